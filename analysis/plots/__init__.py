@@ -1,0 +1,1 @@
+"""Plots, one module a model. Each function returns a matplotlib Figure."""

@@ -1,0 +1,48 @@
+"""Writing a command's results to its output folder."""
+
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import typer
+
+
+def prepare_folder(out: Path) -> None:
+    """Make sure that `out` can be written to. Call this before any long work."""
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise OSError(
+            f"Cannot write to the folder {out}: {error.strerror}. Choose another with --out."
+        ) from error
+    if (out / "fit.nc").is_dir():
+        raise OSError(f"{out / 'fit.nc'} is a folder, so no fit can be saved there. Choose another --out.")
+
+
+def write_fit(idata: Any, out: Path, **report_options: Any) -> None:
+    """Write fit.nc first, so that no later failure loses it; then the tables, pictures and report."""
+    from ..analysis.reporting import compose
+    from ..data.files import write_csv
+    from ..data.storage import save
+
+    typer.echo(f"Saved {save(idata, out / 'fit.nc')}")
+    page = compose(idata, **report_options)
+    for summary in page.summaries:
+        write_csv(summary.table, out / f"{summary.name}.csv")
+    for picture in page.pictures:
+        (out / f"{picture.name}.png").write_bytes(picture.png())
+    typer.echo("\n".join(page.answer))
+    typer.echo(f"Wrote {page.write(out / 'report.html')}")
+
+
+def write_forecast(forecast: Any, out: Path, tables: Mapping[str, Any]) -> None:
+    """Write forecast.nc, and each DataFrame in `tables` as a CSV file under its name."""
+    from ..data.files import write_csv
+    from ..data.storage import save
+
+    typer.echo(f"Saved {save(forecast, out / 'forecast.nc')}")
+    for name, table in tables.items():
+        write_csv(table, out / f"{name}.csv")
+        typer.echo(f"Wrote {out / f'{name}.csv'}")

@@ -1,0 +1,79 @@
+"""Every difference between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
+
+import warnings
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from .errors import InputError
+
+with warnings.catch_warnings():
+    # ArviZ 0.23 announces ArviZ 1 on import; both are supported.
+    warnings.simplefilter("ignore", FutureWarning)
+    import arviz
+
+az: Any = arviz
+
+PYMC_6 = int(version("pymc").split(".")[0]) >= 6
+
+InferenceData: TypeAlias = Any
+"""What the installed PyMC returns: `arviz.InferenceData` or `xarray.DataTree`."""
+
+
+def group_names(idata: InferenceData) -> list[str]:
+    """Return the names of the groups in `idata`."""
+    if isinstance(idata, xr.DataTree):
+        return list(idata.children)
+    if not callable(getattr(idata, "groups", None)):
+        raise InputError(
+            f"Expected a fit (InferenceData), not {type(idata).__name__}. "
+            "Get one from samplers.sample(model) or data.load(path)."
+        )
+    return list(idata.groups())
+
+
+def get_group(idata: InferenceData, name: str) -> xr.Dataset:
+    """Return one group of `idata` as a Dataset."""
+    if name not in group_names(idata):
+        raise InputError(f"The fit has no {name!r} group, only {', '.join(group_names(idata))}.")
+    group = idata[name]
+    return group.to_dataset() if isinstance(group, xr.DataTree) else group
+
+
+def get_groups(idata: InferenceData) -> dict[str, xr.Dataset]:
+    """Return all groups of `idata` by name."""
+    return {name: get_group(idata, name) for name in group_names(idata)}
+
+
+def from_groups(groups: Mapping[str, xr.Dataset], attrs: Mapping[Any, Any] | None = None) -> InferenceData:
+    """Build the installed stack's InferenceData from Datasets."""
+    if PYMC_6:
+        return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*not defined in the InferenceData scheme")
+        return az.InferenceData(attrs=dict(attrs or {}), **groups)
+
+
+def nutpie_arguments(target_accept: float, cores: int | None) -> dict[str, Any]:
+    """Return the arguments that make `pm.sample` use nutpie and discard its warm-up."""
+    common = {"nuts_sampler": "nutpie", "target_accept": target_accept}
+    if PYMC_6:
+        return common
+    return common | {"nuts_sampler_kwargs": {"save_warmup": False, "cores": cores}}
+
+
+class ChainStart:
+    """Mixin for step methods: calls `start_chain` with each chain's generator, under either PyMC."""
+
+    def start_chain(self, rng: np.random.Generator) -> None:
+        """Forget all that an earlier chain left behind, and draw from `rng` from now on."""
+        self.rng = rng
+
+    def set_rng(self, rng: np.random.Generator) -> None:
+        self.start_chain(rng)
+
+    def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
+        self.start_chain(rng)

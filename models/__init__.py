@@ -1,0 +1,1 @@
+"""One package for each published model. Each offers `build`, `forecast` and `simulate`."""

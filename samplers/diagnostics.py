@@ -1,0 +1,93 @@
+"""Whether a fit has converged, in numbers and in plain words."""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..data.stack import InferenceData, az, get_group, group_names
+
+MAX_R_HAT = 1.05
+MIN_ESS = 100
+
+
+def convergence(idata: InferenceData, var_names: Iterable[str] | None = None) -> pd.DataFrame:
+    """Summarise each variable by its least converged element.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit.
+    var_names : iterable of str, optional
+        By default, every variable in the posterior.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a variable: the largest `r_hat`, the element where it is (`worst`), and the smallest
+        `ess_bulk`. Elements that never vary are passed over; a fixed variable has NaN.
+    """
+    posterior = get_group(idata, "posterior")
+    names = list(posterior.data_vars if var_names is None else var_names)
+    rows = [_least_converged(posterior[name]) for name in names]
+    return pd.DataFrame(rows, index=pd.Index(names, name="variable"), columns=["r_hat", "worst", "ess_bulk"])
+
+
+def convergence_problems(idata: InferenceData, table: pd.DataFrame | None = None) -> list[str]:
+    """Say in plain words why a fit should not be trusted yet.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit.
+    table : pandas.DataFrame, optional
+        The result of `convergence`, if it is at hand.
+
+    Returns
+    -------
+    list of str
+        One sentence a problem; empty if none was found.
+    """
+    found: pd.DataFrame = convergence(idata) if table is None else table
+    posterior = get_group(idata, "posterior")
+    problems = []
+    if posterior.sizes["chain"] < 2 or posterior.sizes["draw"] < 4:
+        problems.append("Convergence cannot be checked: that needs two or more chains of four or more draws.")
+    if len(apart := found[found["r_hat"] > MAX_R_HAT]):
+        named = ", ".join(
+            f"{name}{row['worst']} (R-hat {row['r_hat']:.2f})" for name, row in apart.iterrows()
+        )
+        problems.append(f"The chains disagree about {named}. Sample again with more tune and draws.")
+    if len(scarce := found[found["ess_bulk"] < MIN_ESS]):
+        named = ", ".join(f"{name} ({row['ess_bulk']:.0f})" for name, row in scarce.iterrows())
+        problems.append(f"There are too few effective draws of {named}. Sample again with more draws.")
+    stats = get_group(idata, "sample_stats") if "sample_stats" in group_names(idata) else {}
+    if "diverging" in stats and (divergences := int(stats["diverging"].sum())):
+        problems.append(
+            f"{divergences} draw(s) diverged, so part of the posterior may be missing. "
+            "Sample again with a higher target_accept, such as 0.99."
+        )
+    return problems
+
+
+def _least_converged(draws: xr.DataArray) -> tuple[float, str, float]:
+    draws = draws.transpose("chain", "draw", ...)
+    values = draws.values.reshape(*draws.shape[:2], -1)
+    varying = np.flatnonzero(
+        np.isfinite(values).all(axis=(0, 1)) & (values != values[:1, :1]).any(axis=(0, 1))
+    )
+    if varying.size == 0 or draws.sizes["draw"] < 4:
+        return np.nan, "", np.nan
+    flat = xr.Dataset({"x": (("chain", "draw", "element"), values[..., varying].astype(float))})
+    with warnings.catch_warnings():
+        # An indicator that is constant within a chain divides by zero inside R-hat.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        ess = float(np.nanmin(az.ess(flat, method="bulk")["x"].values))
+        r_hat = az.rhat(flat)["x"].values if draws.sizes["chain"] > 1 else np.full(1, np.nan)
+    if np.isnan(r_hat).all():
+        return np.nan, "", ess
+    index = np.unravel_index(varying[np.nanargmax(r_hat)], draws.shape[2:])
+    place = ", ".join(str(draws[dim].values[i]) for dim, i in zip(draws.dims[2:], index, strict=True))
+    return float(np.nanmax(r_hat)), f"[{place}]" if place else "", ess

@@ -1,0 +1,134 @@
+"""`pm.sample` with each model's own run length, and a verdict on convergence."""
+
+import os
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.sampling.mcmc import assign_step_methods
+
+from ..data.errors import ConvergenceWarning, InputError
+from ..data.stack import InferenceData, from_groups, get_groups, nutpie_arguments
+from .diagnostics import convergence_problems
+
+# Options of `pm.sample` that only PyMC's own samplers honour on both stacks.
+_NEEDS_PYMC = {"step", "nuts_sampler", "initvals", "init", "callback", "trace", "idata_kwargs", "nuts"}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How `sample` runs a model unless told otherwise.
+
+    Attributes
+    ----------
+    draws, tune, chains : int
+        The length of the run. None of them depends on the machine, so that a seed fixes the draws.
+    target_accept : float
+        For NUTS.
+    latent : tuple of str
+        Bulky or auxiliary variables to leave out of the trace.
+    """
+
+    draws: int = 1000
+    tune: int = 1000
+    chains: int = 4
+    target_accept: float = 0.8
+    latent: tuple[str, ...] = ()
+
+    def attach(self, model: pm.Model) -> None:
+        """Make this the model's plan."""
+        vars(model)["claimzoo_plan"] = self
+
+
+def sample(
+    model: pm.Model,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    random_seed: int | np.random.Generator | None = None,
+    *,
+    cores: int | None = None,
+    progressbar: bool = True,
+    keep_latent: bool = False,
+    **kwargs: Any,
+) -> InferenceData:
+    """Sample a model with the fastest valid sampler, and warn if the fit has not converged.
+
+    A model that NUTS can sample alone goes to nutpie. Any other gets the step methods that
+    `pm.sample` assigns, claimzoo's among them.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        From one of the `build` functions, or your own.
+    draws, tune, chains : int, optional
+        Kept draws and warm-up steps in each chain, and the number of chains. Each model has defaults.
+    random_seed : int or numpy.random.Generator, optional
+        One seed gives the same draws on any number of cores.
+    cores : int, optional
+        Chains to run at a time. By default, as many as the machine allows.
+    progressbar : bool
+        Whether to show progress.
+    keep_latent : bool
+        Whether to keep bulky latent variables, which no forecast needs, in the posterior.
+    **kwargs
+        Passed to `pm.sample`.
+
+    Returns
+    -------
+    InferenceData
+
+    Warns
+    -----
+    ConvergenceWarning
+        If chains disagree, effective draws are few, or NUTS diverged. It names the variables.
+    """
+    if not isinstance(model, pm.Model):
+        raise InputError(f"sample needs a PyMC model, as `build` returns, not {type(model).__name__}.")
+    plan = vars(model).get("claimzoo_plan", Plan())
+    draws = _whole("draws", draws, plan.draws, least=1)
+    tune = _whole("tune", tune, plan.tune, least=0)
+    chains = _whole("chains", chains, plan.chains, least=1)
+    cores = min(chains, _whole("cores", cores, _usable_cores(), least=1))
+    if not keep_latent:
+        kwargs.setdefault("var_names", [v.name for v in model.unobserved_RVs if v.name not in plan.latent])
+    if not _NEEDS_PYMC & kwargs.keys() and _nuts_suffices(model):
+        kwargs = nutpie_arguments(plan.target_accept, cores) | kwargs
+    kwargs.setdefault("quiet", not progressbar)
+    kwargs.setdefault("compute_convergence_checks", False)
+    idata: InferenceData = pm.sample(
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        cores=cores,
+        random_seed=random_seed,
+        progressbar=progressbar,
+        model=model,
+        **kwargs,
+    )
+    # nutpie also stores the free variables on their transformed scale, whatever `var_names` says.
+    groups = get_groups(idata)
+    wanted = kwargs.get("var_names") or [variable.name for variable in model.unobserved_RVs]
+    groups["posterior"] = groups["posterior"][list(wanted)]
+    idata = from_groups(groups, idata.attrs)
+    if problems := convergence_problems(idata):
+        warnings.warn(" ".join(["Do not rely on this fit yet.", *problems]), ConvergenceWarning, stacklevel=2)
+    return idata
+
+
+def _whole(name: str, value: int | None, default: int, *, least: int) -> int:
+    if value is None:
+        return default
+    if not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
+    return int(value)
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _nuts_suffices(model: pm.Model) -> bool:
+    return not model.discrete_value_vars and set(assign_step_methods(model)[1]) == {pm.NUTS}
