@@ -1,1 +1,32 @@
-"""The triangle model."""
+"""Barnett and Tong's claims-per-exposure model: the distribution of a triangle's outstanding claims.
+
+`estimate` and `predictive` give the paper's answer exactly. `build` gives a PyMC model, in which priors can
+change and calendar effects, smooth rates and overdispersion can be added.
+"""
+
+from .diagnostics import deviance_test, reserve_table, residuals
+from .distribution import Distribution
+from .estimation import estimate, predict_count
+from .forecasting import forecast
+from .model import build
+from .outstanding import Predictive, predictive
+from .poisson import DevianceTest
+from .record import fitted_triangle
+from .simulation import Simulation, simulate
+
+__all__ = [
+    "DevianceTest",
+    "Distribution",
+    "Predictive",
+    "Simulation",
+    "build",
+    "deviance_test",
+    "estimate",
+    "fitted_triangle",
+    "forecast",
+    "predict_count",
+    "predictive",
+    "reserve_table",
+    "residuals",
+    "simulate",
+]

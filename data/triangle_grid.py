@@ -1,0 +1,165 @@
+"""Laying a triangle's cells on a regular grid of origins by lags, with each cell's calendar period."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .errors import InputError, listing
+from .triangle import name_cells
+from .triangle_layouts import Cells
+from .triangle_periods import (
+    GRAINS,
+    Label,
+    Periods,
+    period_label,
+    read_periods,
+    refuse_leaps,
+    whole_numbers,
+)
+
+
+class Grid(NamedTuple):
+    """Values by origin, in order, and by every lag, in order. `rows` are the origins' places in the source."""
+
+    values: pd.DataFrame
+    rows: NDArray[np.intp]
+    calendar: tuple[Label, ...]
+    calendar_index: NDArray[np.int64]
+    skipped: list[Label]
+
+
+class _Lags(NamedTuple):
+    """Each cell's lag from 0, the months in one lag, and the label of lag `n`: `first + n * stride`."""
+
+    lag: NDArray[np.int64]
+    grain: int
+    first: int = 0
+    stride: int = 1
+
+
+def arrange(cells: Cells, table: pd.DataFrame, development_grain: str | None) -> Grid:
+    """Work out what the labels of `cells` mean, and put the values in order."""
+    if development_grain not in (None, *GRAINS):
+        raise InputError(f"development_grain must be one of {listing(GRAINS)}, not {development_grain!r}.")
+    origins = read_periods(cells.origin, "origin", table)
+    _refuse_repeats(origins.month, cells.origin, "origin")
+    refuse_leaps(origins.month // origins.grain, cells.origin, "origin")
+    lags = _lags(cells, origins, table, GRAINS.get(development_grain or ""))
+    if origins.grain % lags.grain:
+        raise InputError(
+            f"The development periods are {lags.grain} months long, but the origins only {origins.grain}. "
+            "Add up the origins to the length of a development period."
+        )
+
+    filled = ~np.isnan(cells.values)
+    if (early := filled & (lags.lag < 0) & (cells.values != 0)).any():
+        named = name_cells(pd.DataFrame(cells.values, cells.origin, cells.development), early)
+        raise InputError(f"These values are dated before their origin began: {named}.")
+    filled &= lags.lag >= 0
+    if not filled.any():
+        raise InputError("The triangle has no values.")
+    span = np.arange(lags.lag[lags.lag >= 0].min(), lags.lag.max() + 1)
+    values = np.full((len(cells.origin), len(span)), np.nan)
+    values[np.nonzero(filled)[0], lags.lag[filled] - span[0]] = cells.values[filled]
+
+    rows = np.argsort(origins.month)
+    starts = origins.month[rows]
+    index = (starts[:, None] - starts[0]) // lags.grain + span - span[0]
+    months = starts[0] + lags.grain * (span[0] + np.arange(index.max() + 1))
+    skipped = np.setdiff1d(np.arange(starts[0], starts[-1], origins.grain), starts)
+    frame = pd.DataFrame(
+        values[rows],
+        index=[period_label(month, origins.grain) for month in starts],
+        columns=(lags.first + lags.stride * span).tolist(),
+    )
+    return Grid(
+        frame,
+        rows,
+        tuple(period_label(month, lags.grain) for month in months),
+        index,
+        [period_label(month, origins.grain) for month in skipped],
+    )
+
+
+def _lags(cells: Cells, origins: Periods, table: pd.DataFrame, grain: int | None) -> _Lags:
+    numbers = whole_numbers(cells.development)
+    if numbers is not None and numbers.min() < 1000 and not _numbered_calendar(cells, origins, numbers):
+        _refuse_repeats(numbers, cells.development, "development period")
+        return _from_lags_or_ages(cells, origins, numbers, grain)
+    calendar = read_periods(cells.development, "calendar period", table)
+    if calendar.dated != origins.dated:
+        raise InputError(
+            "The development periods are dates, but the origins are not. If the table has its origins "
+            "across the top, transpose it; otherwise give the origins as years, quarters, months or dates."
+        )
+    _refuse_repeats(calendar.month, cells.development, "calendar period")
+    refuse_leaps(calendar.month // calendar.grain, cells.development, "calendar period")
+    if grain not in (None, calendar.grain):
+        raise InputError(
+            f"The calendar periods are {calendar.grain} month(s) apart, unlike development_grain."
+        )
+    # Round up, so that a period which overlaps the start of the origin is its lag 0.
+    month = calendar.month + (origins.month.min() - calendar.month.min()) % calendar.grain
+    lag = (month[None, :] - origins.month[:, None]) // calendar.grain
+    if origins.month.min() % calendar.grain and calendar.month.min() % calendar.grain == 0:
+        # Financial years, valued at each year's end: the first value of an origin is its lag 0.
+        lag -= max(int(lag[~np.isnan(cells.values)].min(initial=1)), 0)
+    return _Lags(lag, calendar.grain)
+
+
+def _numbered_calendar(cells: Cells, origins: Periods, numbers: NDArray[np.int64]) -> bool:
+    """Notice origins 1, 2, 3 by calendar periods 1, 2, 3: only the upper right of the table is filled."""
+    if origins.dated or len(cells.origin) < 2:
+        return False
+    lag = numbers[None, :] - origins.month[:, None] // 12
+    filled = ~np.isnan(cells.values)
+    return bool((lag == 0).any(axis=1).all() and filled[lag == 0].all() and not filled[lag < 0].any())
+
+
+def _from_lags_or_ages(
+    cells: Cells, origins: Periods, numbers: NDArray[np.int64], grain: int | None
+) -> _Lags:
+    lowest = int(numbers.min())
+    stride = int(np.gcd.reduce(numbers - lowest)) or (lowest if lowest in GRAINS.values() else 1)
+    if stride not in GRAINS.values():
+        raise InputError(
+            f"Cannot read the development periods {listing(np.sort(numbers))}. They must be lags "
+            "(0, 1, 2 or 1, 2, 3), ages in months (12, 24, 36 or 3, 6, 9) or calendar periods."
+        )
+    first = (lowest - 1) % stride + 1 if lowest else 0
+    lag = (numbers - first) // stride
+    refuse_leaps(lag, cells.development, "development period")
+    lag = np.broadcast_to(lag, cells.values.shape)
+    if stride > 1 and grain not in (None, stride):
+        raise InputError(f"The development ages are {stride} months apart, unlike development_grain.")
+    if grain is None:
+        # Undated origins give ages no meaning, so only the shape can tell how many lags make an origin.
+        grain = stride if stride > 1 and origins.dated else _grain_from_shape(cells.values, origins, lag)
+    return _Lags(lag, grain, first, stride)
+
+
+def _grain_from_shape(values: NDArray[np.float64], origins: Periods, lag: NDArray[np.int64]) -> int:
+    """Return the length of a lag under which the rows end most nearly on one diagonal.
+
+    Yearly origins by quarterly lags, for instance, make a staircase whose steps are four cells wide.
+    """
+    last = np.where(np.isnan(values), -1, lag).max(axis=1)
+    starts, last = origins.month[last >= 0], last[last >= 0]
+    if len(last) < 3:
+        return origins.grain
+
+    def shortfall(grain: int) -> int:
+        ends = starts // grain + last
+        return int(np.minimum(ends.max() - ends, last.max() - last).sum())
+
+    return min((grain for grain in GRAINS.values() if origins.grain % grain == 0), key=shortfall)
+
+
+def _refuse_repeats(positions: NDArray[np.int64], labels: list[object], what: str) -> None:
+    if (repeated := pd.Index(positions).duplicated(keep=False)).any():
+        named = listing(label for label, twice in zip(labels, repeated, strict=True) if twice)
+        raise InputError(
+            f"The same {what} appears more than once: {named}. Keep one segment, or add up each {what} first."
+        )

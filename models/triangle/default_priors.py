@@ -1,0 +1,51 @@
+"""The triangle model's own priors, scaled by the data so that the units of exposure and money do not matter."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from ...data.triangle import Triangle
+from ..priors import Priors, PriorsArgument
+from . import poisson
+
+# The prior on a rate is worth this many claims. A late period multiplies them by its future exposure
+# over its observed exposure, which can be thirty or more, so even half a claim would inflate the reserve.
+PRIOR_CLAIMS = 0.1
+
+
+def choose_priors(
+    given: PriorsArgument, triangle: Triangle, *, smooth: bool, calendar_effects: bool, overdispersion: bool
+) -> Priors:
+    """Return the priors of the variables that the chosen options use."""
+    claims, exposure = poisson.column_totals(triangle)
+    average = claims.sum() / exposure.sum()
+    default: dict[str, Any] = {}
+    if smooth:
+        default["rate_level"] = pm.LogNormal.dist(np.log(average), 2.0)
+        default["rate_slope"] = pm.Normal.dist(-1.0, 1.5)
+        default["sigma_development"] = pm.HalfNormal.dist(1.0)
+    else:
+        default["rate"] = pm.Gamma.dist(PRIOR_CLAIMS, PRIOR_CLAIMS / average)
+    if calendar_effects:
+        default["sigma_calendar"] = pm.HalfNormal.dist(0.2)
+    if overdispersion:
+        default["excess_dispersion"] = pm.LogNormal.dist(0.0, 2.5)
+    paper = {"rate": partial(_reciprocal, poisson.rates(triangle))}
+    return Priors(given, default=default, paper=paper)
+
+
+def _reciprocal(estimates: NDArray[np.float64], name: str, dims: tuple[str, ...]) -> Any:
+    """Make rates with the improper density 1 / rate, under which the predictive is the paper's.
+
+    In a period without claims that posterior is improper too. Its limit, a rate of zero, stands in for it.
+    """
+    model = pm.modelcontext(None)
+    live = np.flatnonzero(estimates > 0)
+    model.add_coord("development_with_claims", [model.coords["development"][j] for j in live])
+    log_ratio = pm.Flat("log_rate_ratio", dims="development_with_claims")
+    rate = pt.set_subtensor(pt.zeros(len(estimates))[live], estimates[live] * pt.exp(log_ratio))
+    return pm.Deterministic(name, rate, dims=dims)

@@ -1,0 +1,138 @@
+"""How well a fit describes its triangle, and the paper's table of fitted and forecast values."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from ...data.errors import InputError
+from ...data.stack import InferenceData, get_group, group_names
+from ...data.triangle import Triangle
+from ...data.triangle_readers import TriangleLike, as_triangle
+from ..settings import read_settings
+from . import poisson
+from .outstanding import Predictive, predictive
+from .poisson import DevianceTest
+from .record import fitted_triangle
+
+
+def deviance_test(source: TriangleLike | InferenceData) -> DevianceTest:
+    """Test whether the claims vary as Poisson counts would, around the paper's estimates (section 3.5.1).
+
+    Parameters
+    ----------
+    source : Triangle, DataFrame, path-like or InferenceData
+        A triangle, or any fit of one. The result depends only on the triangle.
+
+    Returns
+    -------
+    DevianceTest
+    """
+    is_fit = isinstance(source, xr.DataTree) or hasattr(source, "constant_data")
+    return poisson.goodness_of_fit(fitted_triangle(source) if is_fit else as_triangle(source))
+
+
+def residuals(idata: InferenceData) -> pd.DataFrame:
+    """Return the fitted value and residuals of every observed cell (section 3.5.2).
+
+    Parameters
+    ----------
+    idata : InferenceData
+        From `estimate`, or a sampled fit, whose posterior means are used.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With columns `origin`, `development`, `calendar`, `observed`, `fitted`, `deviance` and `pearson`.
+        Residuals are divided by the root of the dispersion, so they have an sd near 1 if the model holds.
+        They are NaN where the fitted value is zero.
+    """
+    triangle = fitted_triangle(idata)
+    row, column = np.nonzero(triangle.observed)
+    observed, fitted = triangle.increments[row, column], _fitted_values(idata, triangle)[row, column]
+    positive, scale = np.where(fitted > 0, fitted, np.nan), fitted_dispersion(idata)
+    return pd.DataFrame(
+        {
+            "origin": np.array(triangle.origin)[row],
+            "development": np.array(triangle.development)[column],
+            "calendar": np.array(triangle.calendar)[triangle.calendar_index[row, column]],
+            "observed": observed,
+            "fitted": fitted,
+            "deviance": np.sign(observed - fitted)
+            * np.sqrt(poisson.unit_deviance(observed, positive) / scale),
+            "pearson": (observed - fitted) / np.sqrt(scale * positive),
+        }
+    )
+
+
+def reserve_table(
+    idata: InferenceData, outstanding: InferenceData | Predictive | None = None
+) -> pd.DataFrame:
+    """Return the paper's Table 3: observed and fitted values, and the forecasts' means and sds.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        From `estimate`, or a sampled fit.
+    outstanding : InferenceData or Predictive, optional
+        The forecast to tabulate. By default, the exact one, or one simulated with a fixed seed.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns are `exposure`, the development periods and `total`. Each origin has rows `observed` and
+        `fitted`, and, if it has future cells, `mean` and `sd`. Then come the `mean` and `sd` of the `total`
+        and of each future period, as in `calendar 2004`.
+    """
+    triangle = fitted_triangle(idata)
+    found = predictive(idata if outstanding is None else outstanding, random_seed=0)
+    fitted = np.where(triangle.observed, _fitted_values(idata, triangle), np.nan)
+    cell, origin, development, calendar, total = (
+        found.summary(by, ()) for by in ("cell", "origin", "development", "calendar", "total")
+    )
+    ahead = {name: np.full(triangle.future.shape, np.nan) for name in ("mean", "sd")}
+    for name, grid in ahead.items():
+        grid[triangle.future] = cell[name]
+    rows = {}
+    for row, label in enumerate(triangle.origin):
+        rows[label, "observed"] = [triangle.exposure[row], *triangle.increments[row], np.nan]
+        rows[label, "fitted"] = [np.nan, *fitted[row], np.nan]
+        for name, grid in ahead.items() if triangle.future[row].any() else ():
+            rows[label, name] = [np.nan, *grid[row], origin[name][label]]
+    for name in ahead:
+        rows["total", name] = [
+            np.nan,
+            *development[name].where(triangle.future.any(axis=0)),
+            total[name].item(),
+        ]
+    for label in calendar.index:
+        for name in ahead:
+            rows[f"calendar {label}", name] = [
+                *[np.nan] * (len(triangle.development) + 1),
+                calendar[name][label],
+            ]
+    index = pd.MultiIndex.from_tuples(rows, names=["origin", "statistic"])
+    return pd.DataFrame(list(rows.values()), index, ["exposure", *triangle.development, "total"])
+
+
+def fitted_dispersion(idata: InferenceData) -> float:
+    """Return the fit's ratio of variance to mean: the fixed one, or its posterior mean."""
+    settings = read_settings(idata)
+    if settings.get("overdispersion"):
+        return 1 + float(get_group(idata, "posterior")["excess_dispersion"].mean())
+    return settings["dispersion"]
+
+
+def _fitted_values(idata: InferenceData, triangle: Triangle) -> NDArray[np.float64]:
+    if "estimates" in group_names(idata):
+        return np.outer(triangle.exposure, poisson.rates(triangle))
+    if "posterior" not in group_names(idata):
+        raise InputError("Fitted values need the fit itself, from `estimate` or sampling, not its forecast.")
+    posterior = get_group(idata, "posterior").transpose("chain", "draw", ...)
+    rate = posterior["rate"].values.reshape(-1, len(triangle.development))
+    if "calendar_effect" not in posterior:
+        return np.outer(triangle.exposure, rate.mean(axis=0))
+    factor = np.exp(posterior["calendar_effect"].values.reshape(len(rate), -1))
+    by_period = factor.T @ rate / len(rate)
+    past = np.minimum(triangle.calendar_index, len(by_period) - 1)
+    return triangle.exposure[:, None] * by_period[past, np.arange(rate.shape[1])]

@@ -1,0 +1,139 @@
+"""The distribution of a number of claims: exact, by convolution, or from a forecast's draws."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy import stats
+
+from ...data.errors import InputError
+from . import convolution
+
+MAX_POINTS = 10_000_000
+
+
+class Distribution(ABC):
+    """A discrete predictive distribution. Its methods take a number or an array.
+
+    Attributes
+    ----------
+    mean, sd : float
+    """
+
+    mean: float
+    sd: float
+
+    @abstractmethod
+    def _tabulate(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
+        """Return the outcomes, in order, and their probabilities."""
+
+    @cached_property
+    def _table(self) -> tuple[NDArray[Any], NDArray[np.float64], NDArray[np.float64]]:
+        outcomes, probabilities = self._tabulate()
+        return outcomes, probabilities, np.minimum(np.cumsum(probabilities), 1.0)
+
+    def pmf(self, x: ArrayLike) -> Any:
+        """Return the probability of exactly `x`. With a dispersion, only its multiples are possible."""
+        outcomes, probabilities, _ = self._table
+        x = np.asarray(x, dtype=float)
+        place = self._last_up_to(x)
+        found = np.where(np.isclose(outcomes[place], x, rtol=1e-13, atol=0), probabilities[place], 0.0)
+        return np.where(np.isnan(x), np.nan, found)[()]
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """Return the probability of `x` or less."""
+        x = np.asarray(x, dtype=float)
+        place = self._last_up_to(x)
+        return np.where(np.isnan(x), np.nan, np.where(place < 0, 0.0, self._table[2][place]))[()]
+
+    def quantile(self, q: ArrayLike) -> Any:
+        """Return the smallest outcome whose `cdf` is at least `q`, for `q` from 1e-9 to 1 - 1e-9."""
+        levels = np.asarray(q, dtype=float)
+        if not np.all((levels >= 1e-9) & (levels <= 1 - 1e-9)):
+            raise InputError(
+                f"A quantile's level must lie between 1e-9 and 1 - 1e-9, such as 0.995; got {q}."
+            )
+        outcomes, _, cumulated = self._table
+        # Rounding must not push a level that the cdf meets exactly on to the next outcome.
+        return outcomes[np.minimum(np.searchsorted(cumulated, levels - 1e-13), len(outcomes) - 1)]
+
+    def interval(self, level: float = 0.9) -> tuple[Any, Any]:
+        """Return the equal-tailed interval that holds at least `level` of the probability."""
+        if not 0 < level < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.9; got {level}.")
+        lower, upper = self.quantile([(1 - level) / 2, (1 + level) / 2]).tolist()
+        return lower, upper
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the `pmf` and `cdf` of every outcome that is not negligible."""
+        outcomes, probabilities, cumulated = self._table
+        return pd.DataFrame({"pmf": probabilities, "cdf": cumulated}, index=pd.Index(outcomes, name="claims"))
+
+    def _last_up_to(self, x: NDArray[np.float64]) -> NDArray[np.intp]:
+        # The slack lets a multiple of the dispersion be found however it was rounded.
+        return np.searchsorted(self._table[0], np.maximum(x, x * (1 + 1e-13)), side="right") - 1
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(mean={self.mean:.6g}, sd={self.sd:.6g})"
+
+
+class ExactDistribution(Distribution):
+    """`dispersion` times a sum of independent negative binomials (Barnett and Tong, sections 3.3 and 3.4).
+
+    `mean` and `sd` are in closed form. Probabilities are worked out when first asked for, and all of them
+    together are off by less than 1e-12, rounding aside.
+
+    Parameters
+    ----------
+    observed : ndarray
+        The claims seen so far, for each term.
+    ratio : ndarray
+        The exposure to be forecast over the exposure seen so far, for each term.
+    dispersion : float
+    max_points : int
+        The most outcomes to tabulate.
+    """
+
+    def __init__(
+        self, observed: NDArray[np.float64], ratio: NDArray[np.float64], dispersion: float, max_points: int
+    ) -> None:
+        random = (observed > 0) & (ratio > 0)
+        self._shape, self._odds = observed[random] / dispersion, ratio[random]
+        self._dispersion, self._max_points = dispersion, max_points
+        means = observed[random] * self._odds
+        self.mean = float(means.sum())
+        self.sd = float(np.sqrt(dispersion * means @ (1 + self._odds)))
+
+    def _tabulate(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
+        lowest, highest = convolution.window(self._shape, self._odds)
+        if (points := highest - lowest + 1) > self._max_points:
+            raise InputError(
+                f"This distribution (mean {self.mean:,.0f}, sd {self.sd:,.0f}) spreads over {points:,} "
+                f"outcomes, more than the limit of {self._max_points:,}. Amounts of money need a dispersion, "
+                'such as dispersion="pearson", and a mistyped value or exposure can also do this. '
+                f"To go ahead, with about {points * 50 / 1e9:,.2g} GB of memory, raise max_points."
+            )
+        counts = np.arange(lowest, highest + 1)
+        if len(self._shape) == 1:
+            probabilities = stats.nbinom.pmf(counts, self._shape[0], 1 / (1 + self._odds[0]))
+        else:
+            probabilities = convolution.pmf(self._shape, self._odds, lowest, highest)
+        return counts if self._dispersion == 1 else self._dispersion * counts, probabilities
+
+
+class SampledDistribution(Distribution):
+    """The distribution of a forecast's draws, which has Monte Carlo error."""
+
+    def __init__(self, draws: NDArray[Any]) -> None:
+        self._draws = draws
+        self.mean = float(draws.mean())
+        self.sd = float(draws.std())
+
+    def _tabulate(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
+        outcomes, times = np.unique(self._draws, return_counts=True)
+        # Sums of multiples of a dispersion that differ only by rounding are one outcome.
+        distinct = np.flatnonzero(np.diff(outcomes, prepend=-1) > 1e-13 * outcomes)
+        return outcomes[distinct], np.add.reduceat(times, distinct) / self._draws.size

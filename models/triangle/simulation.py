@@ -1,0 +1,99 @@
+"""Simulated triangles, with their true parameters and their true future."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ...data.errors import InputError
+from ...data.triangle import Triangle
+from ..draws import RandomSeed
+from .likelihood import draw_claims
+
+
+class Simulation(NamedTuple):
+    """A simulated triangle, the `square` that it grows into, and the parameters behind both."""
+
+    triangle: Triangle
+    square: Triangle
+    truth: xr.Dataset
+
+
+def simulate(
+    origins: int = 10,
+    developments: int | None = None,
+    *,
+    rate: ArrayLike | None = None,
+    exposure: ArrayLike = 1000.0,
+    dispersion: float = 1.0,
+    sigma_calendar: float = 0.0,
+    random_seed: RandomSeed = None,
+) -> Simulation:
+    """Simulate a yearly triangle of claim counts, with origins from 2001 and lags from 0.
+
+    Parameters
+    ----------
+    origins : int
+    developments : int, optional
+        At most `origins`. By default as many as there are rates, or else as many as there are origins.
+    rate : array-like, optional
+        Claims per exposure in each development period. By default 0.2, falling by 40% a period.
+    exposure : float or array-like
+        Of each origin.
+    dispersion : float
+        A cell's variance over its mean. Above 1, the counts are negative binomial.
+    sigma_calendar : float
+        The sd of the steps of a random walk in the log of the claims, across calendar periods.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    Simulation
+        `triangle`, `square` (the same with its future observed), and `truth`, which has `rate`, `dispersion`,
+        `sigma_calendar`, `calendar_effect`, and the outstanding `total`.
+    """
+    if rate is None:
+        rate = 0.2 * 0.6 ** np.arange(origins if developments is None else developments)
+    rates, sizes = (np.atleast_1d(np.asarray(values, dtype=float)) for values in (rate, exposure))
+    if rates.ndim > 1 or developments not in (None, len(rates)) or not 1 <= len(rates) <= origins:
+        raise InputError(
+            f"There must be one rate for each development period, and from 1 to {origins} of them."
+        )
+    if sizes.shape not in ((1,), (origins,)):
+        raise InputError(f"There are {origins} origins, but {sizes.size} exposures.")
+    if not (np.all(rates >= 0) and np.all(sizes > 0) and dispersion >= 1 and sigma_calendar >= 0):
+        raise InputError(
+            "rate and sigma_calendar must not be negative, exposure must be positive, and dispersion at least 1."
+        )
+    rng = np.random.default_rng(random_seed)
+    sizes = np.resize(sizes, origins)
+    index = np.add.outer(np.arange(origins), np.arange(len(rates)))
+    past = index < origins
+    effect = np.cumsum(sigma_calendar * rng.standard_normal(index.max() + 1))
+    mean = np.outer(sizes, rates)
+    if mean.any():
+        # As in `build`, the effects average zero over the past claims, so that `rate` means the same.
+        effect -= np.average(effect[index[past]], weights=(mean * np.exp(effect[index]))[past])
+    claims = draw_claims(rng, mean * np.exp(effect[index]), 1.0, dispersion - 1 if dispersion > 1 else None)
+    years = tuple(range(2001, 2001 + len(effect)))
+    square = Triangle(
+        increments=claims.astype(float),
+        exposure=sizes,
+        origin=years[:origins],
+        development=tuple(range(len(rates))),
+        calendar=years,
+        calendar_index=index,
+        future=np.zeros_like(past),
+    )
+    truth = xr.Dataset(
+        {
+            "rate": ("development", rates),
+            "dispersion": dispersion,
+            "sigma_calendar": sigma_calendar,
+            "calendar_effect": ("past_calendar", effect[:origins]),
+            "total": claims[~past].sum(),
+        },
+        {"development": list(square.development), "past_calendar": list(square.origin)},
+    )
+    return Simulation(square.as_of(square.origin[-1]), square, truth)
