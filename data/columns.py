@@ -1,52 +1,167 @@
-"""Taking checked columns from a table. Every refusal names the column and the first rows."""
+"""Taking checked columns from a table. Every refusal names the column and the first rows.
 
-from collections.abc import Iterable, Sequence
+A column is found whatever its letter case and spacing, so take it with `column`, not `table[name]`.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from .cells import Cell, tidy
+from .conventions import DAY_ORDER, DECIMAL, Convention, Readings, differences
+from .date_text import DATES, date_readings, is_dotted
 from .errors import InputError, listing, suggestion
+from .number_text import is_missing, number_readings
+from .origin import file_row, origin
+
+_ROWS_SHOWN = 5
+
+
+def folded(name: object) -> str:
+    """Return a header in the form in which two are compared: "Temp C " and "temp_c" are the same."""
+    return re.sub(r"(?<=\w)[\s_-]+(?=\w)", "_", unicodedata.normalize("NFC", str(name)).strip().casefold())
+
+
+def _matches(table: pd.DataFrame, name: str) -> list[Any]:
+    exact = [label for label in table.columns if label == name]
+    return exact or [label for label in table.columns if folded(label) == folded(name)]
+
+
+def has(table: pd.DataFrame, name: str) -> bool:
+    """Say whether the table has the column."""
+    return bool(_matches(table, name))
+
+
+def find(table: pd.DataFrame, name: str) -> str:
+    """Return the table's own label for the column, refusing a table that has none or several."""
+    found = _matches(table, name)
+    if len(found) == 1:
+        return found[0]
+    file, sheets = origin(table).get("file"), origin(table).get("other_sheets")
+    subject = f"The table in {file}" if file else "The table"
+    if found:
+        raise InputError(f"{subject} has several columns called {name!r}: {listing(map(repr, found))}.")
+    advice = ""
+    if name in table.index.names:
+        advice = " It is in the index: call reset_index() first."
+    elif sheets:
+        advice = f" The other sheets are {listing(map(repr, sheets))}; choose one with sheet= (--sheet)."
+    elif file and not suggestion(name, table.columns):
+        advice = " If those are not its headers, give header_row= (--header-row) or separator= (--separator)."
+    raise InputError(
+        f"{subject} has no column {name!r}{suggestion(name, table.columns)}. "
+        f"Its columns are: {listing(table.columns, 20)}.{advice}"
+    )
+
+
+def column(table: pd.DataFrame, name: str) -> pd.Series:
+    """Return a column as it is."""
+    return table[find(table, name)]
 
 
 def require(table: pd.DataFrame, names: Iterable[str]) -> None:
     """Refuse a table that lacks one of the columns."""
     for name in names:
-        if name not in table.columns:
-            raise InputError(
-                f"The table has no column {name!r}{suggestion(name, table.columns)}. "
-                f"Its columns are: {listing(table.columns, 20)}."
-            )
+        find(table, name)
+
+
+def rows(table: pd.DataFrame, which: ArrayLike, showing: Iterable[str] = ()) -> str:
+    """Name the first rows where `which` is true, with their values in the columns `showing`.
+
+    Rows of a file are numbered as in a spreadsheet, and those of a DataFrame by its index.
+    """
+    chosen = np.flatnonzero(np.asarray(which))
+    shown = _first_rows(table, chosen, showing)
+    return f"row {shown}" if chosen.size == 1 else f"{chosen.size:,} rows, first in rows {shown}"
+
+
+def _first_rows(table: pd.DataFrame, chosen: NDArray[np.intp], showing: Iterable[str]) -> str:
+    shown = [column(table, name) for name in showing]
+    texts, suffix = [], ""
+    for row in chosen[:_ROWS_SHOWN]:
+        number = file_row(table, table.index[row])
+        suffix = "" if number is None else f" of {origin(table)['file']}"
+        values = ", ".join(str(values.iloc[row]).removesuffix(" 00:00:00")[:80] for values in shown)
+        texts.append(f"{number or table.index[row]} ({values})".removesuffix(" ()"))
+    return ", ".join(texts) + suffix
 
 
 def refuse(table: pd.DataFrame, name: str, bad: ArrayLike, problem: str, advice: str = "") -> None:
     """Raise "Column `name` has `problem` in rows ..." if any of `bad` is true."""
-    rows = np.flatnonzero(np.asarray(bad))
-    if rows.size:
-        shown = ", ".join(f"{table.index[row]} ({table[name].iloc[row]})" for row in rows[:5])
-        where = f"row {shown}" if rows.size == 1 else f"{rows.size:,} rows, first in rows {shown}"
-        raise InputError(f"Column {name!r} has {problem} in {where}. {advice}".strip())
+    if np.any(np.asarray(bad)):
+        raise InputError(f"Column {name!r} has {problem} in {rows(table, bad, [name])}. {advice}".strip())
 
 
 def refuse_duplicates(table: pd.DataFrame, keys: dict[str, ArrayLike], advice: str = "") -> None:
     """Refuse rows that repeat an earlier row's `keys`, which map column names to their parsed values."""
-    rows = np.flatnonzero(pd.DataFrame(keys).duplicated().to_numpy())
-    if rows.size:
-        shown = ", ".join(
-            f"{table.index[row]} ({', '.join(str(table[name].iloc[row]) for name in keys)})"
-            for row in rows[:5]
-        )
+    repeats = np.flatnonzero(pd.DataFrame(keys).duplicated().to_numpy())
+    if repeats.size:
         raise InputError(
-            f"Columns {' and '.join(map(repr, keys))} have duplicates: {rows.size:,} row(s) repeat "
-            f"an earlier one, first in rows {shown}. {advice}".strip()
+            f"Columns {' and '.join(map(repr, keys))} have duplicates: {repeats.size:,} row(s) repeat "
+            f"an earlier one, first in rows {_first_rows(table, repeats, keys)}. {advice}".strip()
         )
+
+
+def _read_text(
+    table: pd.DataFrame,
+    name: str,
+    convention: Convention,
+    to_cell: Callable[[Any], Cell],
+    read: Callable[[list[Cell]], Readings],
+    usual: Callable[[list[Cell]], Any],
+) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    """Parse a column that is not yet typed. Return its values, and where it has a cell but no value."""
+    codes, distinct = pd.factorize(column(table, name))
+    cells = [*map(to_cell, distinct.tolist()), ""]  # the last is for the code -1, of an empty cell
+    readings = read(cells)
+    failures = {way: pd.isna(values) for way, values in readings.items()}
+    # A way is out if another reads all that it reads, and more.
+    viable = {
+        way: values
+        for way, values in readings.items()
+        if not any(
+            (other <= failures[way]).all() and (other < failures[way]).any() for other in failures.values()
+        )
+    }
+    known = origin(table).get(convention.argument)
+    if known in readings and differences(readings).any():
+        viable = {known: readings[known]}  # one mistyped cell must not turn all the others round
+    way = next((way for way in (known, usual(cells)) if way in viable), None)
+    if way is None and differences(viable).any():
+        raise convention.ambiguous(f"Column {name!r}", cells, viable)
+    if way is None:
+        way = min(viable, key=lambda way: failures[way][codes].sum())
+    unreadable = failures[way] & np.array([not is_missing(cell) for cell in cells])
+    return viable[way][codes], unreadable[codes]
+
+
+def _number_cell(value: Any) -> Cell:
+    try:
+        return tidy(value) if isinstance(value, str) else float(value) if value == value else ""
+    except (TypeError, ValueError):
+        return str(value)
 
 
 def numbers(table: pd.DataFrame, name: str) -> NDArray[np.float64]:
     """Return a column as floats, with NaN where it is empty."""
-    require(table, [name])
-    values = pd.Series(pd.to_numeric(table[name], errors="coerce")).to_numpy(float, na_value=np.nan)
-    refuse(table, name, np.isnan(values) & table[name].notna().to_numpy(), "values that are not numbers")
+    raw = column(table, name)
+    if raw.dtype.kind in "biuf":
+        values = raw.to_numpy(float, na_value=np.nan)
+    else:
+        values, unreadable = _read_text(
+            table,
+            name,
+            DECIMAL,
+            _number_cell,
+            number_readings,
+            lambda cells: None if any("," in str(cell) for cell in cells) else ".",
+        )
+        refuse(table, name, unreadable, "values that are not numbers")
     refuse(table, name, np.isinf(values), "infinite values")
     return values
 
@@ -66,10 +181,32 @@ def positive(table: pd.DataFrame, name: str) -> NDArray[np.float64]:
     return values
 
 
+def dates_or_gaps(table: pd.DataFrame, name: str) -> NDArray[np.datetime64]:
+    """Return a column as `dates` does, but with NaT where it is empty or is not a date."""
+    raw = column(table, name)
+    if isinstance(raw.dtype, pd.DatetimeTZDtype):
+        return raw.dt.tz_localize(None).to_numpy()
+    if isinstance(raw.dtype, pd.PeriodDtype):
+        return raw.dt.start_time.to_numpy()
+    if raw.dtype.kind == "M":
+        return (
+            raw.to_numpy()
+            if isinstance(raw.dtype, np.dtype)
+            else raw.to_numpy(DATES, na_value=np.datetime64("NaT", "us"))
+        )
+    return _read_text(
+        table,
+        name,
+        DAY_ORDER,
+        as_label,
+        lambda cells: date_readings(cells, periods=True),
+        lambda cells: is_dotted(cells) or None,
+    )[0]
+
+
 def dates(table: pd.DataFrame, name: str) -> pd.DatetimeIndex:
-    """Return a column of dates, none of them empty."""
-    require(table, [name])
-    parsed = pd.DatetimeIndex(pd.to_datetime(table[name], errors="coerce", format="ISO8601"))
+    """Return a column of dates, none of them empty. A year, a quarter or a month gives its first day."""
+    parsed = pd.DatetimeIndex(dates_or_gaps(table, name), name=name)
     refuse(table, name, parsed.isna(), "values that are not dates")
     return parsed
 
@@ -78,24 +215,32 @@ def as_label(value: object) -> str:
     """Return a region's or group's name as text; a code stored as 101.0 is "101"."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value)).strip()
+
+
+def labels_or_gaps(table: pd.DataFrame, name: str) -> tuple[NDArray[np.intp], list[str]]:
+    """Return a column as `labels` does, but with the position -1 where it is empty."""
+    codes, distinct = pd.factorize(column(table, name))
+    texts = [as_label(value) for value in distinct]
+    names = sorted(set(texts) - {""})
+    position = {label: at for at, label in enumerate(names)}
+    return np.array([position.get(text, -1) for text in [*texts, ""]], dtype=np.intp)[codes], names
 
 
 def labels(table: pd.DataFrame, name: str) -> tuple[NDArray[np.intp], list[str]]:
     """Return a column of names as each row's position in the sorted distinct names, and those names."""
-    require(table, [name])
-    codes, distinct = pd.factorize(table[name])
+    codes, names = labels_or_gaps(table, name)
     refuse(table, name, codes < 0, "empty names")
-    names, merged = np.unique([as_label(value) for value in distinct], return_inverse=True)
-    return merged[codes], names.tolist()
+    return codes, names
+
+
+def unpadded(label: str) -> str:
+    """Return a numeric code without its leading zeros, and any other name as it is."""
+    return label.lstrip("0") or "0" if label.isdigit() else label
 
 
 def match_labels(names: Iterable[object], known: Sequence[str]) -> NDArray[np.intp]:
     """Return each name's position in `known`, or -1. The code 301 matches "0301" if nothing else does."""
-
-    def unpadded(label: str) -> str:
-        return label.lstrip("0") or "0" if label.isdigit() else label
-
     exact = {label: position for position, label in enumerate(known)}
     loose: dict[str, int] = {}
     for label, position in exact.items():
@@ -104,14 +249,17 @@ def match_labels(names: Iterable[object], known: Sequence[str]) -> NDArray[np.in
     return np.array([exact.get(text, loose.get(unpadded(text), -1)) for text in texts], dtype=np.intp)
 
 
+def with_suggestions(unknown: Sequence[str], known: Sequence[str]) -> str:
+    """List the first few unknown names, each with the known names nearest to it."""
+    return listing([*(f"{label!r}{suggestion(label, known)}" for label in unknown[:3]), *unknown[3:]], 3)
+
+
 def positions(
     table: pd.DataFrame, name: str, known: Sequence[str], owner: str, advice: str = ""
 ) -> NDArray[np.intp]:
     """Return each row's position in `known`, refusing names that `owner` (say, "the graph") lacks."""
     codes, names = labels(table, name)
     matched = match_labels(names, known)
-    unknown = [f"{label!r}{suggestion(label, known)}" for label in np.array(names)[matched < 0][:3].tolist()]
-    refuse(
-        table, name, matched[codes] < 0, f"names that {owner} lacks", f"Unknown: {listing(unknown)}. {advice}"
-    )
+    unknown = with_suggestions([label for label, at in zip(names, matched, strict=True) if at < 0], known)
+    refuse(table, name, matched[codes] < 0, f"names that {owner} lacks", f"Unknown: {unknown}. {advice}")
     return matched[codes]

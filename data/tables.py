@@ -1,23 +1,139 @@
-"""Reading a table from a file."""
+"""Reading a table from a file, however it was saved."""
 
+import io
+import os
+from collections.abc import Collection
+from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from .cells import Column
+from .columns import folded
+from .conventions import typed_table
+from .date_text import date_readings
+from .decoding import read_bytes
+from .delimited import read_delimited
+from .errors import InputError, import_extra
 from .files import FilePath
+from .layout import find_table
+from .origin import handed_back, record_origin
+from .read_options import ReadOptions, options_for
+from .workbooks import is_workbook, read_workbook
 
 Table: TypeAlias = pd.DataFrame | FilePath
 
 
-def read_table(source: Table) -> pd.DataFrame:
-    """Read a table from a CSV file, keeping codes with leading zeros as text."""
+def read_table(
+    source: Table,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    header_row: int | None = None,
+    keep_totals: bool | None = None,
+    text: Collection[str] | bool = (),
+) -> pd.DataFrame:
+    """Read a table from a CSV, TSV, Parquet or Excel file, in whatever locale it was saved.
+
+    The file's content tells its format, encoding, separator, header row, decimal mark and order of
+    day and month. Where it does not, the error names the column and the argument that settles it.
+    Titles and empty rows are skipped; totals, units and footnotes are left out with a warning.
+
+    Parameters
+    ----------
+    source : path-like or pandas.DataFrame
+        A file, which may be compressed with gzip, bzip2, xz or zip. ``"book.xlsx#Claims"`` names a
+        sheet. A DataFrame is returned with its data untouched and uncopied.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by position from 0. By default the first that holds a table.
+    encoding : str, optional
+        Such as ``"cp1250"``. Unicode is recognised; a Windows code page is inferred, with a warning.
+    separator : str, optional
+        The character between fields.
+    decimal : {".", ","}, optional
+        The decimal mark. The other mark, a space or an apostrophe may separate thousands.
+    dayfirst : bool, optional
+        Whether 01/02/2020 is 1 February.
+    header_row : int, optional
+        The row that names the columns, counted from 1 as a spreadsheet does.
+    keep_totals : bool, optional
+        Read rows that look like totals as data.
+    text : collection of str, or True, optional
+        Columns, or with True all of them, to keep as text although they look like numbers or dates.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Whole numbers as integers, other numbers as floats, dates as ``datetime64`` and the rest as
+        text. Codes with leading zeros are text. Headers keep their letter case.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or empty, or could be read in two ways.
+    """
+    arguments = {"encoding": encoding, "separator": separator, "header_row": header_row}
+    conventions = {"decimal": decimal, "dayfirst": dayfirst}
     if isinstance(source, pd.DataFrame):
-        return source
-    text = pd.read_csv(source, dtype=str)
-    for name in text:
-        if not text[name].str.match(r"0\d").any():
-            try:  # noqa: SIM105
-                text[name] = pd.to_numeric(text[name])
-            except ValueError:
-                pass
-    return text
+        return handed_back(source, **{key: value for key, value in conventions.items() if value is not None})
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A table must be a DataFrame or the path of a file, not {type(source).__name__}.")
+    path, named_sheet = _split_sheet(Path(source).expanduser())
+    sheet = named_sheet if sheet is None else sheet
+    options = options_for(path, sheet=sheet, keep_totals=keep_totals, **arguments, **conventions)
+    content = read_bytes(path)
+    if is_workbook(content):
+        cells = read_workbook(content, path.name, options)
+    elif sheet is not None:
+        raise InputError(f"{path.name} is not an Excel workbook, so it has no sheet {sheet!r}.")
+    elif content.startswith(b"PAR1"):
+        return _read_parquet(content, path.name, options, text)
+    else:
+        cells = read_delimited(content, path.name, options)
+    del content
+    columns, file_rows = find_table(cells, options)
+    table, settled = typed_table(columns, cells.name, cells.separator, options, _chosen(columns, text))
+    record_origin(table, file_rows, file=cells.name, other_sheets=list(cells.other_sheets), **settled)
+    return table
+
+
+def _split_sheet(path: Path) -> tuple[Path, str | None]:
+    book, mark, sheet = path.name.partition("#")
+    if book and mark and not path.exists() and path.with_name(book).is_file():
+        return path.with_name(book), sheet
+    return path, None
+
+
+def _chosen(names: Collection[str], text: Collection[str] | bool) -> set[str]:
+    if isinstance(text, bool):
+        return set(names) if text else set()
+    wanted = set(map(folded, [text] if isinstance(text, str) else text))
+    return {name for name in names if folded(name) in wanted}
+
+
+def _read_parquet(
+    content: bytes, name: str, options: ReadOptions, text: Collection[str] | bool
+) -> pd.DataFrame:
+    """Keep the file's own types, except that dates stored as text or as Python objects become dates."""
+    arrow = import_extra("pyarrow", "parquet")
+    try:
+        stored = pd.read_parquet(io.BytesIO(content), engine="pyarrow", use_threads=False)
+    except (arrow.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"{name} cannot be read as Parquet; it may be damaged ({error}).") from error
+    table = stored.reset_index(drop=not any(stored.index.names))
+    table.columns = [str(label).strip() for label in table.columns]
+    spelt = {}
+    for label in sorted(set(table.columns) - _chosen(list(table.columns), text)):
+        if pd.api.types.infer_dtype(table[label]) in ("string", "date"):
+            column = Column.of(table[label].astype("string").to_numpy(dtype=object, na_value=""))
+            if any(column.values) and date_readings(column.values, give_up=True):
+                spelt[label] = column
+    dates, settled = typed_table(spelt, name, None, options, ())
+    for label in dates:
+        table[label] = dates[label]
+    record_origin(table, np.arange(len(table)) + 1, file=name, **settled)
+    return table

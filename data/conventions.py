@@ -1,0 +1,177 @@
+"""Settling a file's decimal mark and its order of day and month, and giving each column its type."""
+
+import re
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .cells import Cell, Column, joined
+from .date_text import date_readings, is_dotted, parse_period, short_year
+from .errors import DataWarning, InputError
+from .number_text import is_missing, number_readings
+from .read_options import ReadOptions
+
+# Leading zeros, or more digits than a float holds, mark a code.
+_CODE = re.compile(r"^(?:0\d+|\d{16,})$", re.MULTILINE)
+_DATE_HEADER = re.compile(r"(dat[eo]|datum)(?![a-z])|^(dateof|fecha|day$)", re.IGNORECASE)
+Readings = Mapping[Any, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Convention:
+    """A matter in which locales differ: its argument, and the flag for each of its two values."""
+
+    argument: str
+    flags: Mapping[Any, str]
+
+    def spell(self, value: Any) -> str:
+        shown = f'"{value}"' if isinstance(value, str) else value
+        return f"{self.argument}={shown} ({self.flags[value]})"
+
+    def ambiguous(self, where: str, cells: Sequence[Cell], readings: Readings) -> InputError:
+        at = int(np.argmax(differences(readings)))
+        meanings = " or ".join(_in_words(values[at]) for values in readings.values())
+        return InputError(
+            f"{where} is ambiguous: {cells[at]!r} may be {meanings}. Say which by giving read_table "
+            f"{' or '.join(map(self.spell, readings))}."
+        )
+
+
+DECIMAL = Convention("decimal", {".": "--decimal .", ",": "--decimal ,"})
+DAY_ORDER = Convention("dayfirst", {True: "--dayfirst", False: "--monthfirst"})
+
+
+def differences(readings: Readings) -> NDArray[np.bool_]:
+    """Return where two readings of a column both give a value, and not the same one."""
+    first, last = next(iter(readings.values())), [*readings.values()][-1]
+    return (first != last) & ~pd.isna(first) & ~pd.isna(last)
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, np.datetime64):
+        day = pd.Timestamp(value)
+        return f"{day.day} {day.month_name()} {day.year}"
+    return f"{value:.15g}"
+
+
+def typed_table(
+    columns: Mapping[str, Column],
+    file: str,
+    separator: str | None,
+    options: ReadOptions,
+    text: Collection[str],
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Return the table with numbers and dates as such, and the conventions that the file follows."""
+    numbers: dict[str, Readings] = {}
+    dates: dict[str, Readings] = {}
+    codes = set()
+    for name, column in columns.items():
+        if name in text:
+            continue
+        if readings := number_readings(column.values, give_up=True):
+            if _is_code(column.values):
+                codes.add(name)
+            else:
+                numbers[name] = readings
+        elif readings := date_readings(column.values, give_up=True):
+            dates[name] = readings
+
+    # Locales with a decimal comma do not separate their fields with commas.
+    usual_marks = dict.fromkeys(numbers, ".") if separator == "," else {}
+    usual_orders = {name: True for name in dates if is_dotted(columns[name].values)}
+    values, decimal = _settle(DECIMAL, numbers, usual_marks, columns, file, options)
+    days, dayfirst = _settle(DAY_ORDER, dates, usual_orders, columns, file, options)
+
+    typed = {}
+    for name, column in columns.items():
+        if name in days:
+            warn_of_short_years(f"Column {name!r} of {file}", column.values, days[name])
+            typed[name] = days[name][column.codes]
+        elif name in values:
+            typed[name] = _narrowed(name, values[name])[column.codes]
+        else:
+            typed[name] = _as_text(column.values, name in codes, name in text).take(column.codes)
+    return pd.DataFrame(typed, copy=False), {"decimal": decimal, "dayfirst": dayfirst}
+
+
+def _is_code(cells: Sequence[Cell]) -> bool:
+    return bool(_CODE.search(joined([cell for cell in cells if isinstance(cell, str) and cell.isdigit()])))
+
+
+def _settle(
+    convention: Convention,
+    readings: Mapping[str, Readings],
+    usual: Mapping[str, Any],
+    columns: Mapping[str, Column],
+    file: str,
+    options: ReadOptions,
+) -> tuple[dict[str, NDArray[Any]], Any]:
+    """Choose each column's reading. Return those, and the file's convention if it has just one.
+
+    A column that reads in one way only is read so. The others follow the option, or else what the
+    rest of the file proves and what is `usual`, provided that these agree.
+    """
+    stated = getattr(options, convention.argument)
+    proofs = {next(iter(ways)): name for name, ways in readings.items() if len(ways) == 1}
+    for proven, name in proofs.items():
+        if stated not in (None, proven) and options.given_for != "another file":
+            problem = (
+                f"Column {name!r} of {file} cannot be read with {convention.spell(stated)}, "
+                f"only with {convention.spell(proven)}"
+            )
+            if options.given_for == "this file":
+                raise InputError(f"{problem}.")
+            warnings.warn(f"{problem}, so it was read that way.", DataWarning, stacklevel=4)
+
+    def choice(habit: set[Any]) -> Any:
+        signs = set(proofs) | habit
+        if stated is not None and (options.given_for != "another file" or len(signs) != 1):
+            return stated
+        return signs.pop() if len(signs) == 1 else None
+
+    chosen = {}
+    for name, ways in readings.items():
+        if not differences(ways).any():
+            chosen[name] = next(iter(ways.values()))
+        elif (way := choice({usual[name]} if name in usual else set())) is not None:
+            chosen[name] = ways[way]
+        else:
+            raise convention.ambiguous(f"Column {name!r} of {file}", columns[name].values, ways)
+    return chosen, choice(set(usual.values()))
+
+
+def warn_of_short_years(where: str, cells: Sequence[Cell], days: NDArray[np.datetime64]) -> None:
+    """Say which century was assumed, if the years have two digits."""
+    if (at := short_year(cells)) is not None and not pd.isna(days[at]):
+        warnings.warn(
+            f"{where} has years without a century. They were read as 1950 to 2049, so {cells[at]!r} is "
+            f"{_in_words(days[at])}.",
+            DataWarning,
+            stacklevel=4,
+        )
+
+
+def _narrowed(name: str, values: NDArray[np.float64]) -> NDArray[Any]:
+    """Return integers if all are whole, and dates if a column called a date holds 20200131 or 43861."""
+    known = values[~np.isnan(values)]
+    if known.size and _DATE_HEADER.search(name):
+        periods = {value: parse_period(f"{value:.15g}") for value in known.tolist()}
+        starts = {value: period[0] for value, period in periods.items() if period and period[1] == "D"}
+        if len(starts) == len(periods):
+            return np.array([starts.get(value) for value in values.tolist()], dtype="datetime64[us]")
+    whole = len(known) == len(values) and (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
+    return values.astype(np.int64) if whole else values
+
+
+def _as_text(cells: Sequence[Cell], is_code: bool, verbatim: bool) -> Any:
+    if not verbatim and all(str(cell).casefold() in ("true", "false") for cell in cells):
+        return np.array([str(cell).casefold() == "true" for cell in cells])
+    # Among names, NA is Namibia and None is a town in Italy.
+    absent = [is_missing(cell) if is_code else cell in ("", "#N/A") for cell in cells]
+    values = [np.nan if gap else cell for cell, gap in zip(cells, absent, strict=True)]
+    return pd.Series(values).array

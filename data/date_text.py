@@ -1,0 +1,172 @@
+"""Reading dates as people write them, with either the day or the month first."""
+
+import datetime
+import functools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .cells import Cell, joined
+from .number_text import is_missing, is_number
+
+DATES = np.dtype("datetime64[us]")  # nanoseconds would end in 2262, and hide a year mistyped as 9999
+# English, German, Scandinavian, Dutch, French, Spanish and Italian. Any three letters or more will do.
+_MONTH_NAMES = [
+    "january januar januari jänner janvier enero gennaio",
+    "february februar februari février fevrier febrero febbraio",
+    "march märz mrz mars marts maart mrt marzo",
+    "april avril abril aprile",
+    "may mai maj mei mayo maggio",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august augusti augustus août aout agosto",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember desember décembre decembre diciembre dicembre",
+]
+_WORD = r"(?P<month>[^\W\d_]{3,})\.?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_TIME = (
+    r"(?:(?:T|,? +)(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?"
+    r" ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
+)
+_DAY_SPELLINGS = [
+    re.compile(spelling + _TIME, re.IGNORECASE)
+    for spelling in (
+        r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
+        rf"(?P<first>\d\d?)(?P<mark>[-/]|\. ?)(?P<other>\d\d?)(?P=mark){_YEAR}",
+        rf"{_WEEKDAY}{_DAY}[-/. ]*(?:de )?{_WORD}[-/, ]*(?:de )?{_YEAR}",
+        rf"{_WEEKDAY}{_WORD}[-/ ]{_DAY}[-/, ]+{_YEAR}",
+        rf"(?P<year>\d{{4}})[-/ ]{_WORD}[-/ ]{_DAY}",
+        r"(?P<year>\d{4})年(?P<month>\d\d?)月(?P<day>\d\d?)日",
+    )
+]
+_PERIOD_SPELLINGS = [
+    (freq, re.compile(spelling, re.IGNORECASE))
+    for freq, spelling in (
+        ("D", r"(?P<year>[1-9]\d{3})(?P<month>\d\d)(?P<day>\d\d)"),
+        ("Y", r"(?P<year>[12]\d{3})"),
+        ("M", r"(?P<year>[12]\d{3})(?:[-/.]|-?M)(?P<month>\d\d?)"),
+        ("M", r"(?P<year>[12]\d{3})(?P<month>\d\d)"),
+        ("M", r"(?P<month>\d\d?)[-/.](?P<year>\d{4})"),
+        ("M", rf"{_WORD}[-/ ]*(?P<year>\d{{4}})"),
+        ("M", rf"(?P<year>\d{{4}})[-/ ]*{_WORD}"),
+        ("Q", r"(?P<year>\d{4})[- ]?Q(?P<quarter>[1-4])"),
+        ("Q", r"Q(?P<quarter>[1-4])[-/ ]?(?P<year>\d{4})"),
+    )
+]
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?")
+_SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)
+SERIAL_DAYS = (10_000, 80_000)  # 1927 to 2119; a smaller number might be a year
+
+
+@functools.lru_cache(maxsize=256)
+def month_number(text: str) -> int | None:
+    """Return the month, from 1 to 12, that a number or a name stands for."""
+    word = text.casefold().rstrip(".")
+    if word.isdecimal():
+        return int(word) if 1 <= int(word) <= 12 else None
+    fits = [
+        number
+        for number, names in enumerate(_MONTH_NAMES, start=1)
+        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
+    ]
+    return fits[0] if len(fits) == 1 else None
+
+
+def parse_day(cell: Cell, dayfirst: bool) -> datetime.datetime | None:
+    """Return the date in a cell that spells out a day. Its zone is ignored: the local day is what counts."""
+    if isinstance(cell, str):
+        for spelling in _DAY_SPELLINGS:
+            if found := spelling.fullmatch(cell):
+                return _assemble(found.groupdict(), dayfirst)
+    return None
+
+
+def is_day(cell: Cell) -> bool:
+    """Say whether a cell spells out a day, in either order."""
+    return bool(parse_day(cell, True) or parse_day(cell, False))
+
+
+def is_value(cell: Cell) -> bool:
+    """Say whether a cell is a number or a day, and so not a word."""
+    return is_number(cell) or is_day(cell)
+
+
+def parse_period(cell: Cell) -> tuple[datetime.datetime, str] | None:
+    """Return the start and the length ("D", "M", "Q" or "Y") of 2020, 2020-01, 2020Q1, 20200131 or 43861."""
+    text = str(cell)
+    for freq, spelling in _PERIOD_SPELLINGS:
+        if (found := spelling.fullmatch(text)) and (start := _assemble(found.groupdict(), True)):
+            return start, freq
+    if re.fullmatch(r"\d{5}(\.\d+)?", text) and SERIAL_DAYS[0] <= float(text) <= SERIAL_DAYS[1]:
+        return _SPREADSHEET_EPOCH + datetime.timedelta(seconds=round(float(text) * 86_400)), "D"
+    return None
+
+
+def _assemble(parts: dict[str, str], dayfirst: bool) -> datetime.datetime | None:
+    day, month = parts.get("day", "1"), parts.get("month", "1")
+    if "first" in parts:
+        day, month = (parts["first"], parts["other"]) if dayfirst else (parts["other"], parts["first"])
+        if len(parts["year"]) == 2 and parts["mark"] != "/" and len(day + month) < 4:
+            return None  # 1.2.10 and 1-2-10 are more often codes
+    number = 3 * int(parts["quarter"]) - 2 if "quarter" in parts else month_number(month)
+    year = int(parts["year"])
+    if len(parts["year"]) == 2:
+        year += 2000 if year < 50 else 1900
+    hour = int(parts.get("hour") or 0)
+    if half := parts.get("half"):
+        hour = hour % 12 + (12 if half.lower() == "pm" else 0)
+    try:
+        minute = datetime.datetime(year, number or 0, int(day), hour, int(parts.get("minute") or 0))
+        return minute + datetime.timedelta(seconds=float(parts.get("second") or 0))
+    except (ValueError, OverflowError):
+        return None
+
+
+def date_readings(
+    cells: Sequence[Cell], *, give_up: bool = False, periods: bool = False
+) -> dict[bool, NDArray[np.datetime64]]:
+    """Return the cells' dates with the day first (True) and the month first (False); NaT where none.
+
+    With `give_up`, an order that fails on a cell is absent. With `periods`, `parse_period` is tried too.
+    """
+    if all(cell == "" or (isinstance(cell, str) and _ISO.fullmatch(cell)) for cell in cells):
+        try:
+            return dict.fromkeys((True, False), np.array(cells, dtype=DATES))
+        except ValueError:  # such as 30 February
+            pass
+    readings = {}
+    for dayfirst in (True, False):
+        values = []
+        for cell in cells:
+            value = parse_day(cell, dayfirst)
+            if value is None and periods and (period := parse_period(cell)):
+                value = period[0]
+            if value is None and give_up and not is_missing(cell):
+                break
+            values.append(value)
+        else:
+            readings[dayfirst] = pd.array(values, dtype=DATES).to_numpy()
+    return readings
+
+
+def is_dotted(cells: Sequence[Cell]) -> bool:
+    """Say whether the dates are written as 01.02.2020, which no locale does with the month first."""
+    text = joined(cells)
+    return bool(re.search(r"^\d\d?\. ?\d\d?\.", text, re.MULTILINE)) and not re.search(
+        r"^\d\d?[-/]\d\d?[-/]", text, re.MULTILINE
+    )
+
+
+def short_year(cells: Sequence[Cell]) -> int | None:
+    """Return the position of the first date whose year has no century."""
+    return next(
+        (at for at, cell in enumerate(cells) if not re.search(r"\d{4}", str(cell)) and is_day(cell)), None
+    )

@@ -1,0 +1,166 @@
+"""Covariates made from other columns: leads, lags, running sums and changes (Scheel et al., Table 1)."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from . import columns
+from .errors import InputError, suggestion
+from .tables import Table, read_table
+
+Derived: TypeAlias = Mapping[str, str] | Iterable[str] | None
+
+_KINDS = ("lead", "lag", "sum", "change")
+_LONGEST_REACH = 3660
+_FORMS = 'A recipe is one of "lead(rain)", "lag(rain, 2)", "sum(rain, 3)" and "change(snow)".'
+
+
+class _Recipe(NamedTuple):
+    kind: str
+    source: str
+    days: int
+
+    def __str__(self) -> str:
+        return f"{self.kind}({self.source}, {self.days})"
+
+    def terms(self) -> list[tuple[int, float]]:
+        """Return the recipe as a weighted sum: (days ahead, weight) for each term."""
+        if self.kind == "sum":
+            return [(ahead, 1.0) for ahead in range(1 - self.days, 1)]
+        if self.kind == "change":
+            return [(0, 1.0), (-self.days, -1.0)]
+        return [(self.days if self.kind == "lead" else -self.days, 1.0)]
+
+
+def _parse_recipe(name: str, text: object) -> _Recipe:
+    found = re.fullmatch(r"\s*(\w+)\s*\(\s*(.+?)\s*(?:,\s*([-+.\d]+)\s*)?\)\s*", str(text))
+    subject = f"The recipe {text!r} for {name!r} in derived= (--derived)"
+    if not found:
+        raise InputError(f"{subject} cannot be read. {_FORMS}")
+    kind, source, days = found[1].lower(), found[2], found[3]
+    if kind not in _KINDS:
+        raise InputError(f"{subject} is of an unknown kind{suggestion(kind, _KINDS)}. {_FORMS}")
+    if days is None and kind == "sum":
+        raise InputError(f'{subject} needs a number of days, as in "sum({source}, 3)".')
+    if days is not None and not (days.isdecimal() and 1 <= int(days) <= _LONGEST_REACH):
+        raise InputError(f"{subject} needs a whole number of days from 1 to {_LONGEST_REACH}.")
+    return _Recipe(kind, source, int(days or 1))
+
+
+def _recipes(derived: Derived) -> dict[str, _Recipe]:
+    if isinstance(derived, Mapping):
+        pairs = list(derived.items())
+    else:
+        items = [derived] if isinstance(derived, str) else list(derived or ())
+        pairs = [str(item).partition("=")[::2] for item in items]
+    names = [str(name).strip() for name, _ in pairs]
+    recipes = {}
+    for at, (name, (_, text)) in enumerate(zip(names, pairs, strict=True)):
+        if not name or not text:
+            raise InputError(
+                'derived= (--derived) needs a name and a recipe, as in "rain_3day=sum(rain, 3)", '
+                f"not {name or text!r}."
+            )
+        if columns.folded(name) in map(columns.folded, names[:at]):
+            raise InputError(f"derived= (--derived) defines {name!r} twice.")
+        recipes[name] = recipe = _parse_recipe(name, text)
+        if columns.folded(recipe.source) in map(columns.folded, names[at:]):
+            raise InputError(
+                f"In derived= (--derived), {name!r} is made from {recipe.source!r}, which is itself derived "
+                "there or later. Give each a new name, and define it before it is used."
+            )
+    return recipes
+
+
+def parse_derived(derived: Derived) -> dict[str, str]:
+    """Check a specification, and return it as a dict of recipes that JSON can hold."""
+    return {name: str(recipe) for name, recipe in _recipes(derived).items()}
+
+
+def derived_sources(derived: Derived) -> list[str]:
+    """Return the columns that a table needs for the recipes."""
+    recipes = _recipes(derived)
+    made = set(map(columns.folded, recipes))
+    return list(dict.fromkeys(r.source for r in recipes.values() if columns.folded(r.source) not in made))
+
+
+def derived_reach(derived: Derived) -> tuple[int, int]:
+    """Return how many days before and after a row the recipes look."""
+    reach: dict[str, tuple[int, int]] = {}
+    for name, recipe in _recipes(derived).items():
+        earliest, latest = reach.get(columns.folded(recipe.source), (0, 0))
+        offsets = [ahead for ahead, _ in recipe.terms()]
+        reach[columns.folded(name)] = (earliest + min(offsets), latest + max(offsets))
+    offsets = [0, *(offset for pair in reach.values() for offset in pair)]
+    return -min(offsets), max(offsets)
+
+
+def add_derived(
+    table: Table, derived: Derived, *, region: str | None = "region", time: str = "date"
+) -> pd.DataFrame:
+    """Add leads, lags, running sums and changes of a daily table's columns.
+
+    Days are counted on the calendar, within each region. So the order of the rows does not matter,
+    and a value that needs an absent day is missing: it is never taken from the next row instead.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame or path-like
+        One row for each region and day.
+    derived : mapping from new names to recipes, or iterable of "name=recipe"
+        ``"lead(x, n)"`` is x[t + n]; ``"lag(x, n)"`` is x[t - n]; ``"change(x, n)"`` is
+        x[t] - x[t - n]; ``"sum(x, n)"`` is x[t - n + 1] + ... + x[t]. Except in a sum, n is 1 if left
+        out. A recipe may use a name defined before it. Table 1 of Scheel et al. has ``lead(x)`` and
+        ``sum(x, 3)`` of precipitation and ``change(x)`` of snow.
+    region : str or None
+        The column of regions, or None for a single series.
+    time : str
+        The column of dates.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The same rows with the new columns. A column that is there already is computed again, so
+        that it follows an edited source; its old values fill in where the recipe cannot reach.
+    """
+    return _with_recipes(read_table(table), _recipes(derived), region, time)
+
+
+def _with_recipes(
+    table: pd.DataFrame, recipes: Mapping[str, _Recipe], region: str | None, time: str
+) -> pd.DataFrame:
+    if not recipes:
+        return table
+    days = columns.dates(table, time).to_numpy().astype("datetime64[D]").astype(np.int64)
+    regions = np.zeros(len(table), dtype=np.intp) if region is None else columns.labels(table, region)[0]
+    keys = {time: days} if region is None else {region: regions, time: days}
+    columns.refuse_duplicates(table, {**keys}, "Derived covariates need one row for each region and day.")
+    # Regions lie so far apart on this line that no recipe reaches from one into the next.
+    line = (regions.astype(np.int64) << 32) + days
+    order = np.argsort(line)
+    line = line[order]
+    result = table.copy(deep=False)
+    for name, recipe in recipes.items():
+        values = np.empty(len(table))
+        values[order] = _weighted_sum(line, columns.numbers(result, recipe.source)[order], recipe.terms())
+        if columns.has(result, name):
+            result[columns.find(result, name)] = np.where(
+                np.isnan(values), columns.numbers(result, name), values
+            )
+        else:
+            result[name] = values
+    return result
+
+
+def _weighted_sum(
+    line: NDArray[np.int64], values: NDArray[np.float64], terms: list[tuple[int, float]]
+) -> NDArray[np.float64]:
+    total = np.zeros(len(line))
+    for ahead, weight in terms:
+        at = np.minimum(np.searchsorted(line, line + ahead), len(line) - 1)
+        total += weight * np.where(line[at] == line + ahead, values[at], np.nan)
+    return total

@@ -1,0 +1,274 @@
+"""From a claims export, with one row a claim, to a panel, with one row a region and day."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from . import columns
+from .claim_records import ClaimRecords
+from .derived import Derived, parse_derived
+from .errors import DataWarning, InputError, listing
+from .graph import Graph
+from .observation import NO_DAY, Calendar, Days, day_span, excluded_spans, frequency, show_day
+from .side_tables import SideTable, about, spread_exposure, spread_weather
+from .tables import Table, read_table
+
+_MEAN_DAYS = {"D": 1, "W": 7, "M": 30.44, "Q": 91.32, "Y": 365.25}
+
+
+class Panel(NamedTuple):
+    """A panel, and what became of every record.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        One row for each observed region and period, in order of time and then of region.
+    account : pandas.DataFrame
+        The numbers of `records` and `claims` for each outcome: "used", or a reason for dropping.
+    dropped : pandas.DataFrame
+        The records that were not used, with their index and a column `reason`.
+    """
+
+    table: pd.DataFrame
+    account: pd.DataFrame
+    dropped: pd.DataFrame
+
+
+def records_to_panel(
+    records: Table,
+    weather: Table | None = None,
+    exposure: Table | None = None,
+    *,
+    start: Any = None,
+    end: Any = None,
+    exclude: Any = (),
+    regions: Graph | Iterable[object] | None = None,
+    region: str = "region",
+    time: str = "date",
+    count: str = "claims",
+    freq: str = "D",
+    derived: Derived = None,
+    split: str | None = None,
+    claim_id: str | None = None,
+    exposure_column: str | None = None,
+    exposure_freq: str | None = None,
+    earned: bool = False,
+    max_cells: int = 50_000_000,
+    max_years: float = 200,
+) -> Panel:
+    """Count claim records by region and day, and join the weather and the exposure.
+
+    A day without a record is a zero only from `start` to `end`, and only where there was exposure.
+    Other days get no row.
+
+    Parameters
+    ----------
+    records : pandas.DataFrame or path-like
+        One row a claim; or, if there is a column called `count`, that many claims.
+    weather : pandas.DataFrame or path-like, optional
+        Dates and columns of numbers. Without a column of regions it serves them all.
+    exposure : pandas.DataFrame or path-like, optional
+        Exposure by region, by day, month, quarter or year, or by both.
+    start, end : date, month or year, optional
+        The observation period, both included. By default the first and last record, with a warning.
+    exclude : iterable, optional
+        Days that count as not observed, such as a catastrophe: dates, (first, last) pairs or
+        ``"first..last"``.
+    regions : Graph or iterable of names, optional
+        The panel's regions. By default those of `exposure`, or else all in `records` and `weather`.
+    region, time, count : str
+        The names of these columns, in `records` and in the panel. The other two tables may also
+        call theirs "region" and "date", or have "year" and "month".
+    freq : {"D", "W", "M", "Q", "Y"}
+        The length of a row's period, which is labelled by its first day. Weather is averaged over it.
+    derived : mapping, optional
+        Recipes, as `add_derived` takes them. They see all the weather, also on days not observed.
+    split : str, optional
+        A column of `records`, such as the cause. Each value adds a column of counts, ``claims_rain``.
+    claim_id : str, optional
+        A column of `records` that identifies the claim. Later records of a claim are dropped.
+    exposure_column : str, optional
+        By default "exposure", or the only column of numbers.
+    exposure_freq : {"D", "W", "M", "Q", "Y"}, optional
+        The calendar period that each exposure stands for. By default the dates show it.
+    earned : bool
+        Whether the exposure is earned over its period (policy-years), and so is divided among the
+        days. By default it is in force (a policy count), and holds on each day.
+    max_cells, max_years : number
+        Refuse a panel with more rows or a longer period, before any memory is spent on it.
+
+    Returns
+    -------
+    Panel
+        The `table`, the `account` of all records, and those `dropped`. Exposure is in "exposure".
+    """
+    freq, derived = frequency(freq, "freq= (--freq)"), parse_derived(derived)
+    exposure_freq = exposure_freq and frequency(exposure_freq, "exposure_freq= (--exposure-freq)")
+    if derived and weather is None:
+        raise InputError("derived= (--derived) needs a weather table (--weather).")
+    with about("claim records"):
+        claims = ClaimRecords.of(
+            read_table(records, text=[claim_id] if claim_id else ()), region, time, count
+        )
+    with about("weather table"):
+        weather_side = None if weather is None else SideTable.of(read_table(weather), region, time)
+        weather_names = _regions_of(weather_side)
+    with about("exposure table"):
+        exposure_side = None if exposure is None else SideTable.of(read_table(exposure), region, time)
+        exposure_names = _regions_of(exposure_side)
+    known = _panel_regions(regions, exposure_names, claims.names + weather_names)
+
+    first, last = _observation_period(claims.days, start, end)
+    _refuse_size(claims, first, last, len(known), freq, max_cells, max_years)
+    if start is None or end is None:
+        warnings.warn(
+            f"The observation period was taken from the records as {show_day(first)} to {show_day(last)}. "
+            "State it with start= and end= (--start, --end), so that claim-free days at its ends count.",
+            DataWarning,
+            stacklevel=2,
+        )
+    calendar = Calendar.of(first, last, excluded_spans(exclude), freq)
+    shape = (len(calendar.starts), len(known))
+    values, insured = {}, np.ones(shape, dtype=bool)
+    if exposure_side is not None:
+        with about("exposure table"):
+            values["exposure"] = spread_exposure(
+                exposure_side, calendar, known, exposure_column, exposure_freq, earned
+            )
+            insured = _insured(np.broadcast_to(values["exposure"], shape), calendar, known)
+    else:
+        _warn_of_partial_periods(calendar)
+    with about("weather table"):
+        covariates = {} if weather_side is None else spread_weather(weather_side, calendar, known, derived)
+
+    with about("claim records"):
+        cells, account, dropped = claims.place(calendar, known, insured, claim_id)
+        total, splits = claims.count(cells, shape, split)
+    dates = calendar.starts.astype("datetime64[D]").astype("datetime64[us]")
+    parts = [(time, dates[:, None]), (count, total), *values.items()]
+    parts += [*((f"{count}_{kind}", tally) for kind, tally in splits.items()), *covariates.items()]
+    return Panel(_assemble(region, known, parts, insured), account, dropped)
+
+
+def _regions_of(side: SideTable | None) -> list[str]:
+    return [] if side is None or side.region is None else columns.labels(side.table, side.region)[1]
+
+
+def _panel_regions(
+    stated: Graph | Iterable[object] | None, of_exposure: list[str], of_others: list[str]
+) -> list[str]:
+    """Return the panel's regions in order, each code with its leading zeros if any table has them."""
+    if stated is None:
+        listed = of_exposure
+    else:
+        given = (
+            stated.regions if isinstance(stated, Graph) else [stated] if isinstance(stated, str) else stated
+        )
+        listed = [columns.as_label(name) for name in given]
+    names = listed or (of_others if stated is None else [])
+    if not names:
+        raise InputError("No region is named: there are no claim records with one, and no regions=.")
+    others = of_exposure + of_others
+    # A list of regions that has both "01" and "1" means two by them.
+    if len(set(map(columns.unpadded, listed))) == len(set(listed)):
+        spelling = {columns.unpadded(name): name for name in sorted(listed + others, key=len)}
+        names = [spelling[columns.unpadded(name)] for name in names]
+    return sorted(set(names), key=lambda name: (0, int(name), name) if name.isdecimal() else (1, 0, name))
+
+
+def _observation_period(days: Days, start: Any, end: Any) -> tuple[int, int]:
+    first = None if start is None else day_span(start, "start= (--start)")[0]
+    last = None if end is None else day_span(end, "end= (--end)")[1]
+    if first is None or last is None:
+        if days.max(initial=NO_DAY) == NO_DAY:
+            raise InputError(
+                "No claim record has a date that can be read, so give start= and end= (--start, --end)."
+            )
+        first = int(days.min(where=days != NO_DAY, initial=days.max())) if first is None else first
+        last = int(days.max()) if last is None else last
+    if last < first:
+        raise InputError(
+            f"The observation period would end ({show_day(last)}) before it starts ({show_day(first)}). "
+            "Check start= and end= (--start, --end)."
+        )
+    return first, last
+
+
+def _refuse_size(
+    claims: ClaimRecords, first: int, last: int, regions: int, freq: str, max_cells: int, max_years: float
+) -> None:
+    span = last - first + 1
+    cells = regions * int(np.ceil(span / _MEAN_DAYS[freq]))
+    passed = [
+        limit
+        for limit, is_past in (
+            (f"max_years={max_years:g} (--max-years)", span > max_years * 365.25),
+            (f"max_cells={max_cells:,} (--max-cells)", cells > max_cells),
+        )
+        if is_past
+    ]
+    if passed:
+        ends = [
+            f" The {word} record is in {columns.rows(claims.table, claims.days == day, [claims.time])}."
+            for word, day in (("earliest", first), ("latest", last))
+            if (claims.days == day).any()
+        ]
+        raise InputError(
+            f"A panel of {regions:,} region(s) from {show_day(first)} to {show_day(last)} would span "
+            f"{span / 365.25:,.0f} year(s) and have {cells:,} rows, past the limit {' and '.join(passed)}."
+            f"{''.join(ends)} Correct a mistyped date, state the period with start= and end= "
+            "(--start, --end), or raise the limit."
+        )
+
+
+def _insured(exposure: NDArray[np.float64], calendar: Calendar, known: Sequence[str]) -> NDArray[np.bool_]:
+    """Mark the cells that have exposure, and report those for which the table gives none."""
+    unknown, insured = np.isnan(exposure), exposure > 0
+    if not insured.any():
+        period = f"from {show_day(calendar.starts[0])} to {show_day(calendar.starts[-1])}"
+        raise InputError(f"There is no exposure {period} for any of the regions {listing(known)}.")
+    if unknown.any():
+        dates = calendar.starts[unknown.any(axis=1)]
+        warnings.warn(
+            f"The panel leaves out {unknown.sum():,} row(s) that the exposure table does not cover, "
+            f"between {show_day(dates[0])} and {show_day(dates[-1])}, in "
+            f"{listing(np.array(known)[unknown.any(axis=0)])}.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return insured
+
+
+def _warn_of_partial_periods(calendar: Calendar) -> None:
+    if (partial := calendar.starts[calendar.observed_days() < calendar.lengths]).size:
+        warnings.warn(
+            f"The period(s) from {listing(map(show_day, partial))} were observed only in part, and without "
+            "an exposure table nothing corrects their counts for it.",
+            DataWarning,
+            stacklevel=3,
+        )
+
+
+def _assemble(
+    region: str, known: list[str], parts: list[tuple[str, NDArray[Any]]], insured: NDArray[np.bool_]
+) -> pd.DataFrame:
+    """Return the cells that have exposure as rows. Each of `parts` broadcasts to (period, region)."""
+    names = [region, *(name for name, _ in parts)]
+    keys = [columns.folded(name) for name in names]
+    if twice := [name for at, name in enumerate(names) if keys[at] in keys[:at]]:
+        raise InputError(
+            f"The panel would have two columns called {twice[0]!r}. Rename or remove one of them."
+        )
+    # As `read_table` would give them: plain codes as integers, and others as text.
+    is_plain = all(name.isdecimal() and name == str(int(name)) and len(name) < 16 for name in known)
+    labels = pd.Series([int(name) for name in known] if is_plain else known).array
+    table = {region: labels.take(np.broadcast_to(np.arange(len(known)), insured.shape)[insured])}
+    for name, values in parts:
+        values = np.broadcast_to(values, insured.shape)[insured]
+        is_whole = name == "exposure" and (values == np.rint(values)).all() and values.max() < 2**53
+        table[name] = values.astype(np.int64) if is_whole else values
+    return pd.DataFrame(table, copy=False)

@@ -1,0 +1,233 @@
+"""The weather and exposure tables that go with claim records, laid out on a panel's periods and regions."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from . import columns
+from .date_text import month_number, parse_period
+from .derived import Derived, add_derived
+from .errors import DataWarning, InputError, listing
+from .number_text import is_number
+from .observation import Calendar, Days, day_numbers, period_bounds
+
+_TIME_NAMES = ("date", "day", "month", "quarter", "period", "year")
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Say which of several tables an error is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In the {subject}: {error}") from None
+
+
+@dataclass(frozen=True)
+class SideTable:
+    """A table of values by region and period. Without a `region` or a `time`, a value holds for all."""
+
+    table: pd.DataFrame
+    region: str | None
+    time: tuple[str, ...]
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, region: str, time: str) -> "SideTable":
+        if table.empty:
+            raise InputError("There are no rows.")
+        regions = [name for name in (region, "region") if columns.has(table, name)]
+        return cls(table, columns.find(table, regions[0]) if regions else None, _time_columns(table, time))
+
+    def value_columns(self) -> list[str]:
+        """Return the columns that hold numbers, other than the keys."""
+        keys = {columns.folded(name) for name in (self.region, *self.time, *_TIME_NAMES)}
+        return [
+            name
+            for name in self.table.columns
+            if columns.folded(name) not in keys and _holds_numbers(columns.column(self.table, name))
+        ]
+
+    def periods(self, freq: str | None = None) -> tuple[Days, str | None]:
+        """Return the first day of each row's period and its length, or each row's day and None if unclear."""
+        if len(self.time) == 2:
+            days, spelt = _year_and_part(self.table, *self.time)
+        else:
+            days = day_numbers(columns.dates(self.table, self.time[0]).to_numpy())
+            spelt = _spelt_frequency(columns.column(self.table, self.time[0]))
+        freq = freq or spelt or _spaced_frequency(np.unique(days))
+        return period_bounds(days, freq or "D")[0], freq
+
+    def places(self, regions: Sequence[str], starts: Days) -> NDArray[np.intp]:
+        """Return each row's position in `regions`, or -1, refusing two rows for one region and period."""
+        keys, places = dict.fromkeys(self.time, starts), np.zeros(len(self.table), dtype=np.intp)
+        if self.region is not None:
+            codes, names = columns.labels(self.table, self.region)
+            places = columns.match_labels(names, regions)[codes]
+            keys[self.region] = np.where(places < 0, -1 - codes, places)
+        absent = [name for name, key in (("region", self.region), ("date", self.time)) if not key]
+        advice = "".join(f" If its rows differ by {name}, call that column {name!r}." for name in absent)
+        if not keys and len(self.table) > 1:
+            raise InputError(f"There are several rows, but no column of regions or dates.{advice}")
+        if keys:
+            columns.refuse_duplicates(
+                self.table, {**keys}, f"Give one row for each region and period.{advice}"
+            )
+        return places
+
+    def grid(
+        self, values: NDArray[np.float64], rows: NDArray[np.intp], places: NDArray[np.intp], regions: int
+    ) -> NDArray[np.float64]:
+        """Return the values by period and region; in one column if they hold for every region."""
+        grid = np.full((rows.max() + 1, 1 if self.region is None else regions), np.nan)
+        grid[rows[places >= 0], places[places >= 0]] = values[places >= 0]
+        return grid
+
+
+def _time_columns(table: pd.DataFrame, time: str) -> tuple[str, ...]:
+    dated = [name for name, dtype in table.dtypes.items() if dtype.kind == "M"]
+    named = [columns.find(table, name) for name in (time, *_TIME_NAMES) if columns.has(table, name)]
+    if dated and (len(dated) == 1 or set(dated) & set(named)):
+        return (next((name for name in named if name in dated), dated[0]),)
+    if dated:
+        raise InputError(
+            f"There are several columns of dates ({listing(dated)}). Call the one to use {time!r}."
+        )
+    for part in ("month", "quarter"):
+        if columns.has(table, "year") and columns.has(table, part) and not columns.has(table, "date"):
+            names = columns.labels(table, part)[1]
+            if all(month_number(name.upper().removeprefix("Q")) for name in names):
+                return columns.find(table, "year"), columns.find(table, part)
+    return tuple(named[:1])
+
+
+def _year_and_part(table: pd.DataFrame, year: str, part: str) -> tuple[Days, str]:
+    codes, names = columns.labels(table, part)
+    numbers = np.array([month_number(name.upper().removeprefix("Q")) for name in names])[codes]
+    freq, months = ("M", 1) if columns.folded(part) == "month" else ("Q", 3)
+    columns.refuse(table, part, numbers * months > 12, "values that are not quarters")
+    january = columns.dates(table, year).to_numpy().astype("datetime64[Y]").astype("datetime64[M]")
+    first = january + ((numbers - 1) * months).astype("timedelta64[M]")
+    return first.astype("datetime64[D]").astype(np.int64), freq
+
+
+def _holds_numbers(values: pd.Series) -> bool:
+    """A few words among numbers are mistakes to be reported; a column of words is a note."""
+    if values.dtype.kind in "biufMm":
+        return values.dtype.kind in "biuf"
+    sample = values.dropna().iloc[:1000]
+    return sum(is_number(str(value)) for value in sample) > len(sample) / 2
+
+
+def _spelt_frequency(values: pd.Series) -> str | None:
+    """Return the length of periods written as 2020, 2020Q1 or 2020-01."""
+    if isinstance(values.dtype, pd.PeriodDtype):
+        return values.dt.freq.rule_code[0]
+    periods = [parse_period(columns.as_label(value)) for value in values.unique()]
+    lengths = {period[1] if period else "D" for period in periods}
+    if len(lengths) > 1:
+        raise InputError(f"Column {values.name!r} mixes periods of different lengths.")
+    return next(iter(lengths - {"D"}), None)
+
+
+def _spaced_frequency(days: Days) -> str | None:
+    """Return the length of periods that are each given by one date, if the dates' spacing shows it."""
+    if len(days) < 2:
+        return None
+    if np.diff(days).min() == 1:
+        return "D"
+    dates = pd.DatetimeIndex(days.astype("datetime64[D]").astype("datetime64[s]"))
+    if dates.day.nunique() > 1 and not dates.is_month_end.all():
+        return None
+    step = int(np.gcd.reduce(np.diff(12 * dates.year + dates.month)))
+    return {1: "M", 3: "Q", 12: "Y"}.get(step)
+
+
+def spread_exposure(
+    side: SideTable,
+    calendar: Calendar,
+    regions: Sequence[str],
+    name: str | None,
+    freq: str | None,
+    earned: bool,
+) -> NDArray[np.float64]:
+    """Return the exposure by period and region, with NaN where the table has none."""
+    if name is None:
+        candidates = ["exposure"] if columns.has(side.table, "exposure") else side.value_columns()
+        if len(candidates) != 1:
+            raise InputError(
+                "Name the column that holds the exposure with exposure_column= (--exposure). "
+                f"The columns are: {listing(side.table.columns, 20)}."
+            )
+        name = candidates[0]
+    values = columns.numbers(side.table, name)
+    columns.refuse(side.table, name, values < 0, "negative values")
+    if not side.time:
+        if earned:
+            raise InputError("earned=True (--earned) needs a column of dates, to say when it was earned.")
+        rows = np.zeros(len(values), dtype=np.intp)
+        constant = side.grid(values, rows, side.places(regions, rows), len(regions))
+        return constant * (calendar.observed_days() / calendar.lengths)[:, None]
+    starts, freq = side.periods(freq)
+    if freq is None:
+        raise InputError(
+            f"The dates in column {side.time[0]!r} do not show how long each value holds. "
+            'Give exposure_freq= (--exposure-freq) as "D", "W", "M", "Q" or "Y".'
+        )
+    places = side.places(regions, starts)
+    starts, rows = np.unique(starts, return_inverse=True)
+    grid = side.grid(values, rows, places, len(regions))
+    if earned:
+        return calendar.total(starts, freq, grid / (period_bounds(starts, freq)[1] - starts)[:, None])
+    return calendar.total(starts, freq, grid) / calendar.lengths[:, None]
+
+
+def spread_weather(
+    side: SideTable, calendar: Calendar, regions: Sequence[str], derived: Derived
+) -> dict[str, NDArray[np.float64]]:
+    """Return each weather column's mean by period and region, with NaN where a day lacks it."""
+    if not side.time:
+        columns.require(side.table, ["date"])
+    starts, freq = side.periods()
+    places = side.places(regions, starts)
+    if derived and freq not in ("D", None):
+        raise InputError("derived= (--derived) needs daily weather.")
+    table = add_derived(side.table, derived, region=side.region, time=side.time[0])
+    names = SideTable(table, side.region, side.time).value_columns()
+    if not names:
+        raise InputError(f"No column holds numbers. The columns are: {listing(table.columns, 20)}.")
+    starts, rows = np.unique(starts, return_inverse=True)
+
+    def mean(values: NDArray[np.float64]) -> NDArray[np.float64]:
+        grid = side.grid(values, rows, places, len(regions))
+        return calendar.total(starts, freq or "D", grid) / calendar.observed_days()[:, None]
+
+    uncovered = np.isnan(mean(np.zeros(len(table))))
+    if uncovered.any():
+        _report_uncovered(side, uncovered, calendar, regions)
+    return {name: mean(columns.numbers(table, name)) for name in names}
+
+
+def _report_uncovered(
+    side: SideTable, uncovered: NDArray[np.bool_], calendar: Calendar, regions: Sequence[str]
+) -> None:
+    dates = calendar.starts[uncovered.any(axis=1)].astype("datetime64[D]")
+    problem = f"no row for {len(dates):,} date(s) of the panel ({listing(dates, 3)})"
+    if side.region is not None:
+        lacking = [regions[at] for at in np.flatnonzero(uncovered.any(axis=0))]
+        known = columns.labels(side.table, side.region)[1]
+        absent = [
+            name for name, at in zip(lacking, columns.match_labels(lacking, known), strict=True) if at < 0
+        ]
+        problem += f" in region(s) {listing(lacking, 3)}"
+        if absent:
+            problem += f", and never names {columns.with_suggestions(absent, known)}"
+    if uncovered.all():
+        raise InputError(f"There is {problem}.")
+    warnings.warn(
+        f"The weather table has {problem}. The weather there is missing.", DataWarning, stacklevel=4
+    )
