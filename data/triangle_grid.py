@@ -21,7 +21,7 @@ from .triangle_periods import (
 
 
 class Grid(NamedTuple):
-    """Values by origin, in order, and by every lag, in order. `rows` are the origins' places in the source."""
+    """Values by origin and by every lag, both in order. `rows` are the origins' places in the source."""
 
     values: pd.DataFrame
     rows: NDArray[np.intp]
@@ -60,7 +60,9 @@ def arrange(cells: Cells, table: pd.DataFrame, development_grain: str | None) ->
     filled &= lags.lag >= 0
     if not filled.any():
         raise InputError("The triangle has no values.")
-    span = np.arange(lags.lag[lags.lag >= 0].min(), lags.lag.max() + 1)
+    # A lag that heads a column is meant, even if empty. One that calendar periods merely imply is not.
+    listed = lags.lag if (lags.lag == lags.lag[0]).all() else lags.lag[filled]
+    span = np.arange(lags.lag[lags.lag >= 0].min(), listed.max() + 1)
     values = np.full((len(cells.origin), len(span)), np.nan)
     values[np.nonzero(filled)[0], lags.lag[filled] - span[0]] = cells.values[filled]
 

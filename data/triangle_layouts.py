@@ -78,20 +78,30 @@ def from_chainladder(source: Any, value: str | None, exposure: object) -> Cells:
         exposure, names = source[name], names.drop(columns=name)
     value = _guess(names, list(names), set(), "value") if value is None else columns.find(names, value)
     chosen = source[value] if source.shape[1] > 1 else source
-    if chosen.is_val_tri:
-        chosen = chosen.val_to_dev()
-    values = np.array(chosen.set_backend("numpy").values[0, 0], dtype=float)
-    starts = list(chosen.origin.to_timestamp(how="start"))
-    per_origin = chainladder_exposure(exposure, starts) if is_chainladder(exposure) else None
-    return Cells(values, starts, list(chosen.development), per_origin)
+    claims = _chainladder_frame(chosen)
+    if source.is_cumulative and claims.notna().any(axis=None):
+        # chainladder squares a short triangle off with empty columns.
+        claims = claims.loc[:, : claims.T.last_valid_index()]
+    per_origin = None
+    if is_chainladder(exposure):
+        per_origin = _chainladder_exposure(exposure).reindex(claims.index).to_numpy()
+    return Cells(claims.to_numpy(), list(claims.index), list(claims.columns), per_origin)
 
 
-def chainladder_exposure(exposure: Any, starts: list[Any]) -> NDArray[np.float64]:
-    """Return the latest diagonal of a chainladder Triangle, for the origins that begin on `starts`."""
+def _chainladder_frame(source: Any) -> pd.DataFrame:
+    by_age = source.val_to_dev() if source.is_val_tri else source
+    values = by_age.set_backend("numpy").values[0, 0]
+    return pd.DataFrame(values, by_age.origin.to_timestamp(how="start"), list(by_age.development), float)
+
+
+def _chainladder_exposure(exposure: Any) -> pd.Series:
+    """Return each origin's latest value."""
     if exposure.shape[:2] != (1, 1):
         raise InputError("The exposure must be a chainladder Triangle of one segment and one column.")
-    latest = exposure.latest_diagonal.set_backend("numpy").values.ravel()
-    return pd.Series(latest, exposure.origin.to_timestamp(how="start")).reindex(starts).to_numpy(float)
+    frame = _chainladder_frame(exposure)
+    if not exposure.is_cumulative and (frame.nunique(axis="columns") > 1).any():
+        raise InputError("The exposure changes as an origin develops. Pass one number for each origin.")
+    return frame.ffill(axis="columns").iloc[:, -1]
 
 
 def _period_headers(names: list[str]) -> list[str]:

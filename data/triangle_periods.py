@@ -62,7 +62,7 @@ def label_form(label: object) -> str | None:
 
 
 def whole_numbers(labels: Sequence[object]) -> NDArray[np.int64] | None:
-    """Return the numbers in labels such as 12, "dev 2" or "AY1998", or None unless all are of one such form."""
+    """Return the numbers in labels such as 12, "dev 2" or "AY1998"; None unless all are of one form."""
     forms = {label_form(label) for label in labels}
     if len(forms) != 1 or forms & {"date", None}:
         return None
@@ -70,7 +70,7 @@ def whole_numbers(labels: Sequence[object]) -> NDArray[np.int64] | None:
 
 
 def read_periods(labels: Sequence[object], what: str, table: pd.DataFrame) -> Periods:
-    """Read years, half-years, quarters, months, dates or plain numbers. `table` knows its file's day order."""
+    """Read years, half-years, quarters, months, dates or plain numbers. `table` knows the day order."""
     if (numbers := whole_numbers(labels)) is not None:
         return Periods(12 * numbers, 12, dated=bool(numbers.min() >= 1000))
     if (years := _split_years(labels)) is not None:
@@ -110,7 +110,7 @@ def locate(label: object, known: Sequence[Label], what: str) -> int:
 
 
 def refuse_leaps(positions: NDArray[np.int64], labels: Sequence[object], what: str) -> None:
-    """Refuse an axis that is mostly one gap: a mistyped label would move the valuation and hide the future."""
+    """Refuse an axis that is mostly one gap: a mistyped label would move the valuation."""
     order = np.argsort(positions)
     gaps = np.diff(positions[order])
     if gaps.size and gaps.max() > max(len(np.unique(positions)), 6):

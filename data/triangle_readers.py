@@ -176,7 +176,8 @@ def _exposures(cells: layouts.Cells, exposure: Any, grid: Grid, table: pd.DataFr
             )
         if absent := [label for label in grid.values.index if label not in given.index]:
             raise InputError(
-                f"The exposure is matched by origin, and lacks {listing(absent)}. It has {listing(given.index)}."
+                f"The exposure is matched by origin. It lacks {listing(absent)}, "
+                f"and has {listing(given.index)}."
             )
         return given.loc[grid.values.index].to_numpy(float, copy=True)
     if len(given) != len(grid.rows):

@@ -4,7 +4,7 @@
 change and calendar effects, smooth rates and overdispersion can be added.
 """
 
-from .diagnostics import deviance_test, reserve_table, residuals
+from .diagnostics import deviance_test, rate_table, reserve_table, residuals
 from .distribution import Distribution
 from .estimation import estimate, predict_count
 from .forecasting import forecast
@@ -26,6 +26,7 @@ __all__ = [
     "forecast",
     "predict_count",
     "predictive",
+    "rate_table",
     "reserve_table",
     "residuals",
     "simulate",

@@ -1,4 +1,4 @@
-"""The triangle model's own priors, scaled by the data so that the units of exposure and money do not matter."""
+"""The triangle model's own priors, scaled by the data so that its units do not matter."""
 
 from functools import partial
 from typing import Any
@@ -12,8 +12,7 @@ from ...data.triangle import Triangle
 from ..priors import Priors, PriorsArgument
 from . import poisson
 
-# The prior on a rate is worth this many claims. A late period multiplies them by its future exposure
-# over its observed exposure, which can be thirty or more, so even half a claim would inflate the reserve.
+# The prior on a rate is worth this many claims: its sd is about three times its mean.
 PRIOR_CLAIMS = 0.1
 
 
@@ -22,20 +21,32 @@ def choose_priors(
 ) -> Priors:
     """Return the priors of the variables that the chosen options use."""
     claims, exposure = poisson.column_totals(triangle)
-    average = claims.sum() / exposure.sum()
     default: dict[str, Any] = {}
     if smooth:
-        default["rate_level"] = pm.LogNormal.dist(np.log(average), 2.0)
+        default["rate_level"] = pm.LogNormal.dist(
+            np.log(claims @ np.nan_to_num(poisson.rates(triangle)) / claims.sum()), 2.0
+        )
         default["rate_slope"] = pm.Normal.dist(-1.0, 1.5)
         default["sigma_development"] = pm.HalfNormal.dist(1.0)
     else:
-        default["rate"] = pm.Gamma.dist(PRIOR_CLAIMS, PRIOR_CLAIMS / average)
+        default["rate"] = pm.Gamma.dist(PRIOR_CLAIMS, PRIOR_CLAIMS / _rate_centres(claims, exposure))
     if calendar_effects:
         default["sigma_calendar"] = pm.HalfNormal.dist(0.2)
     if overdispersion:
-        default["excess_dispersion"] = pm.LogNormal.dist(0.0, 2.5)
+        default["sigma_cell"] = pm.HalfNormal.dist(0.5)
     paper = {"rate": partial(_reciprocal, poisson.rates(triangle))}
     return Priors(given, default=default, paper=paper)
+
+
+def _rate_centres(claims: NDArray[np.float64], exposure: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return each period's own rate, or for a run without claims its rate pooled with the period before.
+
+    One centre for all would inflate the reserve: a late period multiplies its prior claims by its future
+    exposure over its observed exposure, which can be thirty or more.
+    """
+    run = np.maximum(np.cumsum(claims > 0) - 1, 0)
+    pooled = np.bincount(run, claims) / np.bincount(run, exposure)
+    return np.divide(claims, exposure, out=pooled[run], where=claims > 0)
 
 
 def _reciprocal(estimates: NDArray[np.float64], name: str, dims: tuple[str, ...]) -> Any:

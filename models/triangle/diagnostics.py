@@ -1,9 +1,12 @@
 """How well a fit describes its triangle, and the paper's table of fitted and forecast values."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from scipy import stats
 
 from ...data.errors import InputError
 from ...data.stack import InferenceData, get_group, group_names
@@ -11,7 +14,7 @@ from ...data.triangle import Triangle
 from ...data.triangle_readers import TriangleLike, as_triangle
 from ..settings import read_settings
 from . import poisson
-from .outstanding import Predictive, predictive
+from .outstanding import Predictive, predictive, quantile_names
 from .poisson import DevianceTest
 from .record import fitted_triangle
 
@@ -43,14 +46,20 @@ def residuals(idata: InferenceData) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        With columns `origin`, `development`, `calendar`, `observed`, `fitted`, `deviance` and `pearson`.
-        Residuals are divided by the root of the dispersion, so they have an sd near 1 if the model holds.
-        They are NaN where the fitted value is zero.
+        With columns `origin`, `development`, `calendar`, `observed`, `fitted`, the cell's `sd` around that,
+        and the `deviance` and `pearson` residuals. These allow for the fit's dispersion, so they have an sd
+        near 1 if the model holds. They are NaN where the fitted value is zero.
     """
     triangle = fitted_triangle(idata)
     row, column = np.nonzero(triangle.observed)
     observed, fitted = triangle.increments[row, column], _fitted_values(idata, triangle)[row, column]
-    positive, scale = np.where(fitted > 0, fitted, np.nan), fitted_dispersion(idata)
+    positive = np.where(fitted > 0, fitted, np.nan)
+    scale, sigma = read_settings(idata)["dispersion"], fitted_sigma_cell(idata)
+    deviance = poisson.unit_deviance(observed, positive) / scale
+    if sigma:
+        # The negative binomial's deviance is the Poisson's, less that of the values shifted by its shape.
+        deviance = np.maximum(deviance - poisson.unit_deviance(observed + sigma**-2, positive + sigma**-2), 0)
+    variance = scale * positive + (sigma * positive) ** 2
     return pd.DataFrame(
         {
             "origin": np.array(triangle.origin)[row],
@@ -58,10 +67,45 @@ def residuals(idata: InferenceData) -> pd.DataFrame:
             "calendar": np.array(triangle.calendar)[triangle.calendar_index[row, column]],
             "observed": observed,
             "fitted": fitted,
-            "deviance": np.sign(observed - fitted)
-            * np.sqrt(poisson.unit_deviance(observed, positive) / scale),
-            "pearson": (observed - fitted) / np.sqrt(scale * positive),
+            "sd": np.sqrt(variance),
+            "deviance": np.sign(observed - fitted) * np.sqrt(deviance),
+            "pearson": (observed - fitted) / np.sqrt(variance),
         }
+    )
+
+
+def rate_table(idata: InferenceData, quantiles: Sequence[float] = (0.05, 0.95)) -> pd.DataFrame:
+    """Return the paper's Table 2: each development period's claims, exposure and rate, with its uncertainty.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        From `estimate`, or a sampled fit.
+    quantiles : sequence of float
+        Of the rate's posterior; for an estimate, of the one under the paper's prior.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With columns `claims`, `exposure`, `rate`, `sd`, and one for each quantile, named as `95%`.
+    """
+    triangle, levels = fitted_triangle(idata), np.asarray(quantiles, dtype=float)
+    claims, exposure = poisson.column_totals(triangle)
+    if "estimates" in group_names(idata):
+        rate, sd = (get_group(idata, "estimates")[name].values for name in ("rate", "rate_se"))
+        shape = np.where(claims > 0, claims / read_settings(idata)["dispersion"], 1.0)
+        bounds = rate * stats.gamma.ppf(levels[:, None], shape) / shape
+    else:
+        drawn = (
+            get_group(idata, "posterior")["rate"]
+            .transpose(..., "development")
+            .values.reshape(-1, len(claims))
+        )
+        rate, sd, bounds = drawn.mean(axis=0), drawn.std(axis=0), np.quantile(drawn, levels, axis=0)
+    return pd.DataFrame(
+        np.vstack([claims, exposure, rate, sd, *bounds]).T,
+        pd.Index(triangle.development, name="development"),
+        ["claims", "exposure", "rate", "sd", *quantile_names(levels)],
     )
 
 
@@ -115,12 +159,10 @@ def reserve_table(
     return pd.DataFrame(list(rows.values()), index, ["exposure", *triangle.development, "total"])
 
 
-def fitted_dispersion(idata: InferenceData) -> float:
-    """Return the fit's ratio of variance to mean: the fixed one, or its posterior mean."""
-    settings = read_settings(idata)
-    if settings.get("overdispersion"):
-        return 1 + float(get_group(idata, "posterior")["excess_dispersion"].mean())
-    return settings["dispersion"]
+def fitted_sigma_cell(idata: InferenceData) -> float:
+    """Return the posterior mean of `sigma_cell`, or 0 for a fit without overdispersion."""
+    learnt = read_settings(idata).get("overdispersion")
+    return float(get_group(idata, "posterior")["sigma_cell"].mean()) if learnt else 0.0
 
 
 def _fitted_values(idata: InferenceData, triangle: Triangle) -> NDArray[np.float64]:

@@ -21,18 +21,25 @@ class Distribution(ABC):
     Attributes
     ----------
     mean, sd : float
+    step : float
+        Every outcome is a multiple of it: 1 for counts, or the quasi-Poisson dispersion.
+    exact : bool
+        Whether it is free of simulation error.
     """
 
     mean: float
     sd: float
+    step: float
+    exact: bool
 
     @abstractmethod
-    def _tabulate(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
-        """Return the outcomes, in order, and their probabilities."""
+    def _tabulate(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """Return the outcomes in steps, in order, and their probabilities."""
 
     @cached_property
     def _table(self) -> tuple[NDArray[Any], NDArray[np.float64], NDArray[np.float64]]:
-        outcomes, probabilities = self._tabulate()
+        counts, probabilities = self._tabulate()
+        outcomes = counts if self.step == 1 else self.step * counts
         return outcomes, probabilities, np.minimum(np.cumsum(probabilities), 1.0)
 
     def pmf(self, x: ArrayLike) -> Any:
@@ -97,43 +104,46 @@ class ExactDistribution(Distribution):
         The most outcomes to tabulate.
     """
 
+    exact = True
+
     def __init__(
         self, observed: NDArray[np.float64], ratio: NDArray[np.float64], dispersion: float, max_points: int
     ) -> None:
         random = (observed > 0) & (ratio > 0)
         self._shape, self._odds = observed[random] / dispersion, ratio[random]
-        self._dispersion, self._max_points = dispersion, max_points
+        self.step, self._max_points = dispersion, max_points
         means = observed[random] * self._odds
         self.mean = float(means.sum())
         self.sd = float(np.sqrt(dispersion * means @ (1 + self._odds)))
 
-    def _tabulate(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
+    def _tabulate(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         lowest, highest = convolution.window(self._shape, self._odds)
         if (points := highest - lowest + 1) > self._max_points:
             raise InputError(
                 f"This distribution (mean {self.mean:,.0f}, sd {self.sd:,.0f}) spreads over {points:,} "
                 f"outcomes, more than the limit of {self._max_points:,}. Amounts of money need a dispersion, "
                 'such as dispersion="pearson", and a mistyped value or exposure can also do this. '
-                f"To go ahead, with about {points * 50 / 1e9:,.2g} GB of memory, raise max_points."
+                f"To go ahead, with about {points * 50 / 1e9:,.1f} GB of memory, raise max_points."
             )
         counts = np.arange(lowest, highest + 1)
         if len(self._shape) == 1:
             probabilities = stats.nbinom.pmf(counts, self._shape[0], 1 / (1 + self._odds[0]))
         else:
             probabilities = convolution.pmf(self._shape, self._odds, lowest, highest)
-        return counts if self._dispersion == 1 else self._dispersion * counts, probabilities
+        return counts, probabilities
 
 
 class SampledDistribution(Distribution):
     """The distribution of a forecast's draws, which has Monte Carlo error."""
 
-    def __init__(self, draws: NDArray[Any]) -> None:
-        self._draws = draws
+    exact = False
+
+    def __init__(self, draws: NDArray[Any], step: float) -> None:
+        self._draws, self.step = draws, step
         self.mean = float(draws.mean())
         self.sd = float(draws.std())
 
-    def _tabulate(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
-        outcomes, times = np.unique(self._draws, return_counts=True)
-        # Sums of multiples of a dispersion that differ only by rounding are one outcome.
-        distinct = np.flatnonzero(np.diff(outcomes, prepend=-1) > 1e-13 * outcomes)
-        return outcomes[distinct], np.add.reduceat(times, distinct) / self._draws.size
+    def _tabulate(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        # Sums of multiples of the step that differ only by rounding are one outcome.
+        counts, times = np.unique(np.rint(self._draws / self.step).astype(np.int64), return_counts=True)
+        return counts, times / self._draws.size

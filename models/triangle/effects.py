@@ -65,4 +65,6 @@ def random_walk(
     transform = Standardised(np.maximum(information, 0), basis.T @ (weight * guess))
     dim = f"{name}_mode"
     pm.modelcontext(None).add_coord(dim, range(len(time) - 1))
-    return pt.dot(basis, pm.Normal(f"{name}_modes", 0, sigma, dims=dim, default_transform=transform))
+    modes = pm.Normal(f"{name}_modes", 0, sigma, dims=dim, default_transform=transform)
+    # A matrix product would ask for BLAS, which PyTensor warns that it lacks when installed by pip.
+    return (modes * basis).sum(axis=1)

@@ -106,9 +106,12 @@ def predict_count(
         raise InputError("counts must hold at least one number, and none that is negative or missing.")
     if sizes.size not in (1, past.size):
         raise InputError(f"There are {past.size} counts, but {sizes.size} exposures.")
-    if isinstance(counts, pd.Series) and isinstance(exposure, pd.Series):
-        if not counts.index.equals(exposure.index):
-            raise InputError("counts and exposure have different indexes. Put them in the same order.")
+    if (
+        isinstance(counts, pd.Series)
+        and isinstance(exposure, pd.Series)
+        and not counts.index.equals(exposure.index)
+    ):
+        raise InputError("counts and exposure have different indexes. Put them in the same order.")
     if not np.all(np.isfinite(ahead) & (ahead >= 0)):
         raise InputError(f"future_exposure must be finite and not negative; got {future_exposure}.")
     rows = tuple(range(past.size))

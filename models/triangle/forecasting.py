@@ -59,27 +59,27 @@ def forecast(
     if (values := count * triangle.future.size) > max_values:
         raise InputError(
             f"{count:,} draws of {triangle.future.size:,} cells are {values:,} values "
-            f"({values * 8 / 1e9:,.2g} GB), more than the limit of {max_values:,}. "
+            f"({values * 8 / 1e9:,.1f} GB), more than the limit of {max_values:,}. "
             "Ask for fewer draws, or raise max_values."
         )
 
     rng = np.random.default_rng(random_seed)
     dispersion, start = settings["dispersion"], first_future_period(triangle)
     ahead = len(triangle.calendar) - start
-    factor, excess = np.ones((1, ahead)), None
+    factor, sigma_cell = np.ones((1, ahead)), None
     if exact:
         rate = _draw_rates(triangle, dispersion, count, rng)
     else:
         names = ["rate"]
         names += ["calendar_effect", "sigma_calendar"] if settings["calendar_effects"] else []
-        names += ["excess_dispersion"] if settings["overdispersion"] else []
+        names += ["sigma_cell"] if settings["overdispersion"] else []
         posterior = posterior_draws(idata, names, draws, rng)
         rate = posterior["rate"].values
         if settings["calendar_effects"]:
             steps = posterior["sigma_calendar"].values[:, None] * rng.standard_normal((count, ahead))
             factor = np.exp(posterior["calendar_effect"].values[:, -1:] + steps.cumsum(axis=1))
         if settings["overdispersion"]:
-            excess = posterior["excess_dispersion"].values[:, None]
+            sigma_cell = posterior["sigma_cell"].values[:, None]
 
     kind = np.int64 if dispersion == 1 else np.float64
     claims = np.zeros((count, *triangle.future.shape), dtype=kind)
@@ -88,7 +88,7 @@ def forecast(
     for row, future in enumerate(triangle.future):
         period = triangle.calendar_index[row, future] - start
         mean = triangle.exposure[row] * rate[:, future] * factor[:, period]
-        claims[:, row, future] = drawn = draw_claims(rng, mean, dispersion, excess)
+        claims[:, row, future] = drawn = draw_claims(rng, mean, dispersion, sigma_cell)
         by_calendar[:, period] += drawn
     predictions = as_one_chain(_with_totals(triangle, claims, by_calendar))
     return from_groups({"predictions": predictions, "constant_data": get_group(idata, "constant_data")})

@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pymc.distributions.dist_math import logpow
 
 
 def quasi_poisson(name: str, mean: Any, dispersion: float, **kwargs: Any) -> Any:
@@ -18,24 +19,24 @@ def quasi_poisson(name: str, mean: Any, dispersion: float, **kwargs: Any) -> Any
     return pm.CustomDist(name, mean, dispersion, logp=_quasi_logp, random=_quasi_random, **kwargs)
 
 
-def negative_binomial(name: str, mean: Any, excess: Any, **kwargs: Any) -> Any:
-    """Add a negative binomial variable whose variance is `1 + excess` times its mean."""
-    return pm.NegativeBinomial(name, mu=mean, alpha=mean / excess, **kwargs)
+def negative_binomial(name: str, mean: Any, sigma: Any, **kwargs: Any) -> Any:
+    """Add a Poisson variable whose mean has a gamma factor of sd `sigma`, integrated out."""
+    return pm.NegativeBinomial(name, mu=mean, alpha=sigma**-2, **kwargs)
 
 
 def draw_claims(
-    rng: np.random.Generator, mean: NDArray[np.float64], dispersion: float, excess: Any = None
+    rng: np.random.Generator, mean: NDArray[np.float64], dispersion: float, sigma: Any = None
 ) -> NDArray[Any]:
-    """Draw from `negative_binomial` if there is an `excess`, and otherwise from `quasi_poisson`."""
-    if excess is not None:
-        return rng.poisson(rng.gamma(mean / excess, excess))
+    """Draw from `negative_binomial` if there is a `sigma`, and otherwise from `quasi_poisson`."""
+    if sigma is not None:
+        return rng.poisson(rng.gamma(sigma**-2, mean * sigma**2))
     counts = rng.poisson(mean / dispersion)
     return counts if dispersion == 1 else dispersion * counts
 
 
 def _quasi_logp(value: Any, mean: Any, dispersion: Any) -> Any:
     count, expected = value / dispersion, mean / dispersion
-    log_density = pm.distributions.dist_math.logpow(expected, count) - expected - pt.gammaln(count + 1)
+    log_density = logpow(expected, count) - expected - pt.gammaln(count + 1)
     return pt.switch(value >= 0, log_density - pt.log(dispersion), -np.inf)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import NDArray
 
 from ...data.errors import DataWarning, InputError
 from ...data.triangle import Triangle
@@ -47,8 +48,8 @@ def build(
         Relate the rates: log(`rate`) is a line in log(1 + lag), set by `rate_level` and `rate_slope`, plus
         a random walk of scale `sigma_development`. These three priors replace that of `rate`.
     overdispersion : bool
-        Make the counts negative binomial, with a variance of `dispersion` times the mean, and learn
-        `dispersion` = 1 + `excess_dispersion` along with the rest.
+        Make the counts negative binomial, with variance mean + (`sigma_cell` * mean)^2, and learn
+        `sigma_cell` along with the rest.
 
     Returns
     -------
@@ -71,7 +72,7 @@ def build(
         poisson.require_observed_periods(triangle, triangle.future.any(axis=0) | improper)
     if improper and (caution := poisson.certain_zeros(triangle)):
         warnings.warn(caution, DataWarning, stacklevel=2)
-    noise = _rough_dispersion(triangle) if overdispersion else scale
+    noise = _rough_dispersions(triangle) if overdispersion else np.full(triangle.future.shape, scale)
     row, column = np.nonzero(triangle.observed)
     cells = [f"{triangle.origin[i]}:{triangle.development[j]}" for i, j in zip(row, column, strict=True)]
 
@@ -88,22 +89,22 @@ def build(
         mean += 1e-100 * (improper & (poisson.rates(triangle)[column] == 0))
         observed = {"observed": triangle.increments[row, column], "dims": "cell"}
         if overdispersion:
-            excess = chosen.create("excess_dispersion", lower=1e-6)
-            pm.Deterministic("dispersion", 1 + excess)
-            negative_binomial("claims", mean, excess, **observed)
+            negative_binomial("claims", mean, chosen.create("sigma_cell", lower=1e-6), **observed)
         else:
             quasi_poisson("claims", mean, scale, **observed)
-    Plan(target_accept=0.95).attach(model)
+    # The log of a free rate with few claims has a long left tail and a steep right wall.
+    Plan(target_accept=0.99 if improper else 0.95).attach(model)
     return model
 
 
-def _smooth_rate(triangle: Triangle, priors: Priors, noise: float) -> Any:
-    claims, exposure = poisson.column_totals(triangle)
+def _smooth_rate(triangle: Triangle, priors: Priors, noise: NDArray[np.float64]) -> Any:
+    claims = np.nansum(triangle.increments / noise, axis=0)
+    exposure = triangle.exposure @ (triangle.observed / noise)
+    seen = exposure > 0
+    weight = np.where(seen, claims + 0.5, 0.0)
+    guess = np.log(np.divide(weight, exposure, where=seen, out=np.ones(len(claims))))
     # Rates change fast at first and slowly later, so the walk runs on the logarithm of time.
     time = np.log1p(np.arange(len(claims)))
-    seen = exposure > 0
-    weight = np.where(seen, claims / noise + 0.5, 0.0)
-    guess = np.log(weight * noise / np.where(seen, exposure, 1.0), where=seen, out=np.zeros(len(claims)))
     line = np.column_stack([np.ones_like(time), time - np.average(time, weights=claims)])
     level = priors.create("rate_level", lower=0)
     slope = priors.create("rate_slope")
@@ -112,11 +113,11 @@ def _smooth_rate(triangle: Triangle, priors: Priors, noise: float) -> Any:
     return pm.Deterministic("rate", level * pt.exp(slope * line[:, 1] + walk), dims="development")
 
 
-def _calendar_effect(triangle: Triangle, priors: Priors, noise: float) -> Any:
+def _calendar_effect(triangle: Triangle, priors: Priors, noise: NDArray[np.float64]) -> Any:
     periods, seen = first_future_period(triangle), triangle.observed
     fitted = np.outer(triangle.exposure, poisson.rates(triangle))
     actual, expected = (
-        np.bincount(triangle.calendar_index[seen], claims[seen] / noise, periods) + 0.5
+        np.bincount(triangle.calendar_index[seen], (claims / noise)[seen], periods) + 0.5
         for claims in (triangle.increments, fitted)
     )
     pm.modelcontext(None).add_coord("past_calendar", triangle.calendar[:periods])
@@ -128,9 +129,12 @@ def _calendar_effect(triangle: Triangle, priors: Priors, noise: float) -> Any:
     return pm.Deterministic("calendar_effect", walk, dims="past_calendar")
 
 
-def _rough_dispersion(triangle: Triangle) -> float:
+def _rough_dispersions(triangle: Triangle) -> NDArray[np.float64]:
+    """Return each cell's variance over its mean under the negative binomial, by the method of moments."""
+    fitted = np.nan_to_num(np.outer(triangle.exposure, poisson.rates(triangle)))
     test = poisson.goodness_of_fit(triangle)
-    return max(test.pearson / max(test.degrees_of_freedom, 1), 1.0)
+    variance = max(test.pearson - test.degrees_of_freedom, 0) / fitted[triangle.observed].sum()
+    return 1 + variance * fitted
 
 
 def _check_options(

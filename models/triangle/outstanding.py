@@ -1,6 +1,6 @@
 """The predictive distribution of any part of a triangle's outstanding claims."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Literal
 
@@ -72,7 +72,7 @@ class Predictive:
         )
 
     def cells(self, which: ArrayLike) -> Distribution:
-        """Return the distribution of the sum over any future cells, chosen by an (origin, development) mask."""
+        """Return the distribution of the sum of any future cells, given an (origin, development) mask."""
         mask, future = np.asarray(which), self.triangle.future
         fits = mask.ndim == 2 and all(a in (1, b) for a, b in zip(mask.shape, future.shape, strict=True))
         if mask.dtype != bool or not fits:
@@ -117,7 +117,7 @@ class Predictive:
             )
         levels = np.atleast_1d(quantiles)
         table = [[part.mean, part.sd, *(part.quantile(levels) if levels.size else ())] for part in parts]
-        return pd.DataFrame(table, index, ["mean", "sd", *(f"{100 * level:.10g}%" for level in levels)])
+        return pd.DataFrame(table, index, ["mean", "sd", *quantile_names(levels)])
 
     def _sum(self, rows: np.ndarray, columns: np.ndarray) -> Distribution:
         if not self.exact:
@@ -125,7 +125,7 @@ class Predictive:
             total = np.zeros(len(self._draws), dtype=self._draws.dtype)
             for row in np.unique(rows):
                 total += self._draws[:, row, columns[rows == row]].sum(axis=1)
-            return SampledDistribution(total)
+            return SampledDistribution(total, self._dispersion)
         # The cells of one period share a rate, so their exposures add up to one negative binomial.
         ahead = np.bincount(columns, self.triangle.exposure[rows], len(self._claims))
         ratio = ahead / np.where(self._exposure > 0, self._exposure, np.inf)
@@ -137,6 +137,11 @@ class Predictive:
             f"{kind} predictive of the claims outstanding after {self.triangle.valuation}: "
             f"mean {self.total.mean:,.6g}, sd {self.total.sd:,.6g}"
         )
+
+
+def quantile_names(levels: Iterable[float]) -> list[str]:
+    """Return the column names of quantiles, such as `99.5%`."""
+    return [f"{100 * level:.10g}%" for level in levels]
 
 
 def predictive(

@@ -37,7 +37,12 @@ class DevianceTest(NamedTuple):
     def overdispersed(self) -> bool:
         """Whether the excess over Poisson variance is both beyond doubt and large enough to matter."""
         # Pearson's statistic keeps its mean in sparse cells, where the deviance does not.
-        return self.pearson_p_value < 0.001 and self.pearson > 1.25 * self.degrees_of_freedom
+        return is_excessive(self.pearson, self.degrees_of_freedom)
+
+
+def is_excessive(pearson: float, freedom: int) -> bool:
+    """Say whether a Pearson statistic is a quarter or more above its degrees of freedom, with p < 0.001."""
+    return bool(stats.chi2.sf(pearson, freedom) < 0.001 and pearson > 1.25 * freedom)
 
 
 def column_totals(triangle: Triangle) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -57,7 +62,7 @@ def unit_deviance(observed: NDArray[np.float64], fitted: NDArray[np.float64]) ->
 
 
 def goodness_of_fit(triangle: Triangle) -> DevianceTest:
-    """Test the Poisson fit. Periods without claims fit perfectly whatever the variance, so they do not count."""
+    """Test the Poisson fit. Periods without claims fit whatever the variance, so they do not count."""
     fitted = np.outer(triangle.exposure, rates(triangle))
     telling = triangle.observed & (fitted > 0)
     observed, fitted = triangle.increments[telling], fitted[telling]
@@ -114,8 +119,8 @@ def require_observed_periods(triangle: Triangle, needed: NDArray[np.bool_]) -> N
     if (unseen := needed & ~triangle.observed.any(axis=0)).any():
         raise InputError(
             f"The development periods {listing(np.array(triangle.development)[unseen])} have no observed "
-            "increment, so their rates are unknown. Fill them in, leave them out, or borrow from their neighbours with "
-            "build(triangle, smooth=True)."
+            "increment, so their rates are unknown. Fill them in, leave them out, or borrow from their "
+            "neighbours with build(triangle, smooth=True)."
         )
 
 
@@ -124,8 +129,9 @@ def certain_zeros(triangle: Triangle) -> str | None:
     empty = (column_totals(triangle)[0] == 0) & triangle.future.any(axis=0)
     if not empty.any():
         return None
+    named = listing(np.array(triangle.development)[empty], 10)
     return (
-        f"No claims were seen in the development periods {listing(np.array(triangle.development)[empty], 10)}, "
+        f"No claims were seen in the development periods {named}, "
         "so the paper's model forecasts none there, with certainty. To allow for them, sample "
         "build(triangle, smooth=True)."
     )

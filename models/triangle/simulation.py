@@ -26,7 +26,7 @@ def simulate(
     *,
     rate: ArrayLike | None = None,
     exposure: ArrayLike = 1000.0,
-    dispersion: float = 1.0,
+    sigma_cell: float = 0.0,
     sigma_calendar: float = 0.0,
     random_seed: RandomSeed = None,
 ) -> Simulation:
@@ -41,8 +41,8 @@ def simulate(
         Claims per exposure in each development period. By default 0.2, falling by 40% a period.
     exposure : float or array-like
         Of each origin.
-    dispersion : float
-        A cell's variance over its mean. Above 1, the counts are negative binomial.
+    sigma_cell : float
+        Overdispersion: the sd of a gamma factor on each cell's mean.
     sigma_calendar : float
         The sd of the steps of a random walk in the log of the claims, across calendar periods.
     random_seed : int or numpy.random.Generator, optional
@@ -50,7 +50,7 @@ def simulate(
     Returns
     -------
     Simulation
-        `triangle`, `square` (the same with its future observed), and `truth`, which has `rate`, `dispersion`,
+        `triangle`, `square` (the same with its future observed), and `truth`, which has `rate`, `sigma_cell`,
         `sigma_calendar`, `calendar_effect`, and the outstanding `total`.
     """
     if rate is None:
@@ -62,10 +62,8 @@ def simulate(
         )
     if sizes.shape not in ((1,), (origins,)):
         raise InputError(f"There are {origins} origins, but {sizes.size} exposures.")
-    if not (np.all(rates >= 0) and np.all(sizes > 0) and dispersion >= 1 and sigma_calendar >= 0):
-        raise InputError(
-            "rate and sigma_calendar must not be negative, exposure must be positive, and dispersion at least 1."
-        )
+    if not (np.all(rates >= 0) and np.all(sizes > 0) and sigma_cell >= 0 and sigma_calendar >= 0):
+        raise InputError("exposure must be positive, and rate, sigma_cell and sigma_calendar not negative.")
     rng = np.random.default_rng(random_seed)
     sizes = np.resize(sizes, origins)
     index = np.add.outer(np.arange(origins), np.arange(len(rates)))
@@ -75,7 +73,7 @@ def simulate(
     if mean.any():
         # As in `build`, the effects average zero over the past claims, so that `rate` means the same.
         effect -= np.average(effect[index[past]], weights=(mean * np.exp(effect[index]))[past])
-    claims = draw_claims(rng, mean * np.exp(effect[index]), 1.0, dispersion - 1 if dispersion > 1 else None)
+    claims = draw_claims(rng, mean * np.exp(effect[index]), 1.0, sigma_cell or None)
     years = tuple(range(2001, 2001 + len(effect)))
     square = Triangle(
         increments=claims.astype(float),
@@ -89,7 +87,7 @@ def simulate(
     truth = xr.Dataset(
         {
             "rate": ("development", rates),
-            "dispersion": dispersion,
+            "sigma_cell": sigma_cell,
             "sigma_calendar": sigma_calendar,
             "calendar_effect": ("past_calendar", effect[:origins]),
             "total": claims[~past].sum(),

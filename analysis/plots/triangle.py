@@ -1,0 +1,171 @@
+"""Plots of a triangle's outstanding claims, rates and residuals."""
+
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from ...data.errors import InputError
+from ...data.stack import InferenceData
+from ...models import triangle as model
+from ...models.triangle import Distribution, Predictive
+from .style import BLUE, GREY, ORANGE, literal, panels
+
+_MOST_BARS = 120
+_MOST_SAMPLED_BARS = 50
+_THOUSANDS = FuncFormatter(lambda value, _: f"{value:,.10g}")
+
+
+def plot_predictive(
+    source: InferenceData | Predictive | Distribution, *, actual: float | None = None
+) -> Figure:
+    """Plot the distribution of the outstanding claims (Barnett and Tong, figures 1 and 3).
+
+    Parameters
+    ----------
+    source : InferenceData, Predictive or Distribution
+        A fit, a forecast or their `predictive`, for the total; or one part of a `predictive`.
+    actual : float, optional
+        What really happened, to mark.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    found = source if isinstance(source, Distribution) else model.predictive(source, random_seed=0).total
+    figure, (ax,) = panels(size=(7.5, 3.6))
+    lowest, highest = found.quantile([0.0005, 0.999])
+    # A whole number of steps in each bar, or the bars would hold unequal numbers of outcomes.
+    outcomes = round((highest - lowest) / found.step) + 1
+    steps = -(-outcomes // (_MOST_BARS if found.exact else _MOST_SAMPLED_BARS))
+    width = steps * found.step
+    edges = lowest - found.step / 2 + width * np.arange(-(-outcomes // steps) + 1)
+    ax.bar(edges[:-1] + width / 2, np.diff(found.cdf(edges)), 0.85 * width, color=BLUE, alpha=0.75)
+    ax.axvline(found.mean, color="black", linewidth=1.2, label=f"mean: {amount(found.mean)}")
+    for level, style in ((0.95, "--"), (0.995, ":")):
+        value = found.quantile(level)
+        ax.axvline(value, color=GREY, linestyle=style, label=f"{100 * level:g}%: {amount(value)}")
+    if actual is not None:
+        ax.axvline(actual, color=ORANGE, linewidth=2, label=f"actual: {amount(actual)}")
+    ax.set(xlabel="outstanding claims", ylabel="probability" + (f" per {amount(width)}" if steps > 1 else ""))
+    ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10], integer=found.step >= 1))
+    ax.xaxis.set_major_formatter(_THOUSANDS)
+    ax.legend(framealpha=1, edgecolor="none")
+    return figure
+
+
+def plot_outstanding(source: InferenceData | Predictive, *, level: float = 0.9) -> Figure:
+    """Plot the mean and an interval of the outstanding claims, by origin and by future calendar period.
+
+    Parameters
+    ----------
+    source : InferenceData or Predictive
+        A fit, a forecast or their `predictive`.
+    level : float
+        The probability that each interval holds.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    found = model.predictive(source, random_seed=0)
+    figure, axes = panels(2, size=(4.6, 3.4))
+    for ax, by in zip(axes, ("origin", "calendar"), strict=True):
+        table = found.summary(by, _tails(level))
+        place = np.arange(len(table))
+        ax.vlines(
+            place, table.iloc[:, 2], table.iloc[:, 3], color=BLUE, alpha=0.5, label=f"{level:.0%} interval"
+        )
+        ax.plot(place, table["mean"], "o", color=BLUE, markersize=4, label="mean")
+        _label_periods(ax, table.index, by)
+        ax.yaxis.set_major_formatter(_THOUSANDS)
+    axes[0].set_ylabel("outstanding claims")
+    axes[0].legend(frameon=False, loc="upper left")
+    return figure
+
+
+def plot_rates(idata: InferenceData, *, level: float = 0.9) -> Figure:
+    """Plot the claims per exposure of each development period, fitted and observed, on a log scale.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        From `estimate`, or a sampled fit.
+    level : float
+        The probability that each interval holds.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    triangle, table = model.fitted_triangle(idata), model.rate_table(idata, _tails(level))
+    figure, (ax,) = panels(size=(7.5, 3.6))
+    row, column = np.nonzero(triangle.increments > 0)
+    seen = triangle.increments[row, column] / triangle.exposure[row]
+    ax.plot(column, seen, ".", color=GREY, alpha=0.4, label="observed cell, unless zero")
+    place, rate = np.arange(len(table)), table["rate"].where(table["rate"] > 0)
+    ax.vlines(place, table.iloc[:, -2], table.iloc[:, -1], color=BLUE, label=f"{level:.0%} interval")
+    ax.plot(place, rate, "o-", color=BLUE, markersize=4, linewidth=0.8, label="rate")
+    if seen.size:
+        ax.set_yscale("log")
+        # The interval of a rate with few claims reaches down through many powers of ten.
+        ax.set_ylim(min(rate.min(), seen.min()) / 5, 2 * max(seen.max(), table.iloc[:, -1].max()))
+    ax.set_ylabel("claims per exposure")
+    _label_periods(ax, table.index, "development")
+    ax.legend(frameon=False)
+    return figure
+
+
+def plot_residuals(idata: InferenceData, *, kind: Literal["deviance", "pearson"] = "deviance") -> Figure:
+    """Plot the residuals by origin, development and calendar period (Barnett and Tong, figures 4 and 5).
+
+    A trend across origins questions the exposure, and one across calendar periods asks for calendar effects.
+    Across development, only a change of spread tells.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        From `estimate`, or a sampled fit.
+    kind : {"deviance", "pearson"}
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if kind not in ("deviance", "pearson"):
+        raise InputError(f'kind must be "deviance" or "pearson", not {kind!r}.')
+    triangle, table = model.fitted_triangle(idata), model.residuals(idata)
+    figure, axes = panels(3, size=(3.4, 3.3), sharey=True)
+    for ax, by in zip(axes, ("origin", "development", "calendar"), strict=True):
+        labels = getattr(triangle, by)
+        place = table[by].map({label: position for position, label in enumerate(labels)})
+        ax.axhspan(-2, 2, color=GREY, alpha=0.1, linewidth=0)
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        ax.plot(place, table[kind], "o", color=BLUE, alpha=0.5, markersize=4 if len(table) < 500 else 2)
+        ax.plot(table[kind].groupby(place).mean(), color=ORANGE, label="average")
+        _label_periods(ax, labels[: place.max() + 1], by)
+    axes[0].set_ylabel(f"{'Pearson' if kind == 'pearson' else kind} residual")
+    axes[-1].legend(frameon=False)
+    return figure
+
+
+def amount(value: float) -> str:
+    """Write a number of claims, or of money, with the few digits that a reader wants."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _tails(level: float) -> tuple[float, float]:
+    if not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.9; got {level}.")
+    return (1 - level) / 2, (1 + level) / 2
+
+
+def _label_periods(ax: Any, labels: Any, by: str) -> None:
+    texts = [literal(label) for label in labels]
+    longest = max(map(len, texts), default=1)
+    room = ax.figure.get_figwidth() / len(ax.figure.axes) * 7 // (longest + 1)
+    every = max(int(-(-len(texts) // room)), 1)
+    ax.set_xticks(range(0, len(texts), every), texts[::every])
+    ax.set_xlim(-0.5, max(len(texts), 1) - 0.5)
+    ax.set_xlabel(by if by == "origin" else f"{by} period")

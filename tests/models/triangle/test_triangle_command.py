@@ -1,0 +1,121 @@
+"""The triangle's command, report and plots, and the real triangles."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from claimzoo import data
+from claimzoo.analysis.plots import triangle as plots
+from claimzoo.analysis.reporting import compose
+from claimzoo.data.bundled import bundled_path
+from claimzoo.data.stack import get_group
+from claimzoo.data.triangle_readers import example_triangle, read_triangle
+from claimzoo.models import triangle
+
+PAPER = bundled_path("barnett_tong_table1.csv")
+
+
+def test_fit_then_forecast(command, tmp_path):
+    status, printed = command("fit", "triangle", PAPER, "--exposure", "exposure", "--out", tmp_path)
+    assert status == 0
+    assert "come to 41.1 (sd 7.33)" in printed
+    assert pd.read_csv(tmp_path / "total.csv")["99.5%"].item() == 61
+    assert "intervals are too narrow" in (tmp_path / "report.html").read_text()
+    assert command("forecast", tmp_path / "fit.nc", "--draws", 20, "--seed", 1)[0] == 0
+    assert get_group(data.load(tmp_path / "forecast.nc"), "predictions").sizes["draw"] == 20
+    assert pd.read_csv(tmp_path / "forecast_by_calendar.csv")["mean"].round(2).tolist() == [38.13, 2.97]
+    status, printed = command("forecast", tmp_path / "fit.nc", "--max-values", 10)
+    assert (status, "max_values" in printed) == (1, True)
+
+
+def test_a_flag_that_needs_sampling_gets_it(command, tmp_path):
+    flags = ["--exposure", "exposure", "--dispersion", 2, "--priors", "paper", "--draws", 300, "--chains", 2]
+    status, printed = command("fit", "triangle", PAPER, *flags, "--seed", 1, "--out", tmp_path)
+    assert (status, "simulated from the posterior" in printed) == (0, True)
+    assert get_group(data.load(tmp_path / "fit.nc"), "posterior")["rate"].shape == (2, 300, 3)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--dispersion", "lots"], "dispersion must be"),
+        (["--cumulative"], "negative increment"),
+        (["--method", "exact", "--smooth"], "--smooth needs sampling"),
+        (["--exposure", "exposures"], "did you mean 'exposure'"),
+    ],
+)
+def test_bad_input_gives_one_message(command, tmp_path, flags, message):
+    status, printed = command("fit", "triangle", PAPER, *flags, "--out", tmp_path)
+    assert (status, message in printed) == (1, True)
+
+
+def test_demo(command, tmp_path):
+    assert command("demo", "--model", "triangle", "--out", tmp_path)[0] == 0
+    assert pd.read_csv(tmp_path / "triangle" / "total.csv")["sd"].round(2).item() == 25.16
+
+
+@pytest.mark.parametrize(("sigma_calendar", "found"), [(0.0, False), (0.3, True)])
+def test_the_report_notices_calendar_effects(sigma_calendar, found):
+    claims = triangle.simulate(12, 6, sigma_calendar=sigma_calendar, random_seed=1).triangle
+    problems = compose(triangle.estimate(claims, "pearson")).problems
+    assert any("Whole calendar periods" in problem for problem in problems) == found
+
+
+@pytest.mark.filterwarnings("ignore::claimzoo.data.DataWarning")
+@pytest.mark.parametrize("rows", [[[5]], [[0, 0], [0, np.nan]], [[5, 2], [4, 3]]])
+def test_the_smallest_triangles_have_reports(rows):
+    page = compose(triangle.estimate(read_triangle(rows)))
+    assert all(picture.png() for picture in page.pictures)
+
+
+def test_the_plots_show_the_fit():
+    fit = triangle.estimate(example_triangle(), 1)
+    cell = triangle.predictive(fit).cell(2002, 2)
+    heights = [bar.get_height() for bar in plots.plot_predictive(cell).axes[0].patches]
+    np.testing.assert_allclose(heights, cell.pmf(np.arange(len(heights))))
+    assert sum(bar.get_height() for bar in plots.plot_predictive(fit).axes[0].patches) > 0.998
+    axes = plots.plot_residuals(fit, kind="pearson").axes
+    assert [ax.get_xlabel() for ax in axes] == ["origin", "development period", "calendar period"]
+    np.testing.assert_allclose(axes[2].lines[1].get_ydata(), triangle.residuals(fit)["pearson"])
+
+
+FRIEDLAND = {"cumulative": True, "exposure": "Earned Premium", "blanks": "missing"}
+
+
+@pytest.mark.filterwarnings("ignore::claimzoo.data.DataWarning")
+@pytest.mark.parametrize(
+    ("name", "options", "future", "negative"),
+    [
+        ("taylor_counts_wide_incremental", {"exposure": "vehicles"}, 153, None),
+        ("taylor_paid_wide_incremental", {"exposure": "vehicles"}, 153, None),
+        ("taylor_counts_square_wide_incremental", {"exposure": "vehicles"}, 0, None),
+        ("taylor_counts_square_wide_incremental", {"exposure": "vehicles", "valuation": 1986}, 36, None),
+        (
+            "french_disability_counts_monthly_wide_cumulative",
+            {"cumulative": True},
+            780,
+            "2017-01 at development 24",
+        ),
+        ("french_disability_counts_quarterly_long_incremental", {}, 78, "2017Q1 at development 7"),
+        ("friedland_xyz_counts_paid_long_cumulative", FRIEDLAND | {"value": "Closed Claim Counts"}, 55, None),
+        ("friedland_xyz_counts_paid_long_cumulative", FRIEDLAND | {"value": "Paid Claims"}, 55, None),
+        (
+            "friedland_xyz_counts_paid_long_cumulative",
+            FRIEDLAND | {"value": "Reported Claim Counts"},
+            55,
+            "1999",
+        ),
+    ],
+)
+def test_real_triangles_fit_or_name_their_negative_cells(real_data, name, options, future, negative):
+    path = real_data / "triangles" / f"{name}.csv"
+    if negative:
+        with pytest.raises(data.InputError, match=f"negative increment.*origin {negative}"):
+            read_triangle(path, **options)
+        options = options | {"negatives": "net"}
+    claims = read_triangle(path, **options)
+    assert claims.future.sum() == future
+    total = triangle.predictive(triangle.estimate(claims, "pearson")).total
+    table = total.to_frame()
+    assert table["pmf"] @ table.index == pytest.approx(total.mean)
+    assert (total.mean > 0) == (future > 0)
