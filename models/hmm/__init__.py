@@ -1,1 +1,25 @@
-"""The hmm model."""
+"""Lu and Zeng's seasonal Poisson hidden Markov model: quiet and active years, each with its own season."""
+
+from .estimation import compare_states, estimate
+from .events import count_events
+from .forecasting import forecast
+from .model import build
+from .simulation import Simulation, simulate
+from .states import log_likelihood, most_likely_path, sample_paths, state_probabilities, state_problems
+from .summaries import expected_counts
+
+__all__ = [
+    "Simulation",
+    "build",
+    "compare_states",
+    "count_events",
+    "estimate",
+    "expected_counts",
+    "forecast",
+    "log_likelihood",
+    "most_likely_path",
+    "sample_paths",
+    "simulate",
+    "state_probabilities",
+    "state_problems",
+]

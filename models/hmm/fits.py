@@ -1,0 +1,91 @@
+"""Reading parameters out of a fit, whether sampled or estimated."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ...data.errors import InputError
+from ...data.stack import InferenceData, get_group, group_names
+from ..settings import read_settings
+from .counts import Counts, check_whole
+from .likelihood import Parameters, log_constants, log_emissions
+from .recursions import Floats, backward, forward, stationary
+from .season import log_shares
+
+SHAPES = ("shape_mu", "shape_nu")
+MATRIX = ("state", "next_state")
+
+
+class Filtered(NamedTuple):
+    """The forward recursion at one set of parameters."""
+
+    at: Parameters
+    log_emission: Floats
+    log_density: Floats
+    filtered: Floats
+    log_filtered: Floats
+
+
+def state_coords(states: int) -> dict[str, list[int]]:
+    """Return the states' labels, which start from 1 as in the paper."""
+    return {dim: list(range(1, states + 1)) for dim in MATRIX}
+
+
+def as_dataset(at: Parameters, periods: int) -> xr.Dataset:
+    """Return one set of parameters under the posterior's names."""
+    names = ("rate", *SHAPES) if periods > 1 else ("rate",)
+    variables = {name: ("state", getattr(at, name)) for name in names}
+    chain = {"transition": (MATRIX, at.transition), "stationary": ("state", stationary(at.transition))}
+    return xr.Dataset(variables | chain, state_coords(at.rate.size))
+
+
+def is_sampled(idata: InferenceData) -> bool:
+    return "estimates" not in group_names(idata)
+
+
+def parameter_dataset(idata: InferenceData) -> xr.Dataset:
+    """Return a fit's parameters with `chain` and `draw` first. Estimates count as a single draw."""
+    read_settings(idata, "hmm")
+    if is_sampled(idata):
+        found = get_group(idata, "posterior")
+    else:
+        found = get_group(idata, "estimates").expand_dims(chain=[0], draw=[0])
+    seasonal = get_group(idata, "constant_data").sizes["period"] > 1
+    names = ["rate", "transition", *SHAPES * seasonal]
+    if missing := [name for name in names if name not in found]:
+        raise InputError(f"The fit lacks {', '.join(missing)}. Sample again without leaving them out.")
+    return found[names + ["initial"] * ("initial" in found)].transpose("chain", "draw", *MATRIX)
+
+
+def parameter_draws(idata: InferenceData, most: int | None = None) -> Parameters:
+    """Return a fit's parameters with a leading axis of draws, thinned evenly to at most `most`."""
+    found = parameter_dataset(idata)
+    available = found.sizes["chain"] * found.sizes["draw"]
+    if most is not None:
+        check_whole("draws", most, least=1)
+    kept = np.linspace(0, available - 1, min(available, most or available)).astype(int)
+    arrays = {
+        name: np.array(array.values.reshape(available, *array.shape[2:])[kept], dtype=float, order="C")
+        for name, array in found.data_vars.items()
+    }
+    if "initial" not in arrays:
+        arrays["initial"] = np.array([stationary(matrix) for matrix in arrays["transition"]])
+    return Parameters(*(arrays.get(name, np.ones_like(arrays["rate"])) for name in Parameters._fields))
+
+
+def filter_each(draws: Parameters, counts: Counts) -> Iterator[Filtered]:
+    """Run the forward recursion at each of the draws."""
+    at_risk = counts.at_risk
+    constants = log_constants(counts.claims, at_risk)[:, None]
+    for at in map(Parameters._make, zip(*draws, strict=True)):
+        log_share = log_shares(at.shape_mu, at.shape_nu, len(counts.periods))
+        log_emission = log_emissions(at.rate, log_share, counts.claims, at_risk) + constants
+        yield Filtered(at, log_emission, *forward(log_emission, at.transition, at.initial))
+
+
+def smooth(run: Filtered) -> Floats:
+    """Return the state probabilities (year, state) given all the years."""
+    weights = np.ones(len(run.filtered))
+    return backward(run.filtered, run.log_filtered, run.at.transition, run.at.initial, weights)[0]

@@ -1,0 +1,92 @@
+"""Lu and Zeng's model as a PyMC model."""
+
+import numpy as np
+import pymc as pm
+
+from ...data.tables import Table
+from ...samplers.sampling import Plan
+from ..priors import PriorsArgument
+from ..settings import record_settings
+from .counts import GRID, MAX_GAP, OrderBy, check_fittable, check_order_by, read_counts
+from .distribution import hidden_markov_poisson
+from .fits import state_coords
+from .likelihood import LEAST_RATE
+from .ops import Stationary
+from .ordering import keep_in_order
+from .periods import Season
+from .priors import choose_priors, create_transition
+
+
+def build(
+    table: Table,
+    *,
+    states: int = 2,
+    year: str = "year",
+    period: str | None = "month",
+    count: str = "claims",
+    exposure: str | None = None,
+    season: Season = None,
+    order_by: OrderBy = "rate",
+    priors: PriorsArgument = None,
+    max_gap: int = MAX_GAP,
+) -> pm.Model:
+    """Build the seasonal Poisson hidden Markov model of Lu and Zeng.
+
+    Each year is in a hidden state, which follows a stationary Markov chain. In state j, the count of
+    a period is Poisson with mean ``exposure * rate[j] * share[j, period]`` (eq. 4 and 6). The shares
+    are those of a Beta(``shape_mu[j]``, ``shape_nu[j]``) density over the season (eq. 13 and 15).
+    The states are summed out (eq. 10), so NUTS samples the model.
+
+    Parameters
+    ----------
+    table : DataFrame or path
+        One row a year and period. An empty count is not observed, and neither is a period without
+        a row. `count_events` makes such a table from dated events.
+    states : int
+        The number of hidden states. They are labelled from 1.
+    year, period, count : str
+        The names of the columns. Periods are numbers or the names of months. With `period=None` there
+        is one count a year and no shapes: the plain Poisson hidden Markov model.
+    exposure : str, optional
+        A column with the exposure in force, such as the number of policies. `rate` is then per unit.
+    season : (first, last) or list, optional
+        The periods in which claims can occur, such as (6, 11). By default, those in the table.
+    order_by : {"rate", "shape_mu", "shape_nu", None}
+        The variable that increases from the first state to the last. States that differ more in their
+        season than in their rate are easier to read when ordered by a shape.
+    priors : mapping, optional
+        Overrides for `rate`, `shape_mu`, `shape_nu` and `transition`.
+    max_gap : int
+        Refuse a table with more years than this between two rows, which is more likely a typing error.
+
+    Returns
+    -------
+    pymc.Model
+        With `rate`, `shape_mu`, `shape_nu` and `stationary` (state), `transition` (state, next_state)
+        and the observed `claims` (year, period).
+    """
+    counts = read_counts(
+        table, year=year, period=period, count=count, exposure=exposure, season=season, max_gap=max_gap
+    )
+    check_fittable(counts, states)
+    check_order_by(order_by, counts)
+    prior = choose_priors(priors, counts, states, order_by)
+
+    with pm.Model(coords=counts.coords | state_coords(states)) as model:
+        record_settings("hmm", columns=counts.columns, order_by=order_by)
+        at_risk = pm.Data("exposure", counts.exposure, dims=GRID)
+        at_risk = at_risk * pm.Data("observed", counts.observed.astype(float), dims=GRID)
+
+        transition = create_transition(prior)
+        pm.Deterministic("stationary", Stationary()(transition), dims="state")
+        rate = prior.create("rate", "state", lower=0)
+        mu = nu = np.ones(states)
+        if len(counts.periods) > 1:
+            mu, nu = (prior.create(name, "state", lower=LEAST_RATE) for name in ("shape_mu", "shape_nu"))
+        claims = counts.claims.astype(np.int64)
+        hidden_markov_poisson("claims", rate, mu, nu, transition, at_risk, observed=claims, dims=GRID)
+
+        if states > 1 and order_by is not None:
+            keep_in_order(order_by)
+    Plan(draws=2000, target_accept=0.9).attach(model)
+    return model

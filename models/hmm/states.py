@@ -1,0 +1,199 @@
+"""What a fit says about each year's hidden state, and how well it predicts each year."""
+
+import itertools
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import logsumexp, xlogy
+from scipy.stats import chi2
+
+from ...data.errors import InputError
+from ...data.stack import InferenceData, from_groups, get_groups
+from ..draws import RandomSeed, as_one_chain
+from .counts import Counts, check_whole, counts_of
+from .fits import Filtered, filter_each, is_sampled, parameter_dataset, parameter_draws, smooth
+from .likelihood import LEAST_RATE, log_constants, period_means
+from .recursions import Integers, forward, held_out, viterbi, walk_back
+
+DRAWS_FROM_ESTIMATES = 4000
+
+
+def state_probabilities(idata: InferenceData) -> pd.DataFrame:
+    """Return the probability of each state in each year, given all the counts.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit, over whose draws the probabilities are averaged, or the result of `estimate`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a year and one column a state.
+    """
+    counts, draws = counts_of(idata), parameter_draws(idata)
+    total = sum(map(smooth, filter_each(draws, counts)))
+    states = pd.RangeIndex(1, draws.rate.shape[1] + 1, name="state")
+    return pd.DataFrame(total / len(draws.rate), pd.Index(counts.years, name="year"), states)
+
+
+def most_likely_path(idata: InferenceData, *, draws: int = 500) -> pd.Series:
+    """Return the most likely sequence of states, by Viterbi's algorithm.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit or the result of `estimate`.
+    draws : int
+        For a sampled fit, so many evenly spaced draws each propose their best path, and the one with
+        the highest probability averaged over those draws is returned.
+
+    Returns
+    -------
+    pandas.Series
+        Each year's state.
+    """
+    counts, sets = counts_of(idata), parameter_draws(idata, draws)
+    proposals = [
+        viterbi(run.log_emission, run.at.transition, run.at.initial) for run in filter_each(sets, counts)
+    ]
+    paths = np.unique(proposals, axis=0)
+    scores = [_log_probabilities(paths, run) for run in filter_each(sets, counts)]
+    best = paths[np.argmax(logsumexp(scores, axis=0))]
+    return pd.Series(best + 1, pd.Index(counts.years, name="year"), name="state")
+
+
+def _log_probabilities(paths: Integers, run: Filtered) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        chain = np.log(run.at.initial)[paths[:, 0]] + np.log(run.at.transition)[
+            paths[:, :-1], paths[:, 1:]
+        ].sum(1)
+    return chain + run.log_emission[np.arange(paths.shape[1]), paths].sum(axis=1) - run.log_density.sum()
+
+
+def sample_paths(
+    idata: InferenceData, *, draws: int | None = None, random_seed: RandomSeed = None
+) -> xr.DataArray:
+    """Draw whole sequences of states from their posterior, by forward filtering and backward sampling.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit or the result of `estimate`.
+    draws : int, optional
+        By default one path for each draw of a sampled fit, with the same `chain` and `draw`, or 4,000
+        at the estimates.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    xarray.DataArray
+        States (chain, draw, year).
+    """
+    rng = np.random.default_rng(random_seed)
+    counts, sets = counts_of(idata), parameter_draws(idata, draws)
+    aligned = draws is None and is_sampled(idata)
+    wanted = len(sets.rate) if aligned else draws or DRAWS_FROM_ESTIMATES
+    check_whole("draws", wanted, least=1)
+    repeats = np.bincount(np.resize(rng.permutation(len(sets.rate)), wanted))
+    paths = 1 + np.array(
+        [
+            walk_back(run.log_filtered, run.at.transition, rng.random(counts.years.size))
+            for run, times in zip(filter_each(sets, counts), repeats, strict=True)
+            for _ in range(times)
+        ]
+    )
+    if aligned:
+        return _like_posterior(idata, paths, counts.years).rename("path")
+    return as_one_chain(xr.Dataset({"path": (("sample", "year"), paths)}, {"year": counts.years}))["path"]
+
+
+def log_likelihood(
+    idata: InferenceData, *, given: Literal["other_years", "past"] = "other_years"
+) -> InferenceData:
+    """Return the fit with each year's predictive log-density, for `az.loo` and `az.compare`.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit or the result of `estimate`. It is not changed.
+    given : {"other_years", "past"}
+        What the year's state is predicted from. Leaving one year out needs all the other years.
+        The densities given the past sum to the log-likelihood (eq. 10).
+
+    Returns
+    -------
+    InferenceData
+        With `claims` (chain, draw, year) in a `log_likelihood` group, for the years that were observed.
+    """
+    if given not in ("other_years", "past"):
+        raise InputError(f'given must be "other_years" or "past", not {given!r}.')
+    counts = counts_of(idata)
+    densities = np.array(
+        [
+            run.log_density
+            if given == "past"
+            else held_out(run.log_emission, run.log_filtered, run.at.transition, run.at.initial)
+            for run in filter_each(parameter_draws(idata), counts)
+        ]
+    )
+    seen = counts.at_risk.any(axis=1)
+    group = xr.Dataset({"claims": _like_posterior(idata, densities[:, seen], counts.years[seen])})
+    return from_groups(get_groups(idata) | {"log_likelihood": group}, idata.attrs)
+
+
+def _like_posterior(idata: InferenceData, values: np.ndarray, years: Integers) -> xr.DataArray:
+    found = parameter_dataset(idata)
+    coords = {"chain": found["chain"].values, "draw": found["draw"].values, "year": years}
+    return xr.DataArray(values.reshape(found.sizes["chain"], -1, years.size), coords, tuple(coords))
+
+
+def state_problems(idata: InferenceData) -> list[str]:
+    """Say which of a fit's states are empty or cannot be told apart.
+
+    A state is empty if it is expected in fewer than 1.5 of the observed years. Two states cannot be
+    told apart if giving both their pooled means costs less log-likelihood than a 5% test of their rates
+    and shapes would ask for. That is a rule of thumb, as the test is not exact for hidden states.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of `estimate`, or a sampled fit, which is judged by the median of 200 draws.
+
+    Returns
+    -------
+    list of str
+        One sentence a problem; empty if none was found.
+    """
+    counts = counts_of(idata)
+    runs = list(filter_each(parameter_draws(idata, 200), counts))
+    years = np.array([smooth(run)[counts.at_risk.any(axis=1)].sum(axis=0) for run in runs])
+    usual = np.median(years, axis=0)
+    problems = [
+        f"State {state + 1} is all but empty: it accounts for {usual[state]:.1f} year(s). Try fewer states."
+        for state in np.flatnonzero((usual < 1.5) & (usual.size > 1))
+    ]
+    needed = chi2.ppf(0.95, min(3, len(counts.periods))) / 2
+    for pair in map(list, itertools.combinations(np.flatnonzero(usual >= 1.5), 2)):
+        costs = [
+            _cost_of_pooling(run, counts, pair, held[pair]) for run, held in zip(runs, years, strict=True)
+        ]
+        if np.median(costs) < needed:
+            problems.append(
+                f"States {pair[0] + 1} and {pair[1] + 1} cannot be told apart: the counts are about as "
+                "likely with the two merged. Try fewer states."
+            )
+    return problems
+
+
+def _cost_of_pooling(run: Filtered, counts: Counts, pair: list[int], weights: np.ndarray) -> float:
+    means = period_means(run.at.rate, run.at.shape_mu, run.at.shape_nu, len(counts.periods))
+    pooled = np.average(means[pair], axis=0, weights=weights + LEAST_RATE) + LEAST_RATE
+    at_risk, log_emission = counts.at_risk, run.log_emission.copy()
+    fit = (xlogy(counts.claims, pooled) - at_risk * pooled).sum(axis=1) + log_constants(
+        counts.claims, at_risk
+    )
+    log_emission[:, pair] = fit[:, None]
+    return run.log_density.sum() - forward(log_emission, run.at.transition, run.at.initial)[0].sum()

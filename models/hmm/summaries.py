@@ -1,0 +1,67 @@
+"""A fit's parameters and seasons, and a forecast, as tables."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...data.stack import InferenceData, get_group
+from .counts import counts_of
+from .fits import SHAPES, is_sampled, parameter_dataset
+from .likelihood import period_means
+
+QUANTILES = {"q5": 0.05, "q50": 0.5, "q95": 0.95}
+
+
+def expected_counts(idata: InferenceData) -> pd.DataFrame:
+    """Return the expected claims of each period in each state (eq. 6; the paper's Table 4).
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit, over whose draws the means are averaged, or the result of `estimate`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a period and one column a state, for one unit of exposure.
+    """
+    found, periods = parameter_dataset(idata), counts_of(idata).periods
+    rate = found["rate"].values
+    mu, nu = (found[name].values if name in found else np.ones_like(rate) for name in SHAPES)
+    means = period_means(rate, mu, nu, len(periods)).mean(axis=(0, 1))
+    return pd.DataFrame(means.T, pd.Index(periods, name="period"), found.indexes["state"])
+
+
+def parameter_table(idata: InferenceData) -> pd.DataFrame:
+    """Return one row a parameter: its posterior mean, sd and quantiles, or its estimate and standard error."""
+    sampled = is_sampled(idata)
+    found = get_group(idata, "posterior" if sampled else "estimates")
+    parts = []
+    for name in (name for name in ("rate", *SHAPES, "stationary", "transition") if name in found):
+        if sampled:
+            part = describe(found[name])
+        else:
+            part = xr.Dataset({"estimate": found[name], "se": found[f"{name}_se"]}).to_dataframe()
+        labels = [f"{name}[{', '.join(map(str, np.atleast_1d(label)))}]" for label in part.index]
+        parts.append(part.set_axis(pd.Index(labels, name="parameter")))
+    return pd.concat(parts)
+
+
+def forecast_tables(forecast: InferenceData) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return summaries of a forecast's yearly totals, and of its periods."""
+    predictions = get_group(forecast, "predictions")
+    by_year = describe(predictions["total"], QUANTILES | {"q99.5": 0.995})
+    by_year.insert(0, "so_far", (predictions["total"] - predictions["remaining"]).values[0, 0])
+    by_period = describe(predictions["claims"])
+    by_period.insert(0, "observed", get_group(forecast, "constant_data")["observed"].values.ravel() > 0)
+    return by_year, by_period
+
+
+def describe(draws: xr.DataArray, quantiles: dict[str, float] = QUANTILES) -> pd.DataFrame:
+    """Return the mean, sd and quantiles over `chain` and `draw`. Quantiles of counts are counts."""
+    over = ("chain", "draw")
+    columns = {"mean": draws.mean(over), "sd": draws.std(over)} | {
+        name: draws.quantile(level, over, method="inverted_cdf").drop_vars("quantile")
+        for name, level in quantiles.items()
+    }
+    return xr.Dataset(columns).to_dataframe([dim for dim in draws.dims if dim not in over])
