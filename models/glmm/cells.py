@@ -1,0 +1,63 @@
+"""The cells of a panel: each group's periods with data, in order."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The (group, period) pairs that have rows, sorted by group and then by period."""
+
+    group: NDArray[np.int64]
+    period: NDArray[np.int64]
+
+    @classmethod
+    def of_rows(
+        cls, group: NDArray[np.integer], period: NDArray[np.integer]
+    ) -> tuple["Cells", NDArray[np.intp]]:
+        """Return the cells of these rows, and the cell of each row."""
+        periods, rank = np.unique(period, return_inverse=True)
+        keys, cell = np.unique(group.astype(np.int64) * len(periods) + rank, return_inverse=True)
+        return cls(keys // len(periods), periods[keys % len(periods)].astype(np.int64)), cell
+
+    def __len__(self) -> int:
+        return len(self.group)
+
+    @cached_property
+    def gap(self) -> NDArray[np.int64]:
+        """Periods since the group's previous cell; 0 for its first."""
+        return np.where(np.diff(self.group, prepend=-1) == 0, np.diff(self.period, prepend=0), 0)
+
+    @cached_property
+    def first(self) -> NDArray[np.intp]:
+        """The position of each group's first cell."""
+        return np.flatnonzero(self.gap == 0)
+
+    @cached_property
+    def distinct_gaps(self) -> tuple[NDArray[np.int64], NDArray[np.intp]]:
+        """The few distinct gaps, and which of them each cell has."""
+        gaps, which = np.unique(self.gap, return_inverse=True)
+        return gaps, which
+
+    def group_sums(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Sum the last axis over each group's cells."""
+        return np.add.reduceat(values, self.first, axis=-1)
+
+    def steps(self, rho: Any) -> tuple[Any, Any]:
+        """Return `ar1_step` from each cell's predecessor, for a number or a PyTensor variable `rho`."""
+        gaps, which = self.distinct_gaps
+        link, variance = ar1_step(rho, gaps)
+        return link[which], variance[which]
+
+
+def ar1_step(rho: Any, gap: NDArray[np.int64]) -> tuple[Any, Any]:
+    """Return (link, variance) such that u[t + gap] ~ Normal(link * u[t], variance), for unit innovations.
+
+    A gap of 0 stands for no earlier value, and gives the stationary law.
+    """
+    link = rho ** np.maximum(gap, 1) * (gap > 0)
+    return link, (1 - link**2) / (1 - rho**2)

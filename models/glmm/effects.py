@@ -1,0 +1,170 @@
+"""The random effects, and the coordinates in which NUTS explores them.
+
+Centred effects sample badly where claims are few, non-centred ones where they are many, and in either
+form v and u trade off, because the data see only their sum. So each variable keeps its plain
+distribution, but gets a transform that standardises it by its approximate *posterior*, given the
+variables before it: first v with u integrated out, then u given v. The approximation is the working
+model of a quick pilot fit. A transform is an exact change of variables, so a poor pilot can slow the
+sampler but cannot change the posterior.
+"""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+from pymc.pytensorf import constant_fold
+
+from .covariance import Array
+from .recurrences import carry_forward, condition_chain, previous
+from .working import Solution
+
+
+def random_effects(
+    pilot: Solution, intercept: Any, beta: Any, sigma_group: Any, sigma_time: Any, rho: Any, alpha: Any
+) -> tuple[Any, Any]:
+    """Add `group_effect` ~ Normal(0, sigma_group) and the stationary AR(1) `time_effect` to the model.
+
+    The other arguments shape the transforms only. `beta` and `alpha` are None if the model has none.
+    """
+    panel, working = pilot.panel, pilot.working
+    cells = panel.cells
+    residual = working.means[-1] - intercept
+    if beta is not None:
+        residual -= pt.dot(working.means[1:-1].T * panel.spread + panel.centre, beta)
+    weight = pt.as_tensor(working.weight)
+    if alpha is not None:
+        rate = panel.exposure * np.exp(pilot.log_rate())
+        weight = weight / (1 + working.weight * panel.cell_sums(rate**2) / panel.cell_sums(rate) ** 2 / alpha)
+
+    link, variance = cells.steps(rho)
+    variance = sigma_time**2 * variance
+    kept, spread, pull, evidence = condition_chain(link, variance, weight, residual)
+
+    def without_time(own: Any, filtered: Any) -> Any:
+        """Integrate u out of what the cells say, and add that up by group."""
+        return pt.inc_subtensor(pt.zeros(len(panel.groups))[cells.group], own - spread * pull * filtered)
+
+    if fixed_value(sigma_group) == 0:
+        group = pm.Deterministic("group_effect", pt.zeros(len(panel.groups)), dims="group")
+    else:
+        uncertainty = 1 / (sigma_group**-2 + without_time(weight, pull))
+        guide = uncertainty * without_time(weight * residual, evidence), pt.sqrt(uncertainty)
+        group = _GuidedNormal.add("group_effect", "group", sigma_group, *guide)
+    if fixed_value(sigma_time) == 0:
+        return group, pm.Deterministic("time_effect", pt.zeros(len(cells)), dims="cell")
+    guide = kept, spread * (evidence - pull * group[cells.group]), pt.sqrt(spread)
+    return group, _GuidedAR1.add("time_effect", "cell", link, variance, *guide)
+
+
+def standardise(variable: Any, centre: Array, root: Array) -> None:
+    """Have NUTS explore root^-1 (variable - centre), so that the covariates' units do not matter to it."""
+    model = pm.modelcontext(None)
+    if variable in model.free_RVs and model.rvs_to_transforms[variable] is None and variable.dtype[0] == "f":
+        del model.values_to_rvs[model.rvs_to_values[variable]]
+        model.create_value_var(variable, transform=_Affine(centre, root), default_transform=None)
+
+
+def fixed_value(variable: Any) -> float | None:
+    """Return a scalar's value if its prior fixed it."""
+    (value,) = constant_fold([variable], raise_not_constant=False)
+    return float(value) if isinstance(value, np.ndarray | np.number) else None
+
+
+class _Guided(Transform):
+    """A vector's distribution and its transform. The last parameters, the guide, serve the transform only.
+
+    A transform's `inputs` are the variable's size, its parameters and its generator.
+    """
+
+    name = "guided"
+    ndim_supp = 1
+    label: ClassVar[str]
+    signature: ClassVar[str]
+    draw: ClassVar[Callable[..., Any]]
+    logp: ClassVar[Callable[..., Any]]
+
+    @classmethod
+    def add(cls, name: str, dim: str, *parameters: Any) -> Any:
+        return pm.CustomDist(
+            name,
+            *parameters,
+            dist=cls.draw,
+            logp=cls.logp,
+            support_point=lambda rv, *inputs: cls().backward(pt.zeros_like(inputs[-1]), *inputs),
+            signature=cls.signature,
+            class_name=cls.label,
+            default_transform=cls(),
+            dims=dim,
+        )
+
+
+class _GuidedNormal(_Guided):
+    """Parameters: sigma; then the guide's mean and sd."""
+
+    label, signature = "Normal", "(),(n),(n)->(n)"
+
+    @staticmethod
+    def draw(sigma: Any, mean: Any, sd: Any, size: Any) -> Any:
+        return pm.Normal.dist(0, sigma, size=mean.shape)
+
+    @staticmethod
+    def logp(value: Any, sigma: Any, *guide: Any) -> Any:
+        return pm.logp(pm.Normal.dist(0, sigma), value).sum()
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        mean, sd = inputs[2:4]
+        return (value - mean) / sd
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        mean, sd = inputs[2:4]
+        return mean + sd * value
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(inputs[3]).sum()
+
+
+class _GuidedAR1(_Guided):
+    """Parameters: each step's link and variance; then the link, mean and sd of the guide's steps."""
+
+    label, signature = "AR1", "(n),(n),(n),(n),(n)->(n)"
+
+    @staticmethod
+    def draw(link: Any, variance: Any, kept: Any, mean: Any, sd: Any, size: Any) -> Any:
+        return carry_forward(link, pm.Normal.dist(0, pt.sqrt(variance)))
+
+    @staticmethod
+    def logp(value: Any, link: Any, variance: Any, *guide: Any) -> Any:
+        # A variance that is not positive, as from a rho beyond 1, gives NaN, which samplers reject.
+        terms = (value - link * previous(value)) ** 2 / variance + pt.log(2 * np.pi * variance)
+        return -0.5 * terms.sum()
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        kept, mean, sd = inputs[3:6]
+        return (value - kept * previous(value) - mean) / sd
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        kept, mean, sd = inputs[3:6]
+        return carry_forward(kept, mean + sd * value)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(inputs[5]).sum()
+
+
+class _Affine(Transform):
+    name = "standardised"
+    ndim_supp = 1
+
+    def __init__(self, centre: Array, root: Array) -> None:
+        self.centre, self.root = centre, root
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return pt.dot(np.linalg.inv(self.root), value - self.centre)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return self.centre + pt.dot(self.root, value)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.as_tensor(np.linalg.slogdet(self.root)[1])

@@ -1,0 +1,153 @@
+"""Forecasts of claim counts by row, group and period."""
+
+import numpy as np
+import xarray as xr
+
+from ...data.errors import InputError
+from ...data.stack import InferenceData, from_groups
+from ...data.tables import Table
+from ..draws import RandomSeed, as_one_chain
+from ..settings import read_settings, settings_dataset
+from .panel import Panel
+from .parameters import number_of_draws
+from .prediction import adder, predict
+from .scenario import Scenario, in_last_period
+
+MAX_VALUES = 500_000_000
+"""Four gigabytes of draws."""
+
+
+def forecast(
+    idata: InferenceData,
+    table: Table | None = None,
+    *,
+    periods: int | None = None,
+    draws: int | None = None,
+    random_seed: RandomSeed = None,
+    keep_rows: bool = True,
+    max_periods: int | None = None,
+    max_values: int = MAX_VALUES,
+) -> InferenceData:
+    """Draw the claim counts of new rows, jointly.
+
+    A group's AR(1) effect is carried forward from its last fitted period, with its uncertainty; in a
+    period that the group skipped, it is drawn given the periods on both sides. An unseen group gets one
+    lasting effect and one AR(1) path from the population, which all its rows share.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit, or the result of `estimate`. The latter's variances are taken as known.
+    table : DataFrame or path, optional
+        The rows to forecast, with the fitted table's columns bar the count.
+    periods : int, optional
+        Instead of `table`: repeat the rows of the last fitted period for this many more. The default is 1.
+    draws : int, optional
+        By default one for each posterior draw, or 2,000 from an estimate.
+    random_seed : int or numpy.random.Generator, optional
+    keep_rows : bool
+        Whether to keep each row's draws, besides the totals.
+    max_periods : int, optional
+        The longest span, fit included, to accept. The default, 200 years, catches a mistyped year.
+    max_values : int
+        The most numbers to return, at 8 bytes each.
+
+    Returns
+    -------
+    InferenceData
+        Its `predictions` have (chain, draw) and: `claims` and their mean `expected` (row); `cell_total`
+        (group, time), which is 0 where there are no rows; `group_total` (group); `period_total` (time);
+        and `total`. `constant_data` has each row's group and time, and `new_group` (group).
+    """
+    panel = Panel.from_fit(idata)
+    timeline, last = panel.layout.timeline, panel.cells.period.max()
+    if table is not None:
+        if periods is not None:
+            raise InputError("Give either a table of rows to forecast or periods=, not both.")
+        scenario = Scenario.read(panel, table)
+        timeline.check_span(np.r_[panel.cells.period, scenario.cells.period], panel.layout.time, max_periods)
+    else:
+        periods = 1 if periods is None else periods
+        if not isinstance(periods, int | np.integer) or periods < 1:
+            raise InputError(f"periods must be a whole number from 1 up, not {periods!r}.")
+        timeline.check_span(np.r_[panel.cells.period, last + periods], panel.layout.time, max_periods)
+        rows, cells = int(in_last_period(panel).sum()), int(np.sum(panel.cells.period == last))
+        # Before the rows are made, since they alone might fill the memory.
+        _check_size(number_of_draws(idata, draws), rows * periods * keep_rows, cells * periods, max_values)
+        scenario = Scenario.continuing(panel, periods)
+    return _predictions(idata, panel, scenario, draws, random_seed, keep_rows, max_values)
+
+
+def fitted(
+    idata: InferenceData,
+    *,
+    draws: int | None = None,
+    random_seed: RandomSeed = None,
+    keep_rows: bool = True,
+    max_values: int = MAX_VALUES,
+) -> InferenceData:
+    """Draw the counts of the fitted rows anew, given their fitted effects.
+
+    The arguments and the result are those of `forecast`.
+    """
+    panel = Panel.from_fit(idata)
+    return _predictions(idata, panel, Scenario.of_panel(panel), draws, random_seed, keep_rows, max_values)
+
+
+def _check_size(draws: int, rows: int, cells: int, max_values: int) -> None:
+    if (values := draws * (2 * rows + cells)) > max_values:
+        fewer = f"{draws:,} draws of " + (f"{rows:,} rows and " if rows else "") + f"{cells:,} totals"
+        raise InputError(
+            f"This forecast would hold {values:,} numbers ({values * 8 / 1e9:,.1f} GB): {fewer}. The limit is "
+            f"{max_values:,}. Ask for fewer draws{', pass keep_rows=False' if rows else ''}, or pass "
+            f"max_values={values}."
+        )
+
+
+def _predictions(
+    idata: InferenceData,
+    panel: Panel,
+    scenario: Scenario,
+    draws: int | None,
+    random_seed: RandomSeed,
+    keep_rows: bool,
+    max_values: int,
+) -> InferenceData:
+    groups, group = np.unique(scenario.cells.group[scenario.cell], return_inverse=True)
+    periods, period = np.unique(scenario.cells.period[scenario.cell], return_inverse=True)
+    samples, rows = number_of_draws(idata, draws), len(scenario.cell) * keep_rows
+    _check_size(samples, rows, len(groups) * len(periods), max_values)
+
+    to_grid = adder(group * len(periods) + period, len(groups) * len(periods))
+    totals = np.empty((samples, len(groups), len(periods)), dtype=np.int64)
+    expected, claims = np.empty((samples, rows)), np.empty((samples, rows), dtype=np.int64)
+    for batch, mean, counts in predict(idata, panel, scenario, draws, np.random.default_rng(random_seed)):
+        totals[batch] = (counts @ to_grid).reshape(-1, len(groups), len(periods))
+        if keep_rows:
+            expected[batch], claims[batch] = mean, counts
+
+    names, times = np.array(scenario.groups, dtype=object)[groups], panel.layout.timeline.labels(periods)
+    drawn = xr.Dataset(
+        {
+            "cell_total": (("sample", "group", "time"), totals),
+            "group_total": (("sample", "group"), totals.sum(axis=2)),
+            "period_total": (("sample", "time"), totals.sum(axis=1)),
+            "total": ("sample", totals.sum(axis=(1, 2))),
+        },
+        {"group": names, "time": times},
+    )
+    if keep_rows:
+        by_row = {"claims": (("sample", "row"), claims), "expected": (("sample", "row"), expected)}
+        drawn = xr.Dataset(by_row, {"row": scenario.rows}).merge(drawn)
+    constant_data = xr.Dataset(
+        {
+            "row_group": ("row", names[group]),
+            "row_time": ("row", times[period]),
+            "exposure": ("row", scenario.exposure),
+            "new_group": ("group", (groups >= len(panel.groups)).astype(np.int8)),
+        },
+        {"row": scenario.rows, "group": names},
+    )
+    settings = {name: value for name, value in read_settings(idata).items() if name != "model"}
+    constant_data = constant_data.merge(settings_dataset("glmm", **settings))
+    return from_groups({"predictions": as_one_chain(drawn), "constant_data": constant_data})

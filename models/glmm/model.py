@@ -1,0 +1,172 @@
+"""The Poisson mixed model with a lasting and a drifting effect for each group."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from ...data.errors import InputError
+from ...data.tables import Table
+from ...samplers.sampling import Plan
+from ..priors import Priors, PriorsArgument
+from ..settings import record_settings
+from .covariance import Array
+from .effects import fixed_value, random_effects, standardise
+from .estimation import checked_rho, refuse_separation
+from .families import Family, checked_family, observe
+from .panel import Panel, read_panel
+from .pql import centre_on_means, fit_pql
+from .working import Solution
+
+_WIDTH = 2.5
+# Few cells leave sigma_group and rho on a curved ridge, which takes smaller steps and more of them.
+_SMALL_PANEL = Plan(draws=2000, tune=600, target_accept=0.9)
+_LARGE_PANEL = Plan(draws=1000, tune=400)
+
+
+def build(
+    table: Table,
+    *,
+    covariates: str | Sequence[str] = (),
+    group: str = "region",
+    time: str = "date",
+    count: str = "claims",
+    exposure: str | None = None,
+    rho: float | None = None,
+    priors: PriorsArgument = None,
+    family: Family = "poisson",
+    zero_truncated: bool = False,
+    categorical: str | Sequence[str] = (),
+    freq: str | None = None,
+    max_periods: int | None = None,
+) -> pm.Model:
+    """Build Adam et al.'s model of claim counts by group and period (eq. 1 and 2).
+
+    For row j of group i in period t::
+
+        claims[i, t, j] ~ Poisson(exposure * exp(intercept + x[i, t, j] beta + v[i] + u[i, t]))
+        v[i] ~ Normal(0, sigma_group)
+        u[i, t] = rho * u[i, t - 1] + Normal(0, sigma_time),  stationary
+
+    Parameters
+    ----------
+    table : DataFrame or path
+        One row a count. A group may skip periods, and may have several rows in one.
+    covariates : sequence of str
+        Columns of numbers, on any scale, or of categories. A category's coefficient, named like
+        "vehicle[van]", compares it with the first category.
+    group, time, count : str
+        The columns of each row's region or policyholder, period and number of claims. Periods are
+        whole numbers, such as years, or dates.
+    exposure : str, optional
+        A column to which the expected count is proportional.
+    rho : float, optional
+        Fix the autocorrelation instead of estimating it.
+    priors : None, "paper" or mapping
+        The keys are `intercept`, `beta`, `sigma_group`, `sigma_time`, `rho` and, for negative binomial
+        counts, `alpha`. "paper" is flat for the intercept and beta, and fixes rho at 0.5.
+    family : {"poisson", "negative_binomial"}
+        The negative binomial has variance mu + mu^2 / alpha.
+    zero_truncated : bool
+        Whether rows without claims are absent from the table, as in the paper's data.
+    categorical : sequence of str
+        Covariates to treat as categories although they look like numbers.
+    freq : {"D", "W", "M", "Q", "Y"}, optional
+        Put dates into these calendar periods. By default the spacing of the dates sets the period.
+    max_periods : int, optional
+        The longest span of periods to accept. The default, 200 years, catches a mistyped year.
+
+    Returns
+    -------
+    pymc.Model
+        With `intercept`, `beta` (covariate, in the table's units), `sigma_group`, `sigma_time`, `rho`,
+        `group_effect` (group) and `time_effect` (cell: each group's periods with data).
+    """
+    overdispersed = checked_family(family) == "negative_binomial"
+    panel = read_panel(
+        table,
+        covariates=covariates,
+        categorical=categorical,
+        group=group,
+        time=time,
+        count=count,
+        exposure=exposure,
+        freq=freq,
+        zero_truncated=zero_truncated,
+        max_periods=max_periods,
+    )
+    prior = _priors(panel, priors, rho, overdispersed)
+    with pm.Model(coords=panel.coords()) as model:
+        record_settings("glmm", family=family, **panel.settings())
+        data = {
+            name: pm.Data(name, value, dims=dims) for name, (dims, value) in panel.constant_data().items()
+        }
+
+        beta = prior.create("beta", "covariate") if panel.design.size else None
+        intercept = prior.create("intercept")
+        sigma_group = prior.create("sigma_group", lower=0)
+        sigma_time = prior.create("sigma_time", lower=0)
+        correlation = prior.create("rho", lower=-1, upper=1)
+        alpha = prior.create("alpha", lower=np.finfo(float).tiny) if overdispersed else None
+
+        pilot = _pilot(panel, beta, sigma_group, sigma_time, correlation)
+        v, u = random_effects(pilot, intercept, beta, sigma_group, sigma_time, correlation, alpha)
+
+        log_rate = (intercept + v[panel.cells.group] + u)[data["row_cell"]]
+        if beta is not None:
+            log_rate += pt.dot(data["design"], beta)
+        observe("claims", log_rate + pt.log(data["exposure"]), alpha, zero_truncated, panel.counts)
+    (_SMALL_PANEL if len(panel.cells) < 1000 and len(panel.cell) < 10_000 else _LARGE_PANEL).attach(model)
+    return model
+
+
+def _priors(panel: Panel, given: PriorsArgument, rho: float | None, overdispersed: bool) -> Priors:
+    def intercept(make: Callable[[str], Any]) -> Callable[[], Any]:
+        """Put the prior at the mean covariates, so that it does not depend on where their zero lies."""
+        if not panel.design.size:
+            return lambda: make("intercept")
+        return lambda: make("centred_intercept") - pt.dot(panel.centre, pm.modelcontext(None)["beta"])
+
+    default = {
+        "intercept": intercept(lambda name: pm.Normal(name, np.log(panel.overall_rate), _WIDTH)),
+        "beta": pm.Normal.dist(0, _beta_widths(panel)),
+        "sigma_group": pm.HalfNormal.dist(1),
+        "sigma_time": pm.HalfNormal.dist(1),
+        "rho": pm.Uniform.dist(-1, 1),
+        "alpha": pm.InverseGamma.dist(1, 1),
+    }
+    if not panel.design.size:
+        del default["beta"]
+    if not overdispersed:
+        del default["alpha"]
+    paper = {"intercept": intercept(pm.Flat), "beta": pm.Flat.dist(), "rho": 0.5}
+    if rho is not None:
+        if isinstance(given, Mapping) and "rho" in given:
+            raise InputError("rho is fixed by rho=, and has a prior in priors= too. Give one of them.")
+        default["rho"] = paper["rho"] = checked_rho(rho)
+    priors = Priors(given, default=default, paper=paper)
+    if "beta" in default and priors.source("beta") == "paper":
+        refuse_separation(panel)
+    return priors
+
+
+def _beta_widths(panel: Panel) -> Array:
+    """Return the default prior's sd: per standard deviation of a number, and per step of an indicator."""
+    indicator = np.isin(panel.design, (0, 1)).all(axis=0)
+    return _WIDTH / np.where(indicator, 1, panel.spread)
+
+
+def _pilot(panel: Panel, beta: Any, sigma_group: Any, sigma_time: Any, rho: Any) -> Solution:
+    """Make a rough classical fit, from which the sampler takes its coordinates."""
+    values = {"group": fixed_value(sigma_group), "time": fixed_value(sigma_time)}
+    fixed = {name: sigma**2 for name, sigma in values.items() if sigma is not None}
+    if (correlation := fixed_value(rho)) is not None:
+        fixed["rho"] = checked_rho(correlation)
+    ridge = (panel.spread * _beta_widths(panel)) ** -2.0
+    pilot = centre_on_means(fit_pql(panel, fixed, tolerance=0.02, max_iterations=20, ridge=ridge).solution)
+    if beta is not None:
+        root = np.linalg.cholesky(pilot.fixed_covariance[1:, 1:]) / panel.spread[:, None]
+        standardise(beta, pilot.fixed[1:] / panel.spread, root)
+    return pilot

@@ -1,0 +1,202 @@
+"""A user's table as the checked arrays of the model, and as they are kept in a fit."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...data import columns
+from ...data.errors import DataWarning, InputError
+from ...data.stack import InferenceData, get_group
+from ...data.tables import Table, read_table
+from ..settings import read_settings
+from .cells import Cells
+from .covariates import Coding, coefficient_names, design_matrix, learn_coding, refuse_collinear
+from .periods import Timeline
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a table is read: the names of its columns, its periods and its covariates."""
+
+    group: str
+    time: str
+    count: str
+    exposure: str | None
+    timeline: Timeline
+    coding: Coding
+    zero_truncated: bool
+
+    def exposures(self, table: pd.DataFrame) -> NDArray[np.float64]:
+        """Return each row's exposure, which is 1 if the model has none."""
+        if self.exposure is None:
+            return np.ones(len(table))
+        values = columns.numbers(table, self.exposure)
+        columns.refuse(table, self.exposure, ~(values >= 0), "empty or negative exposures")
+        return values
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The rows that a model is fitted to, in the table's order."""
+
+    layout: Layout
+    groups: list[str]
+    cells: Cells
+    rows: NDArray[np.int64]
+    cell: NDArray[np.intp]
+    counts: NDArray[np.float64]
+    exposure: NDArray[np.float64]
+    design: NDArray[np.float64]
+
+    @cached_property
+    def centre(self) -> NDArray[np.float64]:
+        return self.design.mean(axis=0)
+
+    @cached_property
+    def spread(self) -> NDArray[np.float64]:
+        return self.design.std(axis=0)
+
+    @cached_property
+    def standardised(self) -> NDArray[np.float64]:
+        """X', with ones first and each covariate at mean 0 and sd 1, so that units cannot harm a solver."""
+        return np.vstack([np.ones(len(self.cell)), ((self.design - self.centre) / self.spread).T])
+
+    @cached_property
+    def to_user_units(self) -> NDArray[np.float64]:
+        """The matrix that takes coefficients of `standardised` to the intercept and beta."""
+        matrix = np.diag(np.r_[1.0, 1 / self.spread])
+        matrix[0, 1:] = -self.centre / self.spread
+        return matrix
+
+    @property
+    def overall_rate(self) -> float:
+        """Claims per unit of exposure, beyond the one claim that a zero-truncated row must have."""
+        return float((self.counts - self.layout.zero_truncated).sum() / self.exposure.sum())
+
+    def cell_sums(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Sum one value a row over each cell."""
+        return np.bincount(self.cell, values, len(self.cells))
+
+    def coords(self) -> dict[str, Any]:
+        """Return the labels of the model's dims. A cell is labelled with its group and period."""
+        periods, rank = np.unique(self.cells.period, return_inverse=True)
+        times = np.array([f" {text}" for text in self.layout.timeline.texts(periods)], dtype=object)
+        cells = np.array(self.groups, dtype=object)[self.cells.group] + times[rank]
+        covariates = coefficient_names(self.layout.coding)
+        coords = {"group": self.groups, "cell": cells, "row": self.rows}
+        return coords | ({"covariate": covariates} if covariates else {})
+
+    def constant_data(self) -> dict[str, tuple[tuple[str, ...], NDArray[Any]]]:
+        """Return the dims and values of all that `from_fit` needs besides the counts."""
+        return {
+            "cell_group": (("cell",), self.cells.group),
+            "cell_period": (("cell",), self.cells.period),
+            "row_cell": (("row",), self.cell),
+            "exposure": (("row",), self.exposure),
+        } | ({"design": (("row", "covariate"), self.design)} if self.design.size else {})
+
+    def settings(self) -> dict[str, Any]:
+        return {"layout": asdict(self.layout)}
+
+    @classmethod
+    def from_fit(cls, idata: InferenceData) -> "Panel":
+        """Return the panel that `idata` was fitted to."""
+        layout = read_settings(idata, "glmm")["layout"]
+        kept = get_group(idata, "constant_data")
+        fitted = get_group(idata, "estimates" if is_estimate(idata) else "posterior")
+        if missing := [name for name in ("group_effect", "time_effect") if name not in fitted]:
+            raise InputError(f"The fit lacks {', '.join(missing)}. Sample again without leaving them out.")
+        if (fitted.sizes["group"], fitted.sizes["cell"]) != (
+            kept["cell_group"].max() + 1,
+            kept["row_cell"].max() + 1,
+        ):
+            raise InputError("Some of the fit's groups or cells were removed. Use the whole fit.")
+        rows = kept["row"].values
+        return cls(
+            Layout(**layout | {"timeline": Timeline(**layout["timeline"])}),
+            [str(name) for name in fitted["group"].values],
+            Cells(kept["cell_group"].values.astype(np.int64), kept["cell_period"].values.astype(np.int64)),
+            rows,
+            kept["row_cell"].values.astype(np.intp),
+            get_group(idata, "observed_data")["claims"].values.astype(float),
+            kept["exposure"].values,
+            kept["design"].values if "design" in kept else np.empty((len(rows), 0)),
+        )
+
+
+def is_estimate(idata: InferenceData) -> bool:
+    """Say whether a fit came from `estimate`, not from sampling."""
+    return "residual" in read_settings(idata, "glmm")
+
+
+def row_labels(table: pd.DataFrame) -> NDArray[np.int64]:
+    """Return the table's index if that numbers its rows, or else their positions."""
+    numbered = pd.api.types.is_integer_dtype(table.index) and table.index.is_unique
+    return table.index.to_numpy(np.int64) if numbered else np.arange(len(table))
+
+
+def read_panel(
+    source: Table,
+    *,
+    covariates: str | Sequence[str],
+    categorical: str | Sequence[str],
+    group: str,
+    time: str,
+    count: str,
+    exposure: str | None,
+    freq: str | None,
+    zero_truncated: bool,
+    max_periods: int | None,
+) -> Panel:
+    """Read and check a table. The arguments are those of `build`."""
+    covariates, categorical = ([x] if isinstance(x, str) else list(x) for x in (covariates, categorical))
+    table = read_table(source)
+    columns.require(table, [group, time, count, *covariates, *filter(None, [exposure])])
+    if columns.find(table, count) in [columns.find(table, name) for name in covariates]:
+        raise InputError(f"The count, {count!r}, cannot be a covariate too.")
+    used = _informative_rows(table, count, exposure)
+    rows, table = row_labels(table)[used], table if used.all() else table.loc[used]
+    counts = columns.counts(table, count)
+    if zero_truncated:
+        columns.refuse(table, count, counts == 0, "zeros", "Zero-truncated counts start at 1.")
+    if not np.any(counts > zero_truncated):
+        found = "a count above 1" if zero_truncated else "a claim"
+        raise InputError(f"No row of column {count!r} has {found}, so there is no rate to estimate.")
+
+    timeline = Timeline.of(table, time, freq)
+    group_of_row, groups = columns.labels(table, group)
+    cells, cell = Cells.of_rows(group_of_row, timeline.periods(table, time))
+    timeline.check_span(cells.period, time, max_periods)
+    if not cells.gap.any():
+        whole = "The panel has" if np.ptp(cells.period) == 0 else "Every group has"
+        raise InputError(
+            f"{whole} a single period in column {time!r}, so a lasting group effect cannot be told from a "
+            "drifting one. The model needs groups that are seen in two or more periods."
+        )
+
+    coding = learn_coding(table, covariates, categorical)
+    design = design_matrix(table, coding)
+    refuse_collinear(design, coefficient_names(coding))
+    layout = Layout(group, time, count, exposure, timeline, coding, bool(zero_truncated))
+    return Panel(layout, groups, cells, rows, cell, counts, layout.exposures(table), design)
+
+
+def _informative_rows(table: pd.DataFrame, count: str, exposure: str | None) -> NDArray[np.bool_]:
+    """Return which rows say something about the rate, and warn of the others."""
+    counts = columns.counts(table, count)
+    left_out = {f"an empty {count!r}": np.isnan(counts)}
+    if exposure is not None:
+        unexposed = columns.numbers(table, exposure) == 0
+        columns.refuse(table, exposure, unexposed & (counts > 0), "zero exposure beside claims")
+        left_out["no exposure and no claims"] = unexposed & (counts == 0)
+    for reason, which in left_out.items():
+        if which.any():
+            message = f"Rows with {reason} are left out: {columns.rows(table, which)}."
+            warnings.warn(message, DataWarning, stacklevel=4)
+    return ~np.any(list(left_out.values()), axis=0)

@@ -1,0 +1,93 @@
+"""Joint draws of the parameters and effects, from a posterior or from an estimate."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ...data.errors import InputError
+from ...data.stack import InferenceData, from_groups, get_group
+from ..draws import posterior_draws
+from ..settings import read_settings
+from .covariance import Components
+from .panel import Panel, is_estimate
+from .pql import centre_on_means
+from .working import Solution, Working
+
+COMPONENTS = ("sigma_group", "sigma_time", "rho")
+_DRAWS_FROM_ESTIMATE = 2000
+_VALUES_AT_ONCE = 2_000_000
+
+
+def number_of_draws(idata: InferenceData, draws: int | None) -> int:
+    """Return `draws`, or by default all of a posterior's."""
+    if draws is None:
+        if is_estimate(idata):
+            return _DRAWS_FROM_ESTIMATE
+        sizes = get_group(idata, "posterior").sizes
+        return sizes["chain"] * sizes["draw"]
+    if not isinstance(draws, int | np.integer) or draws < 1:
+        raise InputError(f"draws must be a whole number from 1 up, not {draws!r}.")
+    return int(draws)
+
+
+def batches(draws: int, values_per_draw: int) -> list[slice]:
+    """Split the draws so that no working array grows large."""
+    size = max(1, _VALUES_AT_ONCE // values_per_draw)
+    return [slice(start, min(start + size, draws)) for start in range(0, draws, size)]
+
+
+def parameter_draws(
+    idata: InferenceData,
+    panel: Panel,
+    groups: NDArray[np.integer],
+    cells: NDArray[np.integer],
+    draws: int | None,
+    rng: np.random.Generator,
+) -> xr.Dataset:
+    """Draw the parameters, with the effects of these groups and cells only, along `sample`."""
+    if is_estimate(idata):
+        return _from_estimate(
+            get_group(idata, "estimates"), panel, groups, cells, number_of_draws(idata, draws), rng
+        )
+    names = ["intercept", *COMPONENTS, "group_effect", "time_effect"]
+    names += ["beta"] if panel.design.size else []
+    names += ["alpha"] if read_settings(idata)["family"] == "negative_binomial" else []
+    posterior = get_group(idata, "posterior").drop_vars(["group", "cell"]).isel(group=groups, cell=cells)
+    return posterior_draws(from_groups({"posterior": posterior}), names, draws, rng)
+
+
+def _from_estimate(
+    found: xr.Dataset,
+    panel: Panel,
+    groups: NDArray[np.integer],
+    cells: NDArray[np.integer],
+    draws: int,
+    rng: np.random.Generator,
+) -> xr.Dataset:
+    """Draw the fixed and random effects from a normal approximation, at the estimated variances."""
+    values = {name: float(np.nan_to_num(found[name].values)) for name in COMPONENTS}
+    components = Components(values["sigma_group"] ** 2, values["sigma_time"] ** 2, values["rho"], 1.0)
+    effects = found["group_effect"].values[panel.cells.group] + found["time_effect"].values
+    log_rate = float(found["intercept"]) + effects[panel.cell]
+    if "beta" in found:
+        log_rate += panel.design @ found["beta"].values
+    normal = centre_on_means(Solution(panel, Working.near(panel, log_rate), components))
+    covariance = normal.covariance
+
+    fixed = rng.multivariate_normal(normal.fixed, normal.fixed_covariance, draws, method="cholesky")
+    group_effect, time_effect = np.empty((draws, len(groups))), np.empty((draws, len(cells)))
+    for batch in batches(draws, len(panel.cells)):
+        residual = normal.residual(fixed[batch])
+        v = rng.normal(covariance.group_effects(residual), np.sqrt(covariance.group_uncertainty))
+        u = covariance.time_effects(residual - covariance.per_cell(v)) + covariance.time_noise(len(v), rng)
+        group_effect[batch], time_effect[batch] = v[:, groups], u[:, cells]
+    coefficients = fixed @ panel.to_user_units.T
+    return xr.Dataset(
+        {name: ("sample", np.full(draws, value)) for name, value in values.items()}
+        | {
+            "intercept": ("sample", coefficients[:, 0]),
+            "beta": (("sample", "covariate"), coefficients[:, 1:]),
+            "group_effect": (("sample", "group"), group_effect),
+            "time_effect": (("sample", "cell"), time_effect),
+        }
+    )

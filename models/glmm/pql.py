@@ -1,0 +1,156 @@
+"""Penalised quasi-likelihood: Newton steps for the effects, in turn with Fisher scoring for the variances."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import lsq_linear
+
+from .covariance import Array, Components
+from .panel import Panel
+from .working import Solution, Working
+
+LARGEST_RHO = 0.999
+_PAPER_START = Components(group=0.5, time=1.0, rho=0.5, residual=0.5)
+_LOWER = np.array(Components(group=0.0, time=0.0, rho=-LARGEST_RHO, residual=1e-8))
+_UPPER = np.array(Components(group=np.inf, time=np.inf, rho=LARGEST_RHO, residual=np.inf))
+# Newton's method overshoots a log-rate from below, though never from above.
+_LARGEST_RISE = 2.0
+_LARGEST_RHO_STEP = 0.3
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Where the iteration stopped.
+
+    Attributes
+    ----------
+    solution : Solution
+        The effects, solved with the working weights.
+    components : Components
+    information : array (4, 4)
+        The components' Fisher information.
+    free : array of bool
+        Which components were estimated.
+    """
+
+    solution: Solution
+    components: Components
+    information: Array
+    free: NDArray[np.bool_]
+    converged: bool
+    iterations: int
+
+
+def fit_pql(
+    panel: Panel,
+    fixed: Mapping[str, float],
+    *,
+    tolerance: float,
+    max_iterations: int,
+    equal_weights: bool = False,
+    ridge: Array | float = 0.0,
+) -> Fit:
+    """Iterate until no log-rate moves by `tolerance`, nor any component by that many standard errors."""
+    fixed = dict(fixed) | ({} if equal_weights else {"residual": 1.0})
+    free = np.array([name not in fixed for name in Components._fields])
+    components = _PAPER_START._replace(**fixed)
+
+    def newton(log_rate: Array) -> Solution:
+        return Solution(panel, Working.near(panel, log_rate), components._replace(residual=1.0), ridge)
+
+    excess = panel.counts - panel.layout.zero_truncated
+    log_rate = np.log((excess / panel.exposure + panel.overall_rate) / 2)
+    # The variances are worth scoring only once the working response has roughly settled.
+    for _ in range(20):
+        log_rate, moved = _advance(log_rate, newton(log_rate))
+        if moved < 0.5:
+            break
+
+    iterations = 0
+    while True:
+        iterations += 1
+        working = Working.near(panel, log_rate, equal_weights=equal_weights)
+        scored, information, distance = _score(Solution(panel, working, components, ridge), free)
+        components = scored.components
+        solution = newton(log_rate) if equal_weights else scored
+        log_rate, moved = _advance(log_rate, solution)
+        converged = max(moved, distance) < tolerance
+        if converged and components.time == 0 and free[1] and free[2]:
+            components = _rho_that_revives_time(scored)
+            converged = components == scored.components
+        if converged or iterations >= max_iterations:
+            return Fit(solution, scored.components, information, free, converged, iterations)
+
+
+def centre_on_means(solution: Solution) -> Solution:
+    """Move the normal approximation to the effects from their mode to their mean.
+
+    Sparse counts skew an effect's posterior, and a normal about its mode would overstate every rate.
+    The best normal (the variational one) has its weights at the mean rate, exp(mean + variance / 2).
+    """
+    panel = solution.panel
+    lift, log_rate = np.zeros(len(panel.cells)), solution.log_rate()
+    for _ in range(30):
+        # Half steps, because a full one can swing back and forth when the variances are large.
+        lift = (lift + solution.covariance.cell_uncertainty() / 2) / 2
+        working = Working.near(panel, log_rate + lift[panel.cell]).shifted(-lift)
+        solution = Solution(panel, working, solution.components, solution.ridge)
+        log_rate, moved = _advance(log_rate, solution)
+        if moved < 1e-3:
+            break
+    return solution
+
+
+def _advance(log_rate: Array, solution: Solution) -> tuple[Array, float]:
+    step = solution.log_rate() - log_rate
+    return log_rate + np.clip(step, -5 * _LARGEST_RISE, _LARGEST_RISE), float(np.abs(step).max())
+
+
+def _score(current: Solution, free: NDArray[np.bool_]) -> tuple[Solution, Array, float]:
+    """Take one step of Fisher scoring (REML step 9), kept within bounds and halved until it gains.
+
+    Also return the information, and the full step's length in standard errors.
+    """
+    score, information = current.score_and_information()
+    start = np.array(current.components)
+    moving = free & (np.diag(information) > 0)
+    if not moving.any():
+        return current, information, 0.0
+    lower, upper = _LOWER.copy(), _UPPER.copy()
+    lower[2:] = np.maximum(lower[2:], [start[2] - _LARGEST_RHO_STEP, start[3] / 100])
+    upper[2] = min(upper[2], start[2] + _LARGEST_RHO_STEP)
+
+    # Maximising the quadratic model within bounds is a bounded least-squares problem.
+    scale = np.sqrt(np.diag(information)[moving])
+    values, vectors = np.linalg.eigh(information[np.ix_(moving, moving)] / np.outer(scale, scale))
+    roots = np.sqrt(np.maximum(values, 1e-10))
+    bounds = (lower - start)[moving] * scale, (upper - start)[moving] * scale
+    root = roots[:, None] * vectors.T
+    best = lsq_linear(root, vectors.T @ (score[moving] / scale) / roots, bounds, method="bvls")
+    target = start.copy()
+    target[moving] = np.choose(
+        best.active_mask.astype(int) + 1, [lower[moving], start[moving] + best.x / scale, upper[moving]]
+    )
+    target[moving] = np.clip(target, lower, upper)[moving]
+
+    distance = float(np.linalg.norm(root @ best.x))
+    rounding = 1e-11 * abs(current.objective)
+    for share in 0.5 ** np.arange(20):
+        point = np.where(moving, (1 - share) * start + share * target, start)
+        trial = current.at(Components(*point.tolist()))
+        if trial.objective - current.objective >= 0.1 * (score @ (point - start)) - rounding:
+            return trial, information, distance
+    return current, information, distance
+
+
+def _rho_that_revives_time(stuck: Solution) -> Components:
+    """With sigma_u at zero rho has no say, yet at another rho sigma_u might leave zero: look for one."""
+    best, steepest = stuck.components, 1e-2
+    for rho in (-0.9, -0.5, 0.0, 0.5, 0.9):
+        components = stuck.components._replace(rho=rho)
+        score, information = stuck.at(components).score_and_information()
+        if (slope := score[1] / np.sqrt(information[1, 1])) > steepest:
+            best, steepest = components, slope
+    return best

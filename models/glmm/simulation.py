@@ -1,0 +1,96 @@
+"""Panels drawn from the model, with known parameters."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...data.errors import InputError
+from ..draws import RandomSeed
+from .cells import ar1_step
+from .estimation import checked_rho
+from .families import draw_counts
+
+_DEDUCTIBLES = (250_000, 500_000, 1_000_000, 2_500_000, 5_000_000)
+
+
+class Simulation(NamedTuple):
+    """A simulated table, and the true parameters under their names in a posterior."""
+
+    table: pd.DataFrame
+    truth: xr.Dataset
+
+
+def simulate(
+    groups: int = 23,
+    periods: int = 12,
+    rows_per_cell: int = 5,
+    *,
+    intercept: float = 1.0,
+    beta: float = -1.24e-7,
+    sigma_group: float = 0.5,
+    sigma_time: float = 0.3,
+    rho: float = 0.5,
+    alpha: float | None = None,
+    zero_truncated: bool = False,
+    random_seed: RandomSeed = None,
+) -> Simulation:
+    """Draw a panel from the model (eq. 1 and 2), by default of the paper's shape.
+
+    Parameters
+    ----------
+    groups, periods, rows_per_cell : int
+        The numbers of regions, of months, and of rows for each region and month.
+    intercept, beta, sigma_group, sigma_time, rho : float
+        The true parameters. `beta` is per rupiah of deductible, and by default the paper's estimate.
+    alpha : float, optional
+        Draw negative binomial counts of this shape, not Poisson ones.
+    zero_truncated : bool
+        Whether every count is at least 1.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    table : pandas.DataFrame
+        `region`, `date`, `deductible` and `claims`, for ``build(table, covariates=["deductible"])``.
+    truth : xarray.Dataset
+    """
+    for name, size in (("groups", groups), ("periods", periods), ("rows_per_cell", rows_per_cell)):
+        if not isinstance(size, int | np.integer) or size < 1:
+            raise InputError(f"{name} must be a whole number from 1 up, not {size!r}.")
+    if not (sigma_group >= 0 and sigma_time >= 0 and (alpha is None or alpha > 0)):
+        raise InputError("sigma_group and sigma_time cannot be negative, and alpha must be positive.")
+    rng = np.random.default_rng(random_seed)
+    group_effect = rng.normal(0, sigma_group, groups)
+    link, variance = ar1_step(checked_rho(rho), np.minimum(np.arange(periods), 1))
+    time_effect = rng.normal(0, sigma_time * np.sqrt(variance), (groups, periods))
+    for period in range(1, periods):
+        time_effect[:, period] += link[period] * time_effect[:, period - 1]
+
+    group, period, _ = np.indices((groups, periods, rows_per_cell)).reshape(3, -1)
+    deductible = rng.choice(_DEDUCTIBLES, len(group))
+    rate = np.exp(intercept + beta * deductible + group_effect[group] + time_effect[group, period])
+    names = np.array([f"R{number:0{len(str(groups))}}" for number in range(1, groups + 1)], dtype=object)
+    months = np.datetime64("2015-01") + np.arange(periods)
+    table = pd.DataFrame(
+        {
+            "region": names[group],
+            "date": months.astype("M8[s]")[period],
+            "deductible": deductible,
+            "claims": draw_counts(rng, rate, alpha, zero_truncated),
+        }
+    )
+    scalars = {"intercept": intercept, "sigma_group": sigma_group, "sigma_time": sigma_time, "rho": rho}
+    cells = names[:, None] + np.array([f" {month}" for month in months], dtype=object)
+    truth = xr.Dataset(
+        scalars
+        | ({} if alpha is None else {"alpha": alpha})
+        | {
+            "beta": ("covariate", [beta]),
+            "group_effect": ("group", group_effect),
+            "time_effect": ("cell", time_effect.ravel()),
+        },
+        {"covariate": ["deductible"], "group": names, "cell": cells.ravel()},
+    )
+    return Simulation(table, truth)
