@@ -1,1 +1,17 @@
-"""The storms model."""
+"""Mak, Bingham and Lu's regional model of storm damage: how many storms, where, and how costly."""
+
+from .forecasting import forecast, intensity
+from .harmonics import compare_harmonics
+from .model import build
+from .phases import phase_transitions
+from .simulation import Simulation, simulate
+
+__all__ = [
+    "Simulation",
+    "build",
+    "compare_harmonics",
+    "forecast",
+    "intensity",
+    "phase_transitions",
+    "simulate",
+]

@@ -1,0 +1,121 @@
+"""Exceedance curves: the loss that is passed once in so many years."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..data.errors import InputError
+from .estimators import MIN_TAIL_DRAWS, Sample
+from .losses import Losses, has_events, largest_event_losses, period_losses
+from .risk import warn_unstable
+
+RETURN_PERIODS = (2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000, 5000, 10_000)
+_COLUMNS = ["loss", "loss_error", "loss_stable", "tvar", "tvar_error", "tvar_stable"]
+
+Kind = Literal["aggregate", "occurrence"]
+
+
+def exceedance_curve(
+    forecast: Any,
+    kind: Kind = "aggregate",
+    return_periods: Iterable[float] | None = None,
+    *,
+    var_name: str | None = None,
+    by: str | None = "auto",
+) -> pd.DataFrame:
+    """Return the loss at each return period, for each region and for the whole portfolio.
+
+    Parameters
+    ----------
+    forecast, var_name, by
+        As for `premiums`.
+    kind : {"aggregate", "occurrence"}
+        The year's whole loss (AEP), or that of its costliest event (OEP), which needs a forecast with events.
+    return_periods : iterable of float, optional
+        In years, each above 1. By default the usual ones from 2 to 10,000, as far as ten draws lie
+        beyond them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by region and `return_period`. `loss` is the VaR at the level 1 - 1 / return period, and
+        `tvar` the TVaR. Each has a Monte Carlo standard error (`loss_error`, `tvar_error`) and a verdict
+        (`loss_stable`, `tvar_stable`).
+
+    Warns
+    -----
+    UnstableTailWarning
+        If a figure is not stable, by the rules of `premiums`.
+    """
+    table = _curve(losses_of_kind(forecast, kind, var_name, by), return_periods)
+    warn_unstable(_unstable_points(table), stacklevel=2)
+    return table
+
+
+def exceedance_curves(
+    forecast: Any,
+    return_periods: Iterable[float] | None = None,
+    *,
+    var_name: str | None = None,
+    by: str | None = "auto",
+) -> pd.DataFrame:
+    """Return every `exceedance_curve` that the forecast can give, in one table indexed by `kind` first."""
+    periods = None if return_periods is None else list(return_periods)
+    kinds = kinds_of(forecast, var_name)
+    curves = {kind: _curve(losses_of_kind(forecast, kind, var_name, by), periods) for kind in kinds}
+    warn_unstable(
+        (f"{kind} {point}" for kind in kinds for point in _unstable_points(curves[kind])), stacklevel=2
+    )
+    return pd.concat(curves, names=["kind"], sort=False)
+
+
+def kinds_of(forecast: Any, var_name: str | None) -> list[Kind]:
+    """Return the kinds of curve that a forecast can give."""
+    with_events = has_events(forecast) and var_name in (None, "damage")
+    return ["occurrence", "aggregate"] if with_events else ["aggregate"]
+
+
+def losses_of_kind(forecast: Any, kind: str, var_name: str | None, by: str | None) -> Losses:
+    """Return the yearly figures whose quantiles make a curve of this kind."""
+    if kind == "aggregate":
+        return period_losses(forecast, var_name, by)
+    if kind != "occurrence":
+        raise InputError(f'kind must be "aggregate" or "occurrence", not {kind!r}.')
+    if var_name not in (None, "damage"):
+        raise InputError(f"The events hold damage, so there is no occurrence curve of {var_name!r}.")
+    return largest_event_losses(forecast, by)
+
+
+def _curve(losses: Losses, return_periods: Iterable[float] | None) -> pd.DataFrame:
+    years = losses.total.size
+    if return_periods is None:
+        return_periods = [period for period in RETURN_PERIODS if period * MIN_TAIL_DRAWS <= years] or [2]
+    periods = sorted(set(np.atleast_1d(np.asarray(list(return_periods), dtype=float)).tolist()))
+    if not periods or not all(1 < period <= years for period in periods):
+        raise InputError(
+            f"Return periods must be above 1, and at most the {years:,} simulated years; not {periods}."
+        )
+    names, rows = [], []
+    for name, values in losses.columns():
+        names.append(name)
+        sample = Sample(values)
+        with np.errstate(invalid="ignore", over="ignore"):
+            rows += [
+                (*sample.value_at_risk(1 - 1 / p), *sample.tail_value_at_risk(1 - 1 / p)) for p in periods
+            ]
+    index = pd.MultiIndex(
+        [pd.Index(names, dtype=object), periods],
+        np.indices((len(names), len(periods))).reshape(2, -1).tolist(),
+        names=[losses.by or "region", "return_period"],
+    )
+    return pd.DataFrame(rows, index, _COLUMNS)
+
+
+def _unstable_points(curve: pd.DataFrame) -> list[str]:
+    return [
+        f"{figure} of {region} at {period:,g} years"
+        for figure in ("loss", "tvar")
+        for region, period in curve.index[~curve[f"{figure}_stable"]]
+    ]

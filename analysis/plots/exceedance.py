@@ -1,0 +1,68 @@
+"""Exceedance curves of any model's forecast."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from ...data.errors import InputError, listing, suggestion
+from ..estimators import MIN_TAIL_DRAWS, Sample
+from ..exceedance import RETURN_PERIODS, kinds_of, losses_of_kind
+from .style import BLUE, ORANGE, literal, panels
+
+_STYLES = {"aggregate": (BLUE, "All of a year (AEP)"), "occurrence": (ORANGE, "Costliest event (OEP)")}
+_SCALES = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
+
+
+def amount(value: float) -> str:
+    """Write a loss to three figures, as "1.25 billion"."""
+    rounded = float(f"{value:.3g}")
+    for size, word in _SCALES:
+        if size <= abs(rounded) < 1e15:
+            return f"{rounded / size:g}{word}"
+    return f"{rounded:,g}"
+
+
+def plot_exceedance(forecast: Any, region: Any = None, *, var_name: str | None = None) -> Figure:
+    """Plot loss against return period, with a band of two Monte Carlo standard errors.
+
+    Parameters
+    ----------
+    forecast, var_name
+        As for `analysis.premiums`. A forecast with events also gets its occurrence curve.
+    region : optional
+        One region's name. By default, the whole portfolio.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    figure, (ax,) = panels(size=(6.5, 4.0))
+    drawn = []
+    for kind in kinds_of(forecast, var_name)[::-1]:
+        losses = losses_of_kind(forecast, kind, var_name, None if region is None else "auto")
+        if region is not None and region not in losses.regions:
+            raise InputError(
+                f"The forecast has no region {region!r}{suggestion(region, losses.regions)}. "
+                f"It has {listing(losses.regions) or 'none'}."
+            )
+        sample = Sample(
+            losses.total if region is None else losses.regional[..., losses.regions.index(region)]
+        )
+        periods = np.geomspace(1.5, np.clip(losses.total.size / MIN_TAIL_DRAWS, 2, RETURN_PERIODS[-1]), 50)
+        loss, error, _ = np.array([sample.value_at_risk(1 - 1 / period) for period in periods]).T
+        colour, label = _STYLES[kind]
+        ax.plot(periods, loss, color=colour, label=label)
+        ax.fill_between(periods, loss - 2 * error, loss + 2 * error, color=colour, alpha=0.2, linewidth=0)
+        drawn += loss[loss > 0].tolist()
+    ax.set(xscale="log", xlabel="Return period, years", ylabel="Loss")
+    if drawn and max(drawn) > 100 * min(drawn):
+        ax.set_yscale("log", nonpositive="mask")
+    ax.set_title("" if region is None else literal(region))
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: amount(value)))
+        axis.set_minor_formatter(NullFormatter())
+    ax.grid(alpha=0.25)
+    ax.legend(frameon=False)
+    return figure

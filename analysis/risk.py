@@ -1,0 +1,168 @@
+"""Premiums by region from any model's forecast: the risk measures of Mak, Bingham and Lu's section 6.2."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.errors import ConvergenceWarning, InputError, listing
+from .estimators import Estimate, Sample
+from .losses import period_losses
+
+
+class UnstableTailWarning(ConvergenceWarning):
+    """A figure rests on too few of the simulated losses: another seed could change it materially."""
+
+
+def premiums(
+    forecast: Any,
+    *,
+    level: float = 0.95,
+    loading: float = 0.25,
+    var_name: str | None = None,
+    by: str | None = "auto",
+) -> pd.DataFrame:
+    """Price each region, and the whole portfolio, by four measures.
+
+    Losses are summed over every dimension but `by` and `year`. If there is a `year`, the figures are
+    annual, and every simulated year counts; if not, they are for the forecast's whole span.
+
+    Parameters
+    ----------
+    forecast : InferenceData, xarray.DataArray, pandas.DataFrame or array-like
+        Any model's forecast, or simulated losses with one row a draw and one column a region.
+    level : float
+        Of the VaR and the TVaR.
+    loading : float
+        Of the semi-variance premium.
+    var_name : str, optional
+        The forecast's variable. By default `damage` or `claims`.
+    by : str or None
+        The dimension of the regions. By default `location`, `region`, `group` or `origin`. None gives
+        only the total.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by `measure` ("mean", "semivariance", "var", "tvar") and region, with the columns
+        `estimate`; its Monte Carlo standard error `mc_error`; `share`, a region's part of the sum of the
+        regions' estimates; and `stable`. The row "total" is the measure of the summed loss, which is not
+        the sum of the regions' measures.
+
+    Warns
+    -----
+    UnstableTailWarning
+        If a figure is not `stable`: its error is above 10%, or fewer than 10 draws lie beyond its level,
+        or one draw makes a fifth of its variance.
+    """
+    _check(level, loading)
+    measures = {
+        "mean": Sample.mean,
+        "semivariance": lambda sample: sample.semivariance_premium(loading),
+        "var": lambda sample: sample.value_at_risk(level),
+        "tvar": lambda sample: sample.tail_value_at_risk(level),
+    }
+    return _tabulate(forecast, var_name, by, measures)
+
+
+def average_annual_loss(
+    forecast: Any, *, var_name: str | None = None, by: str | None = "auto"
+) -> pd.DataFrame:
+    """Return the mean loss of a year, or of the whole span if the forecast has no `year` dimension.
+
+    The arguments, the columns and the warning are those of `premiums`; the index is the region.
+    """
+    return _tabulate(forecast, var_name, by, {"mean": Sample.mean}).droplevel("measure")
+
+
+def semivariance_premium(
+    forecast: Any, loading: float = 0.25, *, var_name: str | None = None, by: str | None = "auto"
+) -> pd.DataFrame:
+    """Return the mean plus `loading` times the root of the semi-variance, E[max(X - mean, 0)²].
+
+    The arguments, the columns and the warning are those of `premiums`; the index is the region.
+    """
+    _check(loading=loading)
+    measures = {"semivariance": lambda sample: sample.semivariance_premium(loading)}
+    return _tabulate(forecast, var_name, by, measures).droplevel("measure")
+
+
+def value_at_risk(
+    forecast: Any, level: float = 0.95, *, var_name: str | None = None, by: str | None = "auto"
+) -> pd.DataFrame:
+    """Return the smallest loss that is exceeded with probability 1 - `level` or less.
+
+    The arguments, the columns and the warning are those of `premiums`; the index is the region.
+    """
+    _check(level)
+    measures = {"var": lambda sample: sample.value_at_risk(level)}
+    return _tabulate(forecast, var_name, by, measures).droplevel("measure")
+
+
+def tail_value_at_risk(
+    forecast: Any,
+    level: float = 0.95,
+    *,
+    strict: bool = False,
+    var_name: str | None = None,
+    by: str | None = "auto",
+) -> pd.DataFrame:
+    """Return the mean of the worst 1 - `level` of the outcomes: VaR + E[max(X - VaR, 0)] / (1 - `level`).
+
+    The other arguments, the columns and the warning are those of `premiums`; the index is the region.
+
+    Parameters
+    ----------
+    strict : bool
+        If true, return the paper's E[X | X > VaR] instead. The two differ where the loss has an atom at
+        its VaR, as in a region that is seldom hit. There the paper's is the mean loss given any loss,
+        however rare, and is not a coherent measure.
+    """
+    _check(level)
+    measure = Sample.mean_above_quantile if strict else Sample.tail_value_at_risk
+    return _tabulate(forecast, var_name, by, {"tvar": lambda sample: measure(sample, level)}).droplevel(
+        "measure"
+    )
+
+
+def warn_unstable(figures: Iterable[str], stacklevel: int) -> None:
+    """Name the figures that another seed could change materially, if there are any."""
+    if named := list(figures):
+        warnings.warn(
+            f"{len(named)} figure(s) rest on a few extreme draws and could change materially with another "
+            f"seed: {listing(named)}. Simulate more draws, or cap the losses with a limit (apply_terms).",
+            UnstableTailWarning,
+            stacklevel=stacklevel + 1,
+        )
+
+
+def _check(level: float = 0.5, loading: float = 0) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.95; not {level}.")
+    if not 0 <= loading < np.inf:
+        raise InputError(f"loading must be zero or positive, not {loading}.")
+
+
+def _tabulate(
+    forecast: Any, var_name: str | None, by: str | None, measures: Mapping[str, Callable[[Sample], Estimate]]
+) -> pd.DataFrame:
+    losses = period_losses(forecast, var_name, by)
+    names, found = [], {measure: [] for measure in measures}
+    for name, values in losses.columns():
+        names.append(name)
+        sample = Sample(values)
+        for measure, estimator in measures.items():
+            # A loss that overflowed gives an infinite or NaN figure, marked as unstable.
+            with np.errstate(invalid="ignore", over="ignore"):
+                found[measure].append(estimator(sample))
+    tables = {}
+    for measure, estimates in found.items():
+        index = pd.Index(names, dtype=object, name=losses.by or "region")
+        table = tables[measure] = pd.DataFrame(estimates, index, ["estimate", "mc_error", "stable"])
+        regional = table["estimate"].iloc[:-1]
+        table.insert(2, "share", regional / (regional.sum() or np.nan))
+    result = pd.concat(tables, names=["measure"], sort=False)
+    warn_unstable((f"{measure} of {name}" for measure, name in result.index[~result["stable"]]), stacklevel=3)
+    return result

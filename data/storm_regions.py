@@ -1,0 +1,98 @@
+"""The 14 US coastal states of the storm model, and line-of-sight graphs for other coasts."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from shapely.geometry.base import BaseGeometry
+
+from .bundled import bundled_path
+from .errors import InputError
+from .graph import Graph
+from .graph_readers import read_graph
+from .polygons import read_polygons
+
+_STATES = ("ME", "MA", "RI", "CT", "NY", "VA", "NC", "SC", "GA", "FL", "AL", "MS", "LA", "TX")
+_DEFAULT_TOLERANCE = 1e-4  # of the map's diagonal
+
+
+def storm_graph() -> Graph:
+    """Return the line-of-sight graph of the 14 US states that Mak, Bingham and Lu study.
+
+    Returns
+    -------
+    Graph
+        The states by postal code, along the coast from Maine to Texas. Two are neighbours if they share
+        a border, or if a straight line over the sea joins their coasts.
+    """
+    edges = read_graph(bundled_path("storm_states_edges.csv"))
+    return Graph.from_edges(np.array(edges.regions)[edges.edges].tolist(), regions=_STATES)
+
+
+def storm_polygons() -> dict[str, BaseGeometry]:
+    """Return the outlines of the states in `storm_graph`, in degrees, by postal code."""
+    return read_polygons(bundled_path("storm_states.geojson"))
+
+
+def line_of_sight_graph(
+    polygons: Any, *, land: Any = None, tolerance: float | None = None, viewpoints: int = 60
+) -> Graph:
+    """Link the regions that share a border, or whose coasts can see each other across the sea.
+
+    Whatever no polygon covers is taken for sea. So pass all the land that could block a view as `land`:
+    the regions in between, and the hinterland. Lines are straight in the map's own coordinates.
+
+    Parameters
+    ----------
+    polygons : path-like, mapping or GeoDataFrame
+        The regions, as `read_polygons` takes them.
+    land : shapely geometry, or anything that `read_polygons` takes, optional
+        Other land, in the same coordinates. It may overlap the regions.
+    tolerance : float, optional
+        Gaps narrower than this, in the map's units, are not sea. By default 1/10,000 of the regions' extent.
+    viewpoints : int
+        Evenly spaced points tried on each coast, besides its headlands. More find narrower sight lines.
+
+    Returns
+    -------
+    Graph
+        With the regions in the order given.
+    """
+    outlines = {name: shapely.make_valid(outline) for name, outline in read_polygons(polygons).items()}
+    west, south, east, north = shapely.total_bounds(list(outlines.values()))
+    gap = float(np.hypot(east - west, north - south) * _DEFAULT_TOLERANCE) if tolerance is None else tolerance
+    if not gap > 0 or viewpoints < 1:
+        raise InputError(f"tolerance and viewpoints must be positive, not {tolerance} and {viewpoints}.")
+    others = (
+        [] if land is None else [land] if isinstance(land, BaseGeometry) else read_polygons(land).values()
+    )
+    # Widening the land closes the slivers that digitising leaves between neighbours.
+    obstacle = shapely.union_all([*outlines.values(), *map(shapely.make_valid, others)]).buffer(gap / 2)
+    shapely.prepare(obstacle)
+    coasts = {name: _viewpoints(outline, obstacle, gap, viewpoints) for name, outline in outlines.items()}
+
+    def in_sight(first: str, second: str) -> bool:
+        for here in coasts[first] if len(coasts[second]) else ():
+            ends = np.stack(np.broadcast_arrays(here, coasts[second]), axis=1)
+            if not shapely.intersects(obstacle, shapely.linestrings(ends)).all():
+                return True
+        return False
+
+    pairs = [
+        (first, second)
+        for first, second in itertools.combinations(outlines, 2)
+        if shapely.dwithin(outlines[first], outlines[second], gap) or in_sight(first, second)
+    ]
+    return Graph.from_edges(pairs, regions=outlines)
+
+
+def _viewpoints(outline: BaseGeometry, obstacle: BaseGeometry, gap: float, count: int) -> NDArray[np.float64]:
+    """Return points just off the region's coast; none if it is landlocked."""
+    coast = outline.buffer(gap, quad_segs=2).boundary.difference(obstacle)
+    if coast.is_empty:
+        return np.empty((0, 2))
+    spaced = shapely.line_interpolate_point(coast, (np.arange(count) + 0.5) / count, normalized=True)
+    points = shapely.get_coordinates([coast.convex_hull, *spaced])
+    return points[~shapely.intersects_xy(obstacle, points)]

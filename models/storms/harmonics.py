@@ -1,0 +1,112 @@
+"""Choosing the number of harmonics in the seasonal intensity."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.special import logsumexp
+
+from ...data import stack
+from ...data.errors import InputError
+from ...data.stack import from_groups, get_group
+from ...data.tables import Table
+from ...samplers.sampling import Plan, sample
+from ..draws import RandomSeed
+from ..priors import PriorsArgument
+from .likelihood import observe_days
+from .priors import refuse_flat_seasonality, storm_priors
+from .record import Arrivals, read_arrivals
+from .season import DEFAULT_SEASON, wave_names
+
+_PLAN = Plan(draws=1000, tune=1000, target_accept=0.9)
+
+
+def compare_harmonics(
+    table: Table,
+    phases: pd.Series,
+    harmonics: Iterable[int] = (1, 2, 3, 4, 5),
+    *,
+    date: str = "date",
+    name: str | None = None,
+    season: tuple[str, str] | tuple[int, int] = DEFAULT_SEASON,
+    priors: PriorsArgument = None,
+    random_seed: RandomSeed = None,
+    **sampling: Any,
+) -> pd.DataFrame:
+    """Compare numbers of harmonics by DIC, as the paper does, and by leaving out one storm at a time.
+
+    The harmonics bear only on the days on which the storms fell, so only that part is fitted and scored.
+
+    Parameters
+    ----------
+    table, phases, date, name, season, priors
+        As for `build`. Of the priors, only `seasonality` matters.
+    harmonics : iterable of int
+        The candidates. 0 is a flat intensity.
+    random_seed : int or numpy.random.Generator, optional
+    **sampling
+        Passed to `samplers.sample`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a candidate. `dic` (smaller is better) with its effective parameters `p_dic`; `elpd_loo`
+        (larger is better) with `p_loo`; `elpd_difference` from the best, and its standard error
+        `difference_se`; and `max_pareto_k`, above 0.7 of which the LOO figure is unreliable.
+        ``result["dic"].idxmin()`` is the paper's choice.
+    """
+    arrivals = read_arrivals(table, phases, season, date=date, name=name)
+    waves = {count: arrivals.season.waves(count) for count in harmonics}
+    if not waves or max(waves) == 0:
+        raise InputError("harmonics must list the candidates, at least one of them above 0.")
+    prior = storm_priors(priors, arrivals, np.ones(1), None)
+    if prior.source("seasonality") == "paper":
+        refuse_flat_seasonality(arrivals, max(waves))
+    # The candidates are independent, so one model can hold them all, and is compiled once.
+    with pm.Model(coords={"phase": arrivals.labels, "storm": arrivals.names}) as model:
+        for count in filter(None, waves):
+            with pm.Model(f"harmonics_{count}", coords={f"wave_{count}": wave_names(count)}):
+                observe_days(arrivals, prior.create("seasonality", ("phase", f"wave_{count}")), waves[count])
+    _PLAN.attach(model)
+    posterior = get_group(sample(model, random_seed=random_seed, **sampling), "posterior")
+
+    rows, pointwise = {}, {}
+    for count in sorted(waves):
+        if count == 0:
+            pointwise[0] = np.full(len(arrivals.days), -np.log(arrivals.season.days))
+            rows[0] = {"dic": -2 * pointwise[0].sum(), "p_dic": 0, "elpd_loo": pointwise[0].sum(), "p_loo": 0}
+        else:
+            draws = posterior[f"harmonics_{count}::seasonality"]
+            rows[count], pointwise[count] = _criteria(draws, waves[count], arrivals)
+    best = max(pointwise.values(), key=np.sum)
+    for count, row in rows.items():
+        gap = pointwise[count] - best
+        row |= {"elpd_difference": gap.sum(), "difference_se": np.sqrt(gap.size * gap.var())}
+    order = ["dic", "p_dic", "elpd_loo", "p_loo", "elpd_difference", "difference_se", "max_pareto_k"]
+    return pd.DataFrame.from_dict(rows, orient="index", dtype=float)[order].rename_axis("harmonics")
+
+
+def _criteria(
+    draws: xr.DataArray, waves: NDArray[np.float64], arrivals: Arrivals
+) -> tuple[dict[str, Any], NDArray[np.float64]]:
+    """Return one candidate's criteria, and each storm's leave-one-out log-probability."""
+
+    def log_likelihood(seasonality: NDArray[np.float64]) -> NDArray[np.float64]:
+        log_intensity = seasonality @ waves
+        log_chance = log_intensity - logsumexp(log_intensity, axis=-1, keepdims=True)
+        return log_chance[..., arrivals.phase_of_storm, arrivals.days]
+
+    each = log_likelihood(draws.values)
+    mean_deviance = -2 * each.sum(axis=-1).mean()
+    p_dic = mean_deviance + 2 * log_likelihood(draws.values.mean(axis=(0, 1))).sum()
+    scored = xr.Dataset({"day": (("chain", "draw", "storm"), each)}, {d: draws[d] for d in ("chain", "draw")})
+    left_out, pareto_k = stack.pointwise_loo(
+        from_groups({"posterior": draws.to_dataset(name="seasonality"), "log_likelihood": scored})
+    )
+    within_sample = logsumexp(each, axis=(0, 1), b=1 / each[..., 0].size).sum()
+    row = {"dic": mean_deviance + p_dic, "p_dic": p_dic, "elpd_loo": left_out.sum()}
+    return row | {"p_loo": within_sample - left_out.sum(), "max_pareto_k": pareto_k.max()}, left_out

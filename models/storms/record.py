@@ -1,0 +1,217 @@
+"""Checking a list of storms against its years, season and graph."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+from ...data import columns
+from ...data.errors import DataWarning, InputError, listing, suggestion
+from ...data.graph import Graph
+from ...data.graph_readers import read_graph
+from ...data.storm_regions import storm_graph
+from ...data.tables import Table, read_table
+from ...distributions.connected_subsets import check_size
+from .phases import checked_phases
+from .season import Season
+
+_SEPARATORS = r"[,;|/+\n]"
+# A storm-free run at either end of the record is suspect once it is this unlikely.
+_UNLIKELY = 1e-3
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """When the storms came. `phases` has every observed year; the rest has one entry a storm."""
+
+    table: pd.DataFrame
+    phases: pd.Series
+    season: Season
+    names: list[str]
+    years: NDArray[np.int64]
+    days: NDArray[np.int64]
+
+    @property
+    def labels(self) -> list[str]:
+        return list(self.phases.cat.categories)
+
+    @property
+    def phase_of_year(self) -> NDArray[np.int64]:
+        return self.phases.cat.codes.to_numpy(np.int64)
+
+    @property
+    def phase_of_storm(self) -> NDArray[np.int64]:
+        return self.phase_of_year[self.phases.index.get_indexer(self.years)]
+
+    @property
+    def counts(self) -> NDArray[np.int64]:
+        return np.bincount(self.phases.index.get_indexer(self.years), minlength=len(self.phases))
+
+    def refuse(self, bad: Any, problem: str, details: Any, advice: str) -> None:
+        """Raise an error that names the storms for which `bad` is true, each with its detail."""
+        rows = np.flatnonzero(bad)
+        if rows.size:
+            named = listing(f"{self.names[row]} ({details[row]})" for row in rows)
+            who = f"Storm {named} has" if rows.size == 1 else f"{rows.size:,} storms, {named}, have"
+            raise InputError(f"{who} {problem}. {advice}".strip())
+
+
+def checked_graph(graph: Any) -> Graph:
+    """Return the user's graph, or the bundled one."""
+    checked = storm_graph() if graph is None else read_graph(graph)
+    check_size(checked)
+    if len(checked) < 2:
+        raise InputError("The graph must have at least two locations.")
+    return checked
+
+
+def read_arrivals(source: Table, phases: Any, season: Any, *, date: str, name: str | None) -> Arrivals:
+    """Place each storm in a year of `phases` and on a day of the season."""
+    table, window, by_year = read_table(source), Season.parse(season), checked_phases(phases)
+    columns.require(table, [date] if name is None else [date, name])
+    if table.empty:
+        raise InputError("The table has no storms.")
+    given = _given_names(table, name)
+    dates = columns.dates(table.set_axis(given), date) if any(given) else columns.dates(table, date)
+    years, days = window.locate(dates)
+    shown = list(dates.strftime("%Y-%m-%d"))
+    arrivals = Arrivals(table, by_year, window, _distinct_names(given, dates), years, days)
+    arrivals.refuse(
+        days >= window.days,
+        f"a date outside the season, {' to '.join(window.window())}",
+        shown,
+        "Correct the date, or widen the window with season=.",
+    )
+    arrivals.refuse(
+        ~np.isin(years, by_year.index),
+        "a year without a phase",
+        years,
+        f"phases must label every observed year; it runs from {by_year.index[0]} to {by_year.index[-1]}.",
+    )
+    _warn_of_empty_ends(arrivals)
+    return arrivals
+
+
+def read_paths(arrivals: Arrivals, graph: Graph, column: str) -> NDArray[np.int64]:
+    """Return a 0/1 table of the locations that each storm hit, shaped (storm, location)."""
+    columns.require(arrivals.table, [column])
+    known = [region.casefold() for region in graph.regions]
+
+    def position(text: str) -> int:
+        if text in graph.regions:
+            return graph.regions.index(text)
+        return int(columns.match_labels([text.casefold()], known)[0])
+
+    def names_in(cell: Any) -> list[str]:
+        if pd.api.types.is_list_like(cell):
+            return [columns.as_label(item) for item in cell]
+        text = "" if pd.isna(cell) else columns.as_label(cell)
+        if not text or position(text) >= 0:
+            return [text] if text else []
+        # Spaces separate names only where they are not part of one, as in "New York".
+        separated = re.split(_SEPARATORS, text)
+        pieces = separated if len(separated) > 1 else text.split()
+        return [found for piece in pieces for found in names_in(piece)] if len(pieces) > 1 else [text]
+
+    listed = [names_in(cell) for cell in columns.column(arrivals.table, column)]
+    unknown = [[text for text in texts if position(text) < 0] for texts in listed]
+    arrivals.refuse(
+        [bool(texts) for texts in unknown],
+        "a location that the graph lacks",
+        [", ".join(f"{text!r}{suggestion(text, graph.regions)}" for text in texts) for texts in unknown],
+        f"Its locations are {listing(graph.regions, len(graph))}. Pass your own with graph=.",
+    )
+    paths = np.zeros((len(listed), len(graph)), dtype=np.int64)
+    for path, texts in zip(paths, listed, strict=True):
+        path[[position(text) for text in texts]] = 1
+    arrivals.refuse(~paths.any(axis=1), "no location", [f"{column!r} is empty"] * len(paths), "")
+    adjacency = graph.adjacency().toarray()
+    pieces = [_pieces(np.flatnonzero(path), adjacency, graph) for path in paths]
+    arrivals.refuse(
+        [len(parts) > 1 for parts in pieces],
+        "a path that is not connected on the graph",
+        [" apart from ".join(parts) for parts in pieces],
+        "Add the locations in between, or link these in the graph.",
+    )
+    return paths
+
+
+def read_damage(arrivals: Arrivals, paths: NDArray[np.int64], column: str) -> NDArray[np.float64]:
+    """Return each storm's total damage."""
+    damage = columns.numbers(arrivals.table.set_axis(arrivals.names), column)
+    arrivals.refuse(
+        ~(damage > 0),
+        "a damage that is not positive",
+        ["empty" if np.isnan(value) else f"{value:g}" for value in damage],
+        "The model is of damaging storms: supply the figure, or leave the storm out.",
+    )
+    repeated = pd.DataFrame(np.column_stack([arrivals.years, arrivals.days, damage, paths])).duplicated()
+    if repeated.any():
+        warnings.warn(
+            f"{listing(np.array(arrivals.names)[repeated])} repeat(s) an earlier storm's date, locations and "
+            "damage. Each row counts as a storm of its own.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return damage
+
+
+def settings_of(arrivals: Arrivals, graph: Graph) -> dict[str, Any]:
+    """Return what a fit must remember of its record and its graph, ready for JSON."""
+    return {
+        "season": arrivals.season.window(),
+        "phases": arrivals.labels,
+        "years": arrivals.phases.index.tolist(),
+        "phase_of_year": arrivals.phase_of_year.tolist(),
+        "phase_of_storm": arrivals.phase_of_storm.tolist(),
+        "locations": list(graph.regions),
+        "edges": graph.edges.tolist(),
+    }
+
+
+def recorded_graph(settings: dict[str, Any]) -> Graph:
+    """Return the locations and links that a fit was made with."""
+    names = settings["locations"]
+    return Graph.from_edges([(names[a], names[b]) for a, b in settings["edges"]], regions=names)
+
+
+def _given_names(table: pd.DataFrame, column: str | None) -> list[str]:
+    column = column or "name"
+    if not columns.has(table, column):
+        return [""] * len(table)
+    return ["" if pd.isna(value) else columns.as_label(value) for value in columns.column(table, column)]
+
+
+def _distinct_names(given: list[str], dates: pd.DatetimeIndex) -> list[str]:
+    """Name a storm "Carol 1954", or by its date, and number those that would still be alike."""
+    names = pd.Series(
+        [f"{text} {day.year}" if text else f"{day:%Y-%m-%d}" for text, day in zip(given, dates, strict=True)]
+    )
+    earlier = names.groupby(names).cumcount()
+    return [f"{text} #{count + 1}" if count else text for text, count in zip(names, earlier, strict=True)]
+
+
+def _pieces(hit: NDArray[np.intp], adjacency: NDArray[np.float64], graph: Graph) -> list[str]:
+    count, piece = connected_components(adjacency[np.ix_(hit, hit)], directed=False)
+    return [" ".join(graph.regions[index] for index in hit[piece == number]) for number in range(count)]
+
+
+def _warn_of_empty_ends(arrivals: Arrivals) -> None:
+    """Years that the storm list does not cover would pass for storm-free, and lower the rates."""
+    years = arrivals.phases.index
+    first, last = arrivals.years.min(), arrivals.years.max()
+    rate = len(arrivals.years) / np.sum((years >= first) & (years <= last))
+    for empty in (years[years < first], years[years > last]):
+        if np.exp(-rate * len(empty)) < _UNLIKELY:
+            warnings.warn(
+                f"The table has no storm from {empty[0]} to {empty[-1]}, against {rate:.1f} a year "
+                "otherwise. These years count as storm-free. If the table does not cover them, cut the "
+                f"phases: phases.loc[{first}:{last}] (in the command, --first-year and --last-year).",
+                DataWarning,
+                stacklevel=4,
+            )
