@@ -10,12 +10,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from . import columns
+from .date_text import parse_period
 from .errors import DataWarning, InputError
 from .observation import NO_DAY, Calendar, Days, day_numbers
 
 # The user asked for these records to go, so they raise no warning.
 _ASKED_FOR = ("before the period", "after the period", "excluded date")
 _MOST_SPLITS = 100
+_SHORTEST_FIRST = "DWMQY"
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,14 @@ class ClaimRecords:
     claims: NDArray[np.float64] | None  # None if each record is one claim
 
     @classmethod
-    def of(cls, table: pd.DataFrame, region: str, time: str, count: str) -> "ClaimRecords":
+    def of(cls, table: pd.DataFrame, region: str, time: str, count: str, freq: str) -> "ClaimRecords":
         days = day_numbers(columns.dates_or_gaps(table, time))
+        is_coarse = _coarser_than(columns.column(table, time), freq)
+        days[is_coarse] = NO_DAY
         if days.size and days.max() == NO_DAY:
-            columns.dates(table, time)  # not one is a date, so this refuses the column
+            advice = 'For a panel of months, quarters or years, give freq= (--freq) as "M", "Q" or "Y".'
+            columns.refuse(table, time, is_coarse, "periods that are longer than the panel's", advice)
+            columns.refuse(table, time, days == NO_DAY, "values that are not dates")
         claims = None
         if columns.has(table, count):
             claims = columns.counts(table, count)
@@ -126,3 +132,13 @@ class ClaimRecords:
                 parts.append(f"Unknown: {columns.with_suggestions(unknown, regions)}.")
         if faulty.any():
             warnings.warn(" ".join(parts), DataWarning, stacklevel=4)
+
+
+def _coarser_than(dates: pd.Series, freq: str) -> NDArray[np.bool_]:
+    """Mark dates such as "2020-01" in a daily panel, which would otherwise pile up on the first day."""
+    if dates.dtype.kind == "M":
+        return np.zeros(len(dates), dtype=bool)
+    codes, distinct = pd.factorize(dates)
+    periods = [parse_period(columns.as_label(value)) for value in distinct]
+    lengths = [_SHORTEST_FIRST.index(period[1]) if period else 0 for period in periods]
+    return (np.array([*lengths, 0]) > _SHORTEST_FIRST.index(freq))[codes]

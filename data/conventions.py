@@ -17,7 +17,7 @@ from .number_text import is_missing, number_readings
 from .read_options import ReadOptions
 
 # Leading zeros, or more digits than a float holds, mark a code.
-_CODE = re.compile(r"^(?:0\d+|\d{16,})$", re.MULTILINE)
+_CODE = re.compile(r"\n(?:0\d+|\d{16,})\n")
 _DATE_HEADER = re.compile(r"(dat[eo]|datum)(?![a-z])|^(dateof|fecha|day$)", re.IGNORECASE)
 Readings = Mapping[Any, NDArray[Any]]
 
@@ -100,7 +100,7 @@ def typed_table(
 
 
 def _is_code(cells: Sequence[Cell]) -> bool:
-    return bool(_CODE.search(joined([cell for cell in cells if isinstance(cell, str) and cell.isdigit()])))
+    return bool(_CODE.search(f"\n{joined(cells)}\n"))
 
 
 def _settle(
@@ -172,6 +172,6 @@ def _as_text(cells: Sequence[Cell], is_code: bool, verbatim: bool) -> Any:
     if not verbatim and all(str(cell).casefold() in ("true", "false") for cell in cells):
         return np.array([str(cell).casefold() == "true" for cell in cells])
     # Among names, NA is Namibia and None is a town in Italy.
-    absent = [is_missing(cell) if is_code else cell in ("", "#N/A") for cell in cells]
-    values = [np.nan if gap else cell for cell, gap in zip(cells, absent, strict=True)]
+    values = np.array(cells, dtype=object)
+    values[[*map(is_missing, cells)] if is_code else (values == "") | (values == "#N/A")] = np.nan
     return pd.Series(values).array

@@ -13,7 +13,7 @@ from .cells import Cell, Column, Sheet
 from .date_text import is_value
 from .delimited import too_many_fields
 from .errors import DataWarning, InputError, listing
-from .number_text import is_missing, is_number, parse_number
+from .number_text import is_missing, parse_number
 from .read_options import ReadOptions
 from .totals import totals_rows
 
@@ -63,7 +63,8 @@ def _is_units(row: Sequence[Cell]) -> bool:
 
 def _counts_up(row: Sequence[Cell]) -> bool:
     """Say whether a row ends in evenly rising numbers, as the header of a triangle does."""
-    steps = np.diff([parse_number(cell, ".") for cell in row[1:] if is_number(cell)])
+    numbers = np.array([parse_number(cell, ".") for cell in row[1:]])
+    steps = np.diff(numbers[np.isfinite(numbers)])
     return len(steps) > 1 and bool((steps[1:] == steps[-1]).all() and steps[-1] > 0)
 
 

@@ -40,7 +40,9 @@ def parse_number(cell: Cell, mark: str) -> float:
     """Return a cell's number if `mark` is the decimal mark, or NaN if it is then no number."""
     if not isinstance(cell, str):
         return cell
-    text = _CURRENCY.sub(r"\1\2", cell.translate(_PLAIN))
+    text = cell.translate(_PLAIN)
+    if not (text[:1].isdigit() and text[-1].isdigit()):
+        text = _CURRENCY.sub(r"\1\2", text)
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
     elif text.endswith("-"):
@@ -75,17 +77,19 @@ def number_readings(cells: Sequence[Cell], *, give_up: bool = False) -> dict[str
 
 def _plain_readings(cells: Sequence[Cell]) -> dict[str, NDArray[np.float64]]:
     """Read in bulk a column of bare numbers, as most are. Return {} for any other."""
-    if not all(isinstance(cell, str) for cell in cells):
+    if set(map(type, cells)) - {str}:
         return {}
-    text = joined(["" if cell == "NA" else cell for cell in cells])
+    text = joined(["" if cell == "NA" else cell for cell in cells] if "NA" in cells else cells)
     mark = "," if "," in text else "."
     if text.encode().translate(None, f"0123456789eE+-\n{mark}".encode()):
         return {}
     text = text.replace(",", ".")
     if "." in text and not _PROVES_POINT.search(text):
         return {}
+    lines = np.array(text.split("\n"), dtype=object)
+    lines[lines == ""] = "nan"
     try:
-        values = np.array([float(line or "nan") for line in text.split("\n")])
+        values = lines.astype(float)
     except ValueError:
         return {}
     if len(values) != len(cells):

@@ -111,9 +111,8 @@ def records_to_panel(
     if derived and weather is None:
         raise InputError("derived= (--derived) needs a weather table (--weather).")
     with about("claim records"):
-        claims = ClaimRecords.of(
-            read_table(records, text=[claim_id] if claim_id else ()), region, time, count
-        )
+        table = read_table(records, text=[claim_id] if claim_id else ())
+        claims = ClaimRecords.of(table, region, time, count, freq)
     with about("weather table"):
         weather_side = None if weather is None else SideTable.of(read_table(weather), region, time)
         weather_names = _regions_of(weather_side)

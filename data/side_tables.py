@@ -54,7 +54,7 @@ class SideTable:
 
     def periods(self, freq: str | None = None) -> tuple[Days, str | None]:
         """Return the first day of each row's period and its length, or each row's day and None if unclear."""
-        if len(self.time) == 2:
+        if len(self.time) > 1:
             days, spelt = _year_and_part(self.table, *self.time)
         else:
             days = day_numbers(columns.dates(self.table, self.time[0]).to_numpy())
@@ -101,18 +101,25 @@ def _time_columns(table: pd.DataFrame, time: str) -> tuple[str, ...]:
         if columns.has(table, "year") and columns.has(table, part) and not columns.has(table, "date"):
             names = columns.labels(table, part)[1]
             if all(month_number(name.upper().removeprefix("Q")) for name in names):
-                return columns.find(table, "year"), columns.find(table, part)
+                day = ["day"] if part == "month" and columns.has(table, "day") else []
+                return tuple(columns.find(table, name) for name in ("year", part, *day))
     return tuple(named[:1])
 
 
-def _year_and_part(table: pd.DataFrame, year: str, part: str) -> tuple[Days, str]:
+def _year_and_part(table: pd.DataFrame, year: str, part: str, day: str | None = None) -> tuple[Days, str]:
     codes, names = columns.labels(table, part)
     numbers = np.array([month_number(name.upper().removeprefix("Q")) for name in names])[codes]
     freq, months = ("M", 1) if columns.folded(part) == "month" else ("Q", 3)
     columns.refuse(table, part, numbers * months > 12, "values that are not quarters")
     january = columns.dates(table, year).to_numpy().astype("datetime64[Y]").astype("datetime64[M]")
     first = january + ((numbers - 1) * months).astype("timedelta64[M]")
-    return first.astype("datetime64[D]").astype(np.int64), freq
+    starts = first.astype("datetime64[D]").astype(np.int64)
+    if day is None:
+        return starts, freq
+    days = starts + columns.counts(table, day) - 1
+    is_valid = (days >= starts) & (days < period_bounds(starts, "M")[1])
+    columns.refuse(table, day, ~is_valid, "values that are not days of their month")
+    return days.astype(np.int64), "D"
 
 
 def _holds_numbers(values: pd.Series) -> bool:
@@ -196,7 +203,9 @@ def spread_weather(
     places = side.places(regions, starts)
     if derived and freq not in ("D", None):
         raise InputError("derived= (--derived) needs daily weather.")
-    table = add_derived(side.table, derived, region=side.region, time=side.time[0])
+    table = side.table.copy(deep=False)
+    table[side.time[0]] = starts.astype("datetime64[D]")
+    table = add_derived(table, derived, region=side.region, time=side.time[0])
     names = SideTable(table, side.region, side.time).value_columns()
     if not names:
         raise InputError(f"No column holds numbers. The columns are: {listing(table.columns, 20)}.")

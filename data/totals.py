@@ -29,10 +29,38 @@ _HINTS = ("tota", "sum", "gesamt", "somme", "i alt", "yhteensä", "razem", "celk
 def totals_rows(sheet: Sheet, rows: NDArray[np.intp], filled: NDArray[np.bool_]) -> NDArray[np.intp]:
     """Return the positions in `rows` of the totals and subtotals, and warn that they are left out."""
     exact, within, among_values = _labelled(sheet, rows)
-    plain = ~(exact | within)
-    if not plain.any():
-        return np.empty(0, dtype=np.intp)
-    filled = filled[:, rows]
+    plain, filled = ~within, filled.take(rows, axis=1)
+    found = (
+        _confirmed(sheet, rows, filled, exact, plain, among_values) if within.any() and plain.any() else []
+    )
+    if plain[-1:].any() and _ends_in_unlabelled_total(sheet, rows, filled):
+        found.append(len(rows) - 1)
+    if found:
+        warnings.warn(
+            f"Row(s) {listing(rows[found] + 1)} of {sheet.name} were left out as totals. "
+            "If they are data, give keep_totals=True (--keep-totals).",
+            DataWarning,
+            stacklevel=4,
+        )
+    if (doubtful := np.setdiff1d(np.flatnonzero(exact), found)).size:
+        warnings.warn(
+            f"Row(s) {listing(rows[doubtful] + 1)} of {sheet.name} are labelled like totals but do not add "
+            "up, so they were read as data. Remove them, or confirm with keep_totals=True (--keep-totals).",
+            DataWarning,
+            stacklevel=4,
+        )
+    return np.array(found, dtype=np.intp)
+
+
+def _confirmed(
+    sheet: Sheet,
+    rows: NDArray[np.intp],
+    filled: NDArray[np.bool_],
+    exact: NDArray[np.bool_],
+    plain: NDArray[np.bool_],
+    among_values: NDArray[np.bool_],
+) -> list[int]:
+    """Return the positions of the labelled rows that show some other sign of being totals."""
     has_gap = (~filled[filled[:, plain].all(axis=1)]).sum(axis=0) > 0
     sums = _Sums(sheet, rows, plain)
     labelled = np.flatnonzero(~plain)
@@ -52,24 +80,7 @@ def totals_rows(sheet: Sheet, rows: NDArray[np.intp], filled: NDArray[np.bool_])
             by_sum_alone.append(position)
     if len(found) + len(by_sum_alone) > exact.sum() / 2:  # if fewer, they added up by chance
         found = sorted(found + by_sum_alone)
-    if plain[-1] and _ends_in_unlabelled_total(sheet, rows, filled):
-        found.append(len(rows) - 1)
-
-    if found:
-        warnings.warn(
-            f"Row(s) {listing(rows[found] + 1)} of {sheet.name} were left out as totals. "
-            "If they are data, give keep_totals=True (--keep-totals).",
-            DataWarning,
-            stacklevel=4,
-        )
-    if (doubtful := np.setdiff1d(np.flatnonzero(exact), found)).size:
-        warnings.warn(
-            f"Row(s) {listing(rows[doubtful] + 1)} of {sheet.name} are labelled like totals but do not add "
-            "up, so they were read as data. Remove them, or confirm with keep_totals=True (--keep-totals).",
-            DataWarning,
-            stacklevel=4,
-        )
-    return np.array(found, dtype=np.intp)
+    return found
 
 
 def _labelled(sheet: Sheet, rows: NDArray[np.intp]) -> NDArray[np.bool_]:

@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from saved_forms import Form, save
 
@@ -61,6 +61,7 @@ def forms(draw):
 @seeded
 @given(tables(), forms())
 def test_any_form_reads_rightly_or_names_the_argument_that_makes_it(tmp_path, table, form):
+    assume("name" not in table or set(table["name"]) != {"NA"})  # nothing but NA is an empty column
     path = save(table, form, tmp_path)
     try:
         read = read_table(path)

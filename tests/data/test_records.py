@@ -168,6 +168,26 @@ def test_codes_keep_their_zeros_whichever_table_lost_them():
         assert panel.table.drop(columns="date").to_numpy().tolist() == [["0301", 1, 1], ["1103", 1, 2]]
 
 
+def test_weather_may_be_dated_by_year_month_and_day():
+    dates = WEATHER["date"].dt
+    parts = pd.DataFrame(
+        {"Year": dates.year, "Month": dates.month, "Day": dates.day, "rain": WEATHER["rain"]}
+    )
+    options = {"derived": {"before": "lag(rain)"}, **WINTER}
+    pd.testing.assert_frame_equal(
+        records_to_panel(RECORDS, parts, **options).table, records_to_panel(RECORDS, WEATHER, **options).table
+    )
+    with pytest.raises(InputError, match="not days of their month"):
+        records_to_panel(RECORDS, parts.assign(Month=2), **WINTER)
+
+
+def test_records_known_only_by_month_are_not_piled_on_its_first_day():
+    monthly = RECORDS.assign(date=["2020-01", "2020-02", "2020-01"])
+    with pytest.raises(InputError, match=r"longer than the panel's.*--freq"):
+        records_to_panel(monthly, **WINTER)
+    assert wide(records_to_panel(monthly, start="2020-01", end="2020-02", freq="M")) == [[2, 0], [0, 1]]
+
+
 def test_a_period_observed_in_part_is_pointed_out():
     with pytest.warns(DataWarning, match="2020-01-01, 2020-02-01 were observed only in part"):
         records_to_panel(RECORDS, freq="M", **WINTER)
