@@ -1,6 +1,38 @@
 """Plots, risk measures and reports, for fits and forecasts."""
 
+from . import plots
+from .exceedance import exceedance_curve, exceedance_curves
+from .losses import event_losses
+from .ord import ord_tables, write_ord
+from .plots.exceedance import plot_exceedance
 from .plots.maps import plot_map
 from .reporting import report
+from .risk import (
+    UnstableTailWarning,
+    average_annual_loss,
+    premiums,
+    semivariance_premium,
+    tail_value_at_risk,
+    value_at_risk,
+)
+from .terms import Terms, apply_terms
 
-__all__ = ["plot_map", "report"]
+__all__ = [
+    "Terms",
+    "UnstableTailWarning",
+    "apply_terms",
+    "average_annual_loss",
+    "event_losses",
+    "exceedance_curve",
+    "exceedance_curves",
+    "ord_tables",
+    "plot_exceedance",
+    "plot_map",
+    "plots",
+    "premiums",
+    "report",
+    "semivariance_premium",
+    "tail_value_at_risk",
+    "value_at_risk",
+    "write_ord",
+]

@@ -13,11 +13,14 @@ import typer
 
 from .. import __version__
 from . import models, options, output
+from .panel import panel, with_record_flags
+from .reading import with_reader_flags
 
 MODELS = {
     module.name: importlib.import_module(f"{models.__name__}.{module.name}")
     for module in pkgutil.iter_modules(models.__path__)
 }
+_TAKE_PANELS = ("hurdle", "glmm")
 
 
 def _new_app(**kwargs: Any) -> typer.Typer:
@@ -30,7 +33,9 @@ fit_app = _new_app(
 )
 app.add_typer(fit_app, name="fit")
 for _name, _module in MODELS.items():
-    fit_app.command(_name)(_module.fit)
+    _fit = with_record_flags(_module.fit) if _name in _TAKE_PANELS else _module.fit
+    fit_app.command(_name)(with_reader_flags(_fit))
+app.command("panel")(with_reader_flags(panel))
 
 
 def _show_version(asked: bool) -> None:
@@ -67,7 +72,7 @@ def forecast(context: typer.Context) -> None:
     if model not in MODELS:
         raise InputError(f"This version of claimzoo has no {model!r} model.")
     command = _new_app()
-    command.command()(MODELS[model].forecast)
+    command.command()(with_reader_flags(MODELS[model].forecast))
     command(context.args, prog_name="claimzoo forecast")
 
 

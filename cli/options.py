@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -33,3 +33,8 @@ RandomSeed = Annotated[
 def split_names(values: list[str] | None) -> list[str]:
     """Return the names in a flag that may be repeated, or hold several names with commas between."""
     return [name.strip() for value in values or [] for name in value.split(",") if name.strip()]
+
+
+def given(**flags: Any) -> dict[str, Any]:
+    """Return the flags that were set, so that the library's own defaults hold for the others."""
+    return {name: value for name, value in flags.items() if value is not None}

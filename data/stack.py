@@ -19,6 +19,9 @@ az: Any = arviz
 
 PYMC_6 = int(version("pymc").split(".")[0]) >= 6
 
+# PyMC 6 draws from claimzoo's distributions through NumPy, as intended, and would warn of it each time.
+warnings.filterwarnings("ignore", "Numba will use object mode to run claimzoo_")
+
 InferenceData: TypeAlias = Any
 """What the installed PyMC returns: `arviz.InferenceData` or `xarray.DataTree`."""
 
@@ -77,3 +80,11 @@ class ChainStart:
 
     def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
         self.start_chain(rng)
+
+
+def pointwise_loo(idata: InferenceData) -> tuple[np.ndarray, np.ndarray]:
+    """Return each observation's leave-one-out log-probability, and its Pareto k."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the caller reports k
+        result = az.loo(idata, pointwise=True)
+    return np.asarray(result.elpd_i if PYMC_6 else result.loo_i), np.asarray(result.pareto_k)

@@ -11,6 +11,7 @@ from ..data.stack import InferenceData, az, get_group, group_names
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100
+_SHORTLIST = 60
 
 
 def convergence(idata: InferenceData, var_names: Iterable[str] | None = None) -> pd.DataFrame:
@@ -27,7 +28,8 @@ def convergence(idata: InferenceData, var_names: Iterable[str] | None = None) ->
     -------
     pandas.DataFrame
         One row a variable: the largest `r_hat`, the element where it is (`worst`), and the smallest
-        `ess_bulk`. Elements that never vary are passed over; a fixed variable has NaN.
+        `ess_bulk`. Elements that never vary are passed over; a fixed variable has NaN. Of a variable with
+        hundreds of elements, only those that look worst by simpler measures are given to ArviZ.
     """
     posterior = get_group(idata, "posterior")
     names = list(posterior.data_vars if var_names is None else var_names)
@@ -80,6 +82,7 @@ def _least_converged(draws: xr.DataArray) -> tuple[float, str, float]:
     )
     if varying.size == 0 or draws.sizes["draw"] < 4:
         return np.nan, "", np.nan
+    varying = varying[_suspects(values[..., varying])]
     flat = xr.Dataset({"x": (("chain", "draw", "element"), values[..., varying].astype(float))})
     with warnings.catch_warnings():
         # An indicator that is constant within a chain divides by zero inside R-hat.
@@ -91,3 +94,21 @@ def _least_converged(draws: xr.DataArray) -> tuple[float, str, float]:
     index = np.unravel_index(varying[np.nanargmax(r_hat)], draws.shape[2:])
     place = ", ".join(str(draws[dim].values[i]) for dim, i in zip(draws.dims[2:], index, strict=True))
     return float(np.nanmax(r_hat)), f"[{place}]" if place else "", ess
+
+
+def _suspects(values: np.ndarray) -> np.ndarray:
+    """Return the elements whose half chains differ most in level or in spread, or that move most slowly.
+
+    ArviZ ranks the draws of each element in turn, which for thousands takes as long as the sampling.
+    """
+    chains, draws, elements = values.shape
+    if elements <= 3 * _SHORTLIST:
+        return np.arange(elements)
+    halves = values[:, : draws // 2 * 2].reshape(2 * chains, draws // 2, elements).astype(float)
+    halves -= halves.mean(axis=(0, 1))
+    spread = np.abs(halves)
+    lag = min(3, draws // 2 - 1)
+    with np.errstate(all="ignore"):
+        scores = [series.mean(axis=1).var(axis=0) / series.var(axis=(0, 1)) for series in (halves, spread)]
+        scores.append(np.einsum("cde,cde->e", halves[:, lag:], halves[:, :-lag]) / halves.var(axis=(0, 1)))
+    return np.unique([np.argsort(-np.nan_to_num(score))[:_SHORTLIST] for score in scores])

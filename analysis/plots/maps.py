@@ -1,7 +1,7 @@
 """Maps that colour each region by a value."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -83,14 +83,21 @@ def plot_map(
     return figure
 
 
-def _by_outline(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """Return one row for each outline, in the outlines' order."""
-    matched = match_labels(table.index, names)
+def match_outlines(regions: Iterable[object], outlines: Iterable[str]) -> np.ndarray:
+    """Return each region's position among the outlines, or -1. Refuse a map that has none of them."""
+    regions, names = list(regions), list(outlines)
+    matched = match_labels(regions, names)
     if (matched < 0).all():
         raise InputError(
-            f"The map has none of the regions {listing(table.index)}. It names {listing(names)}. "
-            "Choose the property that holds the names with data.read_polygons(..., region=)."
+            f"The map has none of the regions {listing(regions)}. It names {listing(names)}. Choose the "
+            "property that holds the names with data.read_polygons(..., region=) or --map-region."
         )
+    return matched
+
+
+def _by_outline(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Return one row for each outline, in the outlines' order."""
+    matched = match_outlines(table.index, names)
     if (matched < 0).any():
         warnings.warn(
             f"The map has no outline for {listing(table.index[matched < 0])}.", DataWarning, stacklevel=3

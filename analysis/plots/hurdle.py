@@ -1,0 +1,129 @@
+"""Maps and plots of the hurdle model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import CenteredNorm, Normalize
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from ...data.stack import InferenceData
+from ...models import hurdle
+from ...models.hurdle.results import PartName
+from .maps import plot_map
+from .style import BLUE, ORANGE, literal, panels
+
+_EFFECT = {"occurrence": "log-odds per unit", "count": "log-rate per unit"}
+
+
+def plot_inclusion(idata: InferenceData, polygons: Any = None, part: PartName = "occurrence") -> Figure:
+    """Show the probability that each covariate acts in each region (the paper's Figure 3).
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A fit of the hurdle model.
+    polygons : path-like, mapping or GeoDataFrame, optional
+        The outlines, for one map a covariate. Without them, a grid of regions by covariates.
+    part : {"occurrence", "count"}
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    table, label = hurdle.inclusion_probabilities(idata, part), "probability of inclusion"
+    if polygons is not None:
+        return plot_map(table, polygons, label=label, cmap="Blues", norm=Normalize(0, 1))
+    labelled = len(table) <= 100
+    figure, (ax,) = panels(size=(4 + 0.5 * table.shape[1], 1.8 + 0.14 * len(table) if labelled else 8))
+    ax.set_facecolor("#d9d9d9")
+    image = ax.imshow(table.to_numpy(), cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="none")
+    ax.set_xticks(range(table.shape[1]), map(literal, table.columns), rotation=40, ha="right")
+    ax.set_yticks(
+        range(len(table)) if labelled else [], map(literal, table.index) if labelled else [], fontsize=7
+    )
+    figure.colorbar(image, label=label, shrink=0.6)
+    return figure
+
+
+def plot_most_probable_models(idata: InferenceData, polygons: Any, part: PartName = "occurrence") -> Figure:
+    """Map each region's most probable set of covariates (the paper's Figure 3d).
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A fit of the hurdle model.
+    polygons : path-like, mapping or GeoDataFrame
+    part : {"occurrence", "count"}
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return plot_map(
+        hurdle.most_probable_models(idata, part)["model"].astype(object),
+        polygons,
+        label="most probable model",
+    )
+
+
+def plot_coefficients(idata: InferenceData, polygons: Any, part: PartName = "occurrence") -> Figure:
+    """Map each covariate's posterior mean coefficient, in its own units. Red means more claims.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A fit of the hurdle model.
+    polygons : path-like, mapping or GeoDataFrame
+    part : {"occurrence", "count"}
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    table = hurdle.coefficients(idata, part)
+    # A covariate that acts nowhere should look blank, and not have its noise stretched over the colours.
+    reach = (
+        table[["mean", "mean_if_included"]].abs().max(axis=1).groupby("covariate", sort=False).max().fillna(1)
+    )
+    means = table["mean"].unstack()[list(reach.index)]
+    norms = {name: CenteredNorm(halfrange=value) for name, value in reach.items()}
+    return plot_map(means, polygons, label=_EFFECT[part], cmap="RdBu_r", norm=norms)
+
+
+def plot_forecast(
+    prediction: InferenceData, observed: pd.Series | None = None, *, interval: float = 0.9
+) -> Figure:
+    """Plot the forecast of all regions' total claims over time.
+
+    Parameters
+    ----------
+    prediction : InferenceData
+        From `hurdle.forecast`.
+    observed : pandas.Series, optional
+        The claims that came, indexed by date, by day or by period. They are summed by the forecast's periods.
+    interval : float
+        The probability within the band.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    total = hurdle.forecast_summary(prediction, total=True, interval=interval)
+    figure, (ax,) = panels(size=(9, 3.6))
+    band = {"color": BLUE, "alpha": 0.25, "label": f"{interval:.0%} interval"}
+    if len(total) > 12:
+        ax.fill_between(total.index, total["lower"], total["upper"], linewidth=0, **band)
+    else:
+        ax.vlines(total.index, total["lower"], total["upper"], linewidth=10, **band)
+    ax.plot(total.index, total["median"], "-" if len(total) > 12 else "s", color=BLUE, label="median")
+    if observed is not None:
+        period = np.searchsorted(total.index, pd.DatetimeIndex(observed.index), side="right") - 1
+        sums = observed[period >= 0].groupby(period[period >= 0]).sum()
+        ax.plot(total.index[sums.index], sums, ".", color=ORANGE, label="observed")
+    ax.xaxis.set_major_locator(locator := AutoDateLocator())
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    ax.set(ylabel="claims, all regions", ylim=(0, None))
+    ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    return figure

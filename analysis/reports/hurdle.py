@@ -1,0 +1,163 @@
+"""The hurdle model's report."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.colors import Normalize
+
+from ...data.polygons import read_polygons
+from ...data.stack import InferenceData, get_group
+from ...models import hurdle
+from ...models.hurdle.results import PARTS, PartName
+from ...models.settings import read_settings
+from ..page import Page, Picture, Summary
+from ..plots import hurdle as plots
+from ..plots.maps import plot_map
+
+_QUESTION = {"occurrence": "whether a day has claims", "count": "how many claims such a day has"}
+_QUANTITY = {"occurrence": "the odds of claims", "count": "the rate of claims"}
+
+
+def content(
+    idata: InferenceData,
+    polygons: Any = None,
+    forecast: InferenceData = None,
+    observed: pd.Series | None = None,
+    truth: xr.Dataset | None = None,
+) -> Page:
+    """Say which weather drives claims where.
+
+    `polygons` adds maps. A `forecast` adds its plot, with the `observed` claims by date if there are any.
+    The `truth` of a simulation adds a comparison with it.
+    """
+    regions = hurdle.region_summary(idata)
+    outlines = None if polygons is None else read_polygons(polygons)
+    page = Page("Which weather drives claims where", [_finding(idata, part) for part in PARTS])
+    page.answer.append(_coverage(idata, regions))
+    if truth is not None:
+        page.answer.append(_recovery(idata, truth))
+    for part in PARTS:
+        page.pictures += _pictures(idata, part, outlines, truth)
+    if forecast is not None:
+        caption = "The model treats regions and days as independent given the weather, so on real data this band may be too narrow."
+        page.pictures.append(
+            Picture("forecast", "Forecast of all claims", caption, plots.plot_forecast(forecast, observed))
+        )
+    for part in PARTS:
+        page.summaries += _summaries(idata, part)
+    caption = "Each region's data, and the fall-back that it got for having too little."
+    page.summaries.append(Summary("regions", "Regions", caption, regions))
+    posterior = get_group(idata, "posterior")
+    omega = pd.DataFrame(
+        {part: posterior[f"omega_{part}"].mean(("chain", "draw")).to_series() for part in PARTS}
+    )
+    caption = "Posterior mean of omega. At 0 regions choose their covariates alone; above about 0.6 neighbours mostly agree."
+    page.summaries.append(Summary("smoothing", "Smoothing", caption, omega))
+    return page
+
+
+def _finding(idata: InferenceData, part: PartName) -> str:
+    table = hurdle.coefficients(idata, part).dropna(subset="inclusion")
+    regions = table.index.get_level_values("region").nunique()
+    if not regions:
+        return f"No region has enough data to say what decides {_QUESTION[part]}."
+    likely = (
+        table.loc[table["inclusion"] > 0.5, "mean_if_included"]
+        .groupby("covariate", sort=False)
+        .agg(["size", "median"])
+    )
+    findings = [
+        f"{name} in {size:.0f} (one more unit typically changes {_QUANTITY[part]} by {100 * np.expm1(median):+.2g}%)"
+        for name, size, median in likely.sort_values("size", ascending=False).itertuples()
+    ]
+    opening = f"Of {regions} regions, the weather that more likely than not decides {_QUESTION[part]}"
+    return (
+        f"{opening} is {'; '.join(findings)}."
+        if findings
+        else f"{opening} is none of the covariates, in any."
+    )
+
+
+def _coverage(idata: InferenceData, regions: pd.DataFrame) -> str:
+    day = get_group(idata, "constant_data")["row_day"].values.astype("datetime64[D]")
+    text = f"The fit rests on {regions['claims'].sum():,} claims on {regions['days'].sum():,} region-days, from {day.min()} to {day.max()}."
+    if dropped := read_settings(idata)["dropped"]:
+        text += f" {dropped:,} rows with missing values were left out."
+    kinds = regions["count_model"].value_counts()
+    meanings = {
+        "intercept only": "too few days with claims to let weather decide their number",
+        "binary": "almost never two claims in a day, and so a forecast of 0 or 1",
+        "no data": "no data",
+    }
+    for kind, meaning in meanings.items():
+        if kind in kinds:
+            text += f" {kinds[kind]} {'region has' if kinds[kind] == 1 else 'regions have'} {meaning}."
+    return text
+
+
+def _recovery(idata: InferenceData, truth: xr.Dataset) -> str:
+    scores = []
+    for part in PARTS:
+        found = hurdle.inclusion_probabilities(idata, part).stack().dropna()
+        planted = truth[f"gamma_{part}"].to_series()[found.index] > 0
+        scores.append(f"{((found > 0.5) == planted).sum()} of {found.size} for {_QUESTION[part]}")
+    return f"Against the planted truth, the fit gets right {' and '.join(scores)}, counting each region and covariate."
+
+
+def _pictures(idata: InferenceData, part: PartName, outlines: Any, truth: xr.Dataset | None) -> list[Picture]:
+    about, grey = _QUESTION[part], "Grey regions have too little data to use the covariate."
+    caption = f"The posterior probability that each covariate acts. {grey}"
+    pictures = [
+        Picture(
+            f"inclusion_{part}", f"What decides {about}", caption, plots.plot_inclusion(idata, outlines, part)
+        )
+    ]
+    if outlines is None:
+        return pictures
+    if truth is not None:
+        planted = plot_map(
+            truth[f"gamma_{part}"].to_pandas(), outlines, label="planted", cmap="Blues", norm=Normalize(0, 1)
+        )
+        pictures.append(
+            Picture(f"planted_{part}", "What was planted", "The truth behind the maps above.", planted)
+        )
+    models, effects = (
+        plots.plot_most_probable_models(idata, outlines, part),
+        plots.plot_coefficients(idata, outlines, part),
+    )
+    return [
+        *pictures,
+        Picture(f"models_{part}", f"The most probable model of {about}", grey, models),
+        Picture(
+            f"coefficients_{part}",
+            f"How strongly weather decides {about}",
+            "Posterior means. Red means more claims.",
+            effects,
+        ),
+    ]
+
+
+def _summaries(idata: InferenceData, part: PartName) -> list[Summary]:
+    tables = {
+        "inclusion": (
+            "Inclusion probabilities",
+            "Empty where a region cannot use the covariate.",
+            hurdle.inclusion_probabilities,
+        ),
+        "models": (
+            "Most probable models",
+            "With the posterior probability of exactly that set.",
+            hurdle.most_probable_models,
+        ),
+        "coefficients": (
+            "Coefficients",
+            "For one unit of the covariate, with 90% intervals.",
+            hurdle.coefficients,
+        ),
+    }
+    return [
+        Summary(f"{name}_{part}", f"{title}: {_QUESTION[part]}", caption, make(idata, part))
+        for name, (title, caption, make) in tables.items()
+    ]

@@ -1,0 +1,143 @@
+"""The hurdle model's commands."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import options, output
+
+QUESTION = "Which weather drives claims where, and how many will a given weather bring?"
+
+
+def fit(
+    file: options.File,
+    out: options.Out,
+    covariates: Annotated[list[str], typer.Option(help="Weather columns, with commas between.")],
+    graph: Annotated[
+        list[Path] | None,
+        typer.Option(help="Neighbours: an edge list, a GAL file or a map. May be repeated."),
+    ] = None,
+    polygons: Annotated[Path | None, typer.Option(help="The regions' outlines, for maps.")] = None,
+    islands: Annotated[
+        list[str] | None, typer.Option(help="Regions without neighbours. Those on the map need no mention.")
+    ] = None,
+    weight: Annotated[str | None, typer.Option(help="The edge list's column of weights.")] = None,
+    distance: Annotated[str | None, typer.Option(help="Its column of distances d, for weights 1/d.")] = None,
+    region: Annotated[str, typer.Option(help="The column of regions.")] = "region",
+    time: Annotated[str, typer.Option(help="The column of dates.")] = "date",
+    count: Annotated[str, typer.Option(help="The column of claim counts.")] = "claims",
+    exposure: Annotated[str | None, typer.Option(help="The column of insured units.")] = None,
+    derived: Annotated[
+        list[str] | None, typer.Option(help='A column to compute, such as "rain_3day=sum(rain, 3)".')
+    ] = None,
+    min_claim_days: Annotated[
+        int | None, typer.Option(min=0, help="Days with claims that a count part needs for covariates.")
+    ] = None,
+    min_multi_claim_days: Annotated[
+        int, typer.Option(min=0, help="Days with several claims that a region needs for a count part.")
+    ] = 3,
+    priors: options.Priors = options.PriorSet.default,
+    draws: options.Draws = None,
+    tune: options.Tune = None,
+    chains: options.Chains = None,
+    random_seed: options.RandomSeed = None,
+) -> None:
+    """Daily claims by region: which weather drives them where (Scheel et al.)."""
+    if not graph and (islands or weight or distance):
+        raise typer.BadParameter("--islands, --weight and --distance describe the --graph, which is missing.")
+    output.prepare_folder(out)
+    from ... import data, samplers
+    from ...analysis.plots.maps import match_outlines
+    from ...models import hurdle
+
+    outlines = None if polygons is None else data.read_polygons(polygons)
+    neighbours = None
+    if graph:
+        neighbours = data.read_graph(graph, weight=weight, distance=distance)
+        if outlines:
+            match_outlines(neighbours.regions, outlines)
+        neighbours = data.read_graph(neighbours, regions=[*(outlines or ()), *options.split_names(islands)])
+    elif outlines:
+        typer.echo("Without --graph, regions are not smoothed. The map itself can serve as --graph.")
+    model = hurdle.build(
+        file,
+        neighbours,
+        covariates=options.split_names(covariates),
+        region=region,
+        time=time,
+        count=count,
+        exposure=exposure,
+        priors=priors.argument(),
+        derived=derived,
+        min_claim_days=min_claim_days,
+        min_multi_claim_days=min_multi_claim_days,
+    )
+    if outlines and not graph:
+        match_outlines(model.coords["region"], outlines)
+    output.write_fit(samplers.sample(model, draws, tune, chains, random_seed), out, polygons=outlines)
+
+
+def forecast(
+    fit: options.Fit,
+    file: Annotated[
+        Path, typer.Argument(help="The weather, in the fit's columns.", exists=True, dir_okay=False)
+    ],
+    out: options.ForecastOut = None,
+    freq: Annotated[str, typer.Option(help="Sum by D (day), W, M, Q or Y.")] = "D",
+    draws: options.ForecastDraws = 1000,
+    max_cells: Annotated[
+        int | None, typer.Option(min=1, help="Raise the limit on draws x regions x periods.")
+    ] = None,
+    random_seed: options.RandomSeed = None,
+) -> None:
+    """Forecast the claims that a table of weather brings."""
+    out = out or fit.parent
+    output.prepare_folder(out)
+    from ... import data
+    from ...analysis.plots.hurdle import plot_forecast
+    from ...models import hurdle
+
+    limit = options.given(max_cells=max_cells)
+    prediction = hurdle.forecast(data.load(fit), file, freq, draws=draws, random_seed=random_seed, **limit)
+    tables = {
+        "forecast": hurdle.forecast_summary(prediction),
+        "forecast_total": hurdle.forecast_summary(prediction, total=True),
+    }
+    output.write_forecast(prediction, out, tables)
+    plot_forecast(prediction).savefig(out / "forecast.png", dpi=120)
+
+
+def demo(out: Path) -> None:
+    """Fit five years of simulated claims on a real map, and forecast the sixth."""
+    import numpy as np
+
+    from ... import data, samplers
+    from ...models import hurdle
+
+    counties, covariates = data.example_counties(), ["precip_mm", "temp_c", "runoff_mm"]
+    graph = data.read_graph(counties)
+    longitude, latitude = np.array([counties[name].centroid.coords[0] for name in graph.regions]).T
+    west, south_east, nowhere = longitude < -121, (longitude > -121) & (latitude < 47.3), np.zeros(len(graph))
+    table, _, truth = hurdle.simulate(
+        graph,
+        days=2191,
+        covariates=covariates,
+        gamma_occurrence=np.column_stack([west, nowhere, south_east]),
+        gamma_count=np.column_stack([west, nowhere, nowhere]),
+        effect_count=0.35,
+        random_seed=1,
+    )
+    past, future = table[table["date"] < "2006"], table[table["date"] >= "2006"]
+    fitted = samplers.sample(
+        hurdle.build(past, graph, covariates=covariates, exposure="exposure"), random_seed=1
+    )
+    output.write_fit(
+        fitted,
+        out,
+        notes="Simulated data: the claims and the weather are made up. The map is Washington State's counties (US Census Bureau).",
+        polygons=counties,
+        forecast=hurdle.forecast(fitted, future, "W", random_seed=1),
+        observed=future.groupby("date")["claims"].sum(),
+        truth=truth,
+    )

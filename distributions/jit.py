@@ -1,0 +1,76 @@
+"""Compiling kernels with Numba, cached on disk."""
+
+import contextlib
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.extending import overload
+
+
+def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+    """Compile a function with Numba on first use, and cache the result where there is room to write."""
+    if function is None:
+        return functools.partial(kernel, **options)
+    compiled: Any = numba.njit(error_model="numpy", **options)(function)
+    with contextlib.suppress(RuntimeError):  # raised when neither the package nor the home folder is writable
+        compiled.enable_caching()
+    # Numba renews a cached kernel only when its own file changes, though the cache also holds all that
+    # the kernel calls. After an update that would mix old and new code in silence.
+    with contextlib.suppress(AttributeError):
+        index = compiled._cache._cache_file
+        index._source_stamp = (
+            index._source_stamp,
+            _reachable_sources(Path(function.__code__.co_filename).parent),
+        )
+    return compiled
+
+
+def routine(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+    """Compile a function that only kernels call, and that allocates nothing.
+
+    Without a Python entry point or reference counts it compiles several times faster, and is cheaper to call.
+    """
+    if function is None:
+        return functools.partial(routine, **options)
+    lean = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return numba.njit(error_model="numpy", **lean, **options)(function)
+
+
+VECTORISE = {"contract", "reassoc", "nsz"}
+"""For `fastmath=`: sums may be reordered, so that loops vectorise. Infinities and NaN stay exact."""
+
+vector_kernel = functools.partial(kernel, fastmath=VECTORISE)
+
+
+def polymorphic(stub: Callable[..., Any]) -> Any:
+    """Let kernels call `stub(target, ...)` and reach the kernel registered for the target's NamedTuple class.
+
+    This is `functools.singledispatch` for compiled code. Passing a kernel as an argument would do the
+    same, but Numba cannot cache the result.
+    """
+    dispatcher = functools.singledispatch(stub)
+
+    @overload(dispatcher, strict=False, jit_options={"error_model": "numpy"})
+    def _select(target: Any, *args: Any) -> Any:
+        chosen = dispatcher.dispatch(target.instance_class)
+        return lambda target, *args: chosen(target, *args)
+
+    return dispatcher
+
+
+@functools.cache
+def _reachable_sources(folder: Path) -> str:
+    """Return a digest of the kernels in `folder`, and of the modules in `distributions` that they import."""
+    kernels = b"".join(
+        source for source in map(Path.read_bytes, sorted(folder.glob("*.py"))) if b"jit import" in source
+    )
+    shared = [
+        path
+        for path in sorted(Path(__file__).parent.glob("*.py"))
+        if f".{path.stem} import".encode() in kernels
+    ]
+    return hashlib.sha256(b"".join([kernels, *map(Path.read_bytes, shared)])).hexdigest()

@@ -1,0 +1,83 @@
+"""Each part's standardised covariates, and the fall-backs for regions with too little data (Figure 4)."""
+
+import warnings
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.errors import DataWarning, listing
+from ...samplers.parts import Design
+from .panel import Panel
+
+_COLLINEAR = 1e-6  # the share of a covariate's variance that the earlier ones must leave unexplained
+
+
+class CountModel(IntEnum):
+    """What a region's count part is. The numbers are part of the saved format."""
+
+    NO_DATA = 0
+    BINARY = 1
+    INTERCEPT_ONLY = 2
+    FULL = 3
+
+
+class Designs(NamedTuple):
+    """Both parts' designs. `claim_rows` are the panel's rows that the count part is fitted to."""
+
+    occurrence: Design
+    count: Design
+    count_model: np.ndarray
+    claim_rows: np.ndarray
+
+
+def make_designs(
+    panel: Panel, covariates: Sequence[str], min_claim_days: int, min_multi_claim_days: int
+) -> Designs:
+    days, claim_days, multi_claim_days = (
+        np.bincount(panel.region[panel.claims >= least], minlength=len(panel.regions)) for least in range(3)
+    )
+    count_model = np.select(
+        [
+            days == 0,
+            (multi_claim_days < min_multi_claim_days) | (claim_days == 0),
+            claim_days < min_claim_days,
+        ],
+        [CountModel.NO_DATA, CountModel.BINARY, CountModel.INTERCEPT_ONLY],
+        CountModel.FULL,
+    )
+    rows = np.flatnonzero((panel.claims > 0) & (count_model >= CountModel.INTERCEPT_ONLY)[panel.region])
+    occurrence = _standardise(panel.weather, panel.region, days > 0)
+    if useless := [
+        name for name, usable in zip(covariates, occurrence.usable.T, strict=True) if not usable.any()
+    ]:
+        warnings.warn(
+            f"Left out {listing(useless)}: in every region it is constant, or follows from the covariates before it.",
+            DataWarning,
+            stacklevel=3,
+        )
+    count = _standardise(panel.weather[rows], panel.region[rows], count_model == CountModel.FULL)
+    return Designs(occurrence, count, count_model, rows)
+
+
+def _standardise(weather: np.ndarray, region: np.ndarray, has_covariates: np.ndarray) -> Design:
+    regions, covariates = has_covariates.size, weather.shape[1]
+    start = np.searchsorted(region, np.arange(regions + 1)).astype(np.int64)
+    x = np.zeros((covariates, len(weather)))
+    centre, spread = np.zeros((regions, covariates)), np.ones((regions, covariates))
+    usable, correlation = np.zeros((regions, covariates), bool), np.tile(np.eye(covariates), (regions, 1, 1))
+    for k in np.flatnonzero(has_covariates):
+        rows = weather[start[k] : start[k + 1]]
+        centre[k], varies = rows.mean(axis=0), np.ptp(rows, axis=0) > 1e-10 * np.abs(rows).max(axis=0)
+        spread[k, varies] = rows[:, varies].std(axis=0)
+        standard = (rows - centre[k]) / spread[k] * varies
+        every = standard.T @ standard / len(rows)
+        for j in np.flatnonzero(varies):
+            before = every[usable[k], j]
+            usable[k, j] = (
+                1 - before @ np.linalg.solve(every[np.ix_(usable[k], usable[k])], before) > _COLLINEAR
+            )
+        x[:, start[k] : start[k + 1]] = (standard * usable[k]).T
+        correlation[k] = np.where(np.outer(usable[k], usable[k]), every, correlation[k])
+    return Design(x, start, usable, centre, spread, correlation)

@@ -1,0 +1,149 @@
+"""Claims for a given weather, drawn from the posterior predictive distribution (section A.4)."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import expit
+
+from ...data.errors import InputError
+from ...data.stack import InferenceData, from_groups, get_group
+from ...data.tables import Table, read_table
+from ...distributions.positive_poisson import MAX_RATE, draw_positive_poisson
+from ..draws import RandomSeed, as_one_chain, posterior_draws
+from ..settings import read_settings, settings_dataset
+from .designs import CountModel
+from .results import tail_levels
+from .scenario import periods_of, read_scenario
+
+_PARAMETERS = ("intercept_occurrence", "beta_occurrence", "intercept_count", "beta_count", "sigma_count")
+_CELLS_AT_A_TIME = 2**20
+
+
+def forecast(
+    idata: InferenceData,
+    table: Table,
+    freq: str | None = None,
+    *,
+    draws: int | None = 1000,
+    random_seed: RandomSeed = None,
+    max_cells: int = 250_000_000,
+) -> InferenceData:
+    """Forecast the claims that a given weather brings.
+
+    Days are simulated a million at a time and summed at once, so memory grows with the result alone.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A fit of the hurdle model.
+    table : DataFrame or path
+        The weather: a forecast, a past season or a climate scenario, in the fit's columns and units. Without
+        the region column, one series serves all regions. Without the exposure column, each region keeps
+        its last exposure in the fit.
+    freq : {"D", "W", "M", "Q", "Y"}, optional
+        Sum the days by this period. Weeks run from Monday to Sunday; "W-SAT" ends them on Saturday.
+    draws : int or None
+        The number of simulated outcomes; None for one from each posterior draw.
+    random_seed : int or numpy.random.Generator, optional
+        With one seed, the forecasts at different `freq` are sums of the same days.
+    max_cells : int
+        Refuse a result with more draws x regions x periods than this. Each takes 8 bytes.
+
+    Returns
+    -------
+    InferenceData
+        `predictions` holds `claims` (chain, draw, region, time), where `time` is a period's first day.
+        `constant_data` holds `days` (region, time): how many days of weather each period had. Where that
+        is none, `claims` is NaN. Use quantiles: under the paper's priors the mean is infinite.
+    """
+    settings = read_settings(idata, "hurdle")
+    fitted, rng = get_group(idata, "constant_data"), np.random.default_rng(random_seed)
+    scenario = read_scenario(read_table(table), fitted, settings)
+    period, times = periods_of(scenario.day, freq)
+    days = np.array([np.bincount(period[rows], minlength=times.size) for rows in scenario.rows.values()])
+    posterior = get_group(idata, "posterior")
+    outcomes = posterior.sizes["chain"] * posterior.sizes["draw"] if draws is None else draws
+    if outcomes * days.size > max_cells:
+        raise InputError(
+            f"The forecast would hold {outcomes:,} draws of {len(days):,} regions and {times.size:,} periods, "
+            f"or {outcomes * days.size * 8 / 1e9:.1f} GB. Use a longer freq or fewer draws, or raise max_cells."
+        )
+    parameters = posterior_draws(idata, _PARAMETERS, draws, rng)
+    claims = (
+        np.zeros((outcomes, *days.shape), np.int64)
+        if days.all()
+        else np.full((outcomes, *days.shape), np.nan)
+    )
+    last_row = np.searchsorted(fitted["row_region"].values, list(scenario.rows), side="right") - 1
+    for index, (k, rows) in enumerate(scenario.rows.items()):
+        held = np.full(rows.size, fitted["row_exposure"].values[last_row[index]])
+        exposure = held if scenario.exposure is None else scenario.exposure[rows]
+        present, first = np.unique(period[rows], return_index=True)
+        region, known = parameters.isel(region=k), fitted.isel(region=k)
+        for start in range(0, outcomes, batch := max(1, _CELLS_AT_A_TIME // rows.size)):
+            some = slice(start, start + batch)
+            daily = _draw_days(rng, region.isel(sample=some), known, scenario.weather[rows], exposure)
+            claims[some, index, present] = np.add.reduceat(daily, first, axis=1)
+    coords = {"region": fitted["region"].values[list(scenario.rows)], "time": times}
+    predictions = as_one_chain(xr.Dataset({"claims": (("sample", "region", "time"), claims)}, coords))
+    constants = settings_dataset("hurdle", freq=freq)
+    constants["days"] = xr.DataArray(days, coords, ("region", "time"))
+    return from_groups({"predictions": predictions, "constant_data": constants})
+
+
+def _draw_days(
+    rng: np.random.Generator, drawn: xr.Dataset, known: xr.Dataset, weather: np.ndarray, exposure: np.ndarray
+) -> np.ndarray:
+    """Return one region's claims, shaped (draws, days)."""
+
+    def predictor(part: str) -> np.ndarray:
+        centred = weather - known[f"centre_{part}"].values
+        return drawn[f"intercept_{part}"].values[:, None] + drawn[f"beta_{part}"].values @ centred.T
+
+    chance = expit(predictor("occurrence"))
+    claims = (rng.random(chance.shape) < chance).astype(np.int64)
+    if known["count_model"] >= CountModel.INTERCEPT_ONLY:
+        draw, day = np.nonzero(claims)
+        log_rate = rng.normal(
+            predictor("count")[draw, day] + np.log(exposure[day]), drawn["sigma_count"].values[draw]
+        )
+        claims[draw, day] = draw_positive_poisson(rng, np.exp(np.minimum(log_rate, np.log(MAX_RATE))))
+    return claims
+
+
+def forecast_summary(
+    prediction: InferenceData, *, total: bool = False, interval: float = 0.9
+) -> pd.DataFrame:
+    """Summarise a forecast by its median, an interval and the chance of any claim.
+
+    Parameters
+    ----------
+    prediction : InferenceData
+        From `forecast`.
+    total : bool
+        Sum over the regions first.
+    interval : float
+        The probability between `lower` and `upper`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each region and period, or for each period. `days` counts the region-days behind it.
+    """
+    read_settings(prediction, "hurdle")
+    claims, days = (
+        get_group(prediction, "predictions")["claims"],
+        get_group(prediction, "constant_data")["days"],
+    )
+    if total:
+        claims, days = claims.sum("region"), days.sum("region")
+    flat = claims.values.reshape(-1, days.size)
+    # One block of columns at a time: sorting copies its input.
+    blocks = np.array_split(flat, -(-flat.size // _CELLS_AT_A_TIME), axis=1)
+    levels = [0.5, *tail_levels(interval)]
+    figures = np.hstack(
+        [[*np.quantile(b, levels, axis=0, method="inverted_cdf"), (b > 0).mean(axis=0)] for b in blocks]
+    )
+    table = days.to_series().to_frame()
+    table[["median", "lower", "upper", "chance_of_claims"]] = figures.T
+    return table[table["days"] > 0].astype({"median": int, "lower": int, "upper": int})

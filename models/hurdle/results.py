@@ -1,0 +1,155 @@
+"""Tables that say which weather drives claims where."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...data.errors import InputError
+from ...data.stack import InferenceData, get_group
+from ..settings import read_settings
+from .designs import CountModel
+
+PartName: TypeAlias = Literal["occurrence", "count"]
+PARTS: tuple[PartName, ...] = ("occurrence", "count")
+NO_COVARIATES = "(none)"
+
+
+def inclusion_probabilities(
+    idata: InferenceData, part: PartName = "occurrence", *, everywhere: bool = False
+) -> pd.DataFrame:
+    """Return the posterior probability that each covariate acts in each region.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A fit of the hurdle model.
+    part : {"occurrence", "count"}
+        Whether there are claims on a day, or how many if there are.
+    everywhere : bool
+        Where a region cannot use a covariate (see `region_summary`), give the probability that its
+        neighbours imply, and not NaN.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Regions by covariates.
+    """
+    gamma, usable = _draws(idata, "gamma", part)
+    probability = gamma.mean(("chain", "draw"))
+    return pd.DataFrame((probability if everywhere else probability.where(usable)).to_pandas())
+
+
+def most_probable_models(idata: InferenceData, part: PartName = "occurrence") -> pd.DataFrame:
+    """Return the set of covariates with the highest posterior probability in each region.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A fit of the hurdle model.
+    part : {"occurrence", "count"}
+
+    Returns
+    -------
+    pandas.DataFrame
+        By region: `model`, the covariates joined by " + " or "(none)", and its `probability`. Both are
+        missing where the region can use no covariate.
+    """
+    gamma, usable = _draws(idata, "gamma", part)
+    names, bits = gamma["covariate"].values, 1 << np.arange(gamma.sizes["covariate"])
+    rows = []
+    for k, allowed in enumerate(usable.values):
+        subsets, visits = np.unique(gamma.values[:, :, k] @ (bits * allowed), return_counts=True)
+        model = " + ".join(map(str, names[subsets[visits.argmax()] & bits > 0])) or NO_COVARIATES
+        rows.append((model, visits.max() / visits.sum()) if allowed.any() else (None, np.nan))
+    return pd.DataFrame(rows, index=gamma.get_index("region"), columns=["model", "probability"])
+
+
+def coefficients(
+    idata: InferenceData, part: PartName = "occurrence", *, interval: float = 0.9
+) -> pd.DataFrame:
+    """Return the coefficients for one unit of each covariate, averaged over the models.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A fit of the hurdle model.
+    part : {"occurrence", "count"}
+        The change in the log-odds of a day with claims, or in the log-rate on such a day. In both,
+        positive means more claims.
+    interval : float
+        The probability between `lower` and `upper`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By region and covariate: `inclusion`, `mean`, `sd`, `lower`, `upper` and `mean_if_included`. All are
+        NaN where the region cannot use the covariate.
+    """
+    (beta, usable), (gamma, _) = _draws(idata, "beta", part), _draws(idata, "gamma", part)
+    over = ("chain", "draw")
+    inclusion = gamma.mean(over)
+    lower, upper = (beta.quantile(level, over).drop_vars("quantile") for level in tail_levels(interval))
+    table = {
+        "inclusion": inclusion,
+        "mean": beta.mean(over),
+        "sd": beta.std(over),
+        "lower": lower,
+        "upper": upper,
+    }
+    table["mean_if_included"] = table["mean"] / inclusion.where(inclusion > 0)
+    return xr.Dataset(table).where(usable).to_dataframe(["region", "covariate"])
+
+
+def region_summary(idata: InferenceData) -> pd.DataFrame:
+    """Return how much data each region had, and which fall-back it got.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A fit of the hurdle model.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By region: `days`, `claim_days`, `multi_claim_days`, `claims`; `count_model`, which is "full",
+        "intercept only", "binary" or "no data"; and the covariates that were `dropped_occurrence` and
+        `dropped_count` as constant or collinear.
+    """
+    read_settings(idata, "hurdle")
+    fitted = get_group(idata, "constant_data")
+    region, claims, kind = (fitted[name].values for name in ("row_region", "row_claims", "count_model"))
+    tallies = {
+        "days": claims >= 0,
+        "claim_days": claims > 0,
+        "multi_claim_days": claims > 1,
+        "claims": claims,
+    }
+    table = pd.DataFrame(
+        {name: np.bincount(region, values, kind.size).astype(int) for name, values in tallies.items()},
+        index=fitted.get_index("region"),
+    )
+    table["count_model"] = [CountModel(code).name.lower().replace("_", " ") for code in kind]
+    for part, selects in (("occurrence", kind != CountModel.NO_DATA), ("count", kind == CountModel.FULL)):
+        dropped = (fitted[f"usable_{part}"].values == 0) & selects[:, None]
+        table[f"dropped_{part}"] = [", ".join(fitted["covariate"].values[row]) for row in dropped]
+    return table
+
+
+def tail_levels(interval: float) -> tuple[float, float]:
+    if not 0 < interval < 1:
+        raise InputError(f"interval must lie between 0 and 1, such as 0.9; got {interval!r}.")
+    return (1 - interval) / 2, (1 + interval) / 2
+
+
+def _draws(idata: InferenceData, variable: str, part: PartName) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return a part's variable, and where its covariates are usable."""
+    read_settings(idata, "hurdle")
+    if part not in PARTS:
+        raise InputError(f'part must be "occurrence" or "count", not {part!r}.')
+    draws = get_group(idata, "posterior")[f"{variable}_{part}"].transpose(
+        "chain", "draw", "region", "covariate"
+    )
+    usable = get_group(idata, "constant_data")[f"usable_{part}"] > 0
+    return draws, usable.sel(region=draws["region"], covariate=draws["covariate"])

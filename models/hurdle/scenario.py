@@ -1,0 +1,92 @@
+"""Checking a table of future weather against a fit, and turning it into arrays."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...data import columns
+from ...data.derived import add_derived
+from ...data.errors import DataWarning, InputError, listing
+from .designs import CountModel
+from .panel import complete_rows, read_days
+
+_FREQUENCIES = {"D": "D", "W": "W", "M": "M", "Q": "Q", "Y": "Y", "A": "Y"}
+_FREQUENCIES |= {word.upper(): word[0].upper() for word in ("day", "week", "month", "quarter", "year")}
+_FREQUENCIES |= {unit + end: unit for unit in "MQY" for end in "SE"}
+
+
+class ExtrapolationWarning(DataWarning):
+    """A forecast's weather lies outside the range that the model was fitted to."""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Complete rows of weather, sorted by day. `rows` maps each region's position in the fit to its own."""
+
+    rows: dict[int, np.ndarray]
+    day: np.ndarray
+    weather: np.ndarray
+    exposure: np.ndarray | None
+
+
+def read_scenario(table: pd.DataFrame, fitted: xr.Dataset, settings: dict[str, Any]) -> Scenario:
+    """Return the rows to forecast. A table without the region column is one series for all regions with data."""
+    region, time, exposure = settings["region"], settings["time"], settings["exposure"]
+    names, covariates = fitted["region"].values.tolist(), fitted["covariate"].values.tolist()
+    position = columns.positions(table, region, names, "the fit") if columns.has(table, region) else None
+    advice = (
+        "" if position is not None else f"If it holds several regions, its column of them must be {region!r}."
+    )
+    day = read_days(table, time, {} if position is None else {region: position}, advice)
+    table = add_derived(table, settings["derived"], region=None if position is None else region, time=time)
+    values = {name: columns.numbers(table, name) for name in covariates}
+    has_exposure = exposure is not None and columns.has(table, exposure)
+    if has_exposure:
+        values[exposure] = columns.positive(table, exposure)
+    elif exposure is not None:
+        _warn(f"The table has no column {exposure!r}, so each region keeps its last exposure in the fit.")
+    kept = complete_rows(values)
+    kept = kept[np.argsort(day[kept], kind="stable")]
+    has_data = fitted["count_model"].values != CountModel.NO_DATA
+    if position is None:
+        rows = dict.fromkeys(np.flatnonzero(has_data).tolist(), np.arange(kept.size))
+    else:
+        rows = {int(k): found for k, found in sorted(pd.Series(kept).groupby(position[kept]).indices.items())}
+    if unseen := [names[k] for k in rows if not has_data[k]]:
+        _warn(f"The fit has no data for {listing(unseen)}, so the forecast there reflects the prior alone.")
+    weather = np.column_stack([values[name][kept] for name in covariates])
+    _warn_of_extrapolation(weather, fitted)
+    return Scenario(rows, day[kept], weather, values[exposure][kept] if has_exposure else None)
+
+
+def periods_of(day: np.ndarray, freq: str | None) -> tuple[np.ndarray, pd.DatetimeIndex]:
+    """Return each day's period, as a position among the first days of all the periods that occur."""
+    name = "D" if freq is None else str(freq).upper()
+    if name not in _FREQUENCIES and not name.startswith(("W-", "Q-", "Y-")):
+        raise InputError(f'freq must be "D", "W", "M", "Q" or "Y", or anchored like "W-SAT"; got {freq!r}.')
+    position, periods = pd.DatetimeIndex(day).to_period(_FREQUENCIES.get(name, name)).factorize(sort=True)
+    return position, periods.start_time
+
+
+def _warn_of_extrapolation(weather: np.ndarray, fitted: xr.Dataset) -> None:
+    seen = fitted["row_weather"].values
+    beyond = []
+    for name, new, low, high in zip(
+        fitted["covariate"].values, weather.T, seen.min(axis=0), seen.max(axis=0), strict=True
+    ):
+        if outside := np.count_nonzero((new < low) | (new > high)):
+            extreme = new.max() if new.max() > high else new.min()
+            beyond.append(
+                f"{name} reaches {extreme:g} (fitted: {low:g} to {high:g}; {outside:,} rows outside)"
+            )
+    if beyond:
+        message = f"The weather leaves the range of the fit, where the data cannot vouch for it: {'; '.join(beyond)}."
+        warnings.warn(message, ExtrapolationWarning, stacklevel=4)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=4)

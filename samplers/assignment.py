@@ -1,0 +1,93 @@
+"""Making a plain `pm.sample()` choose claimzoo's steps, and general ones where those do not apply."""
+
+import warnings
+from typing import Any, ClassVar
+
+import pymc as pm
+from pymc.step_methods import STEP_METHODS, CompoundStep
+from pymc.step_methods.compound import BlockedStep, Competence
+
+from ..distributions.ising import is_ising
+from .hurdle_steps import CollapsedGibbs, ReversibleJump
+from .ising_steps import IsingCoupling, IsingGibbs
+from .parts import UnsuitedError, claim
+
+
+class SlowSamplingWarning(UserWarning):
+    """General step methods stand in for the compiled ones. The posterior is right, but slower to reach."""
+
+
+class _Assigner(BlockedStep):
+    """Bids for a part's variables, and returns the steps that will sample them.
+
+    PyMC shows `competence` one variable and not its model, so whether the compiled step suits the model can
+    be settled only here, when the step is made.
+    """
+
+    step_class: ClassVar[Any]
+
+    def __new__(
+        cls,
+        vars: list[Any],
+        *,
+        model: pm.Model,
+        initial_point: Any = None,
+        compile_kwargs: Any = None,
+        **options: Any,
+    ) -> Any:
+        common = {"model": model, "initial_point": initial_point, "compile_kwargs": compile_kwargs}
+        part_name, steps = cls.step_class.part_name, []
+        try:
+            steps.append(cls.step_class(claim(model, part_name, vars), **common, **options))
+        except UnsuitedError as reason:
+            _warn(f"General steps sample the {part_name} part, because {reason}.")
+        left = [model.values_to_rvs[value] for value in vars if not steps or value not in steps[0].vars]
+        fields = [variable for variable in left if is_ising(variable)]
+        omegas = [variable for variable in left if hasattr(variable.tag, "claimzoo_omega")]
+        others = [variable for variable in left if variable not in fields + omegas]
+        if steps and others:
+            names = ", ".join(variable.name for variable in others)
+            _warn(
+                f"A general step samples {names}, because the compiled one cannot follow its prior or its other uses."
+            )
+        discrete = [variable for variable in others if not variable.dtype.startswith("float")]
+        smooth = [variable for variable in others if variable not in discrete]
+        general = (
+            (IsingGibbs, fields),
+            (IsingCoupling, omegas),
+            (pm.NUTS, smooth),
+            (pm.Metropolis, discrete),
+        )
+        steps += [step_class(variables, **common) for step_class, variables in general if variables]
+        return steps[0] if len(steps) == 1 else CompoundStep(steps)
+
+    def step(self, point: Any) -> Any:
+        raise NotImplementedError
+
+    @classmethod
+    def competence(cls, var: Any, has_grad: bool = False) -> Competence:
+        ours = getattr(var.tag, "claimzoo_part", None) == cls.step_class.part_name
+        return Competence.IDEAL if ours else Competence.INCOMPATIBLE
+
+
+class _AssignOccurrence(_Assigner):
+    name = ReversibleJump.name
+    step_class = ReversibleJump
+
+
+class _AssignCount(_Assigner):
+    name = CollapsedGibbs.name
+    step_class = CollapsedGibbs
+
+
+def _warn(what: str) -> None:
+    warnings.warn(
+        f"{what} The posterior is right, but a large panel will be slow.", SlowSamplingWarning, stacklevel=2
+    )
+
+
+def register() -> None:
+    """Add claimzoo's steps to those that `pm.sample` chooses from. Calling it again changes nothing."""
+    for method in (_AssignOccurrence, _AssignCount, IsingGibbs, IsingCoupling):
+        if method not in STEP_METHODS:
+            STEP_METHODS.append(method)

@@ -1,0 +1,117 @@
+"""Updates of one Ising field and its omega, given what the data say about each site.
+
+Flips are proposed from approximate log-odds and then corrected by the exact ones (Christen and Fox's
+delayed acceptance), so the costly exact value is needed only at sites that are about to change.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ...distributions.jit import routine
+from ...distributions.lattice import Lattice, disagreement, draw_clusters, neighbour_pull
+from .densities import HELD, Prior, log_density, log_prior, slice_step
+from .jumps import JUMPS_MADE, JUMPS_TRIED, Jumps, odds_correction
+
+
+class Fields(NamedTuple):
+    """The Ising prior of each covariate's indicators. `knots` and `coefficients` are the normaliser's."""
+
+    lattice: Lattice
+    knots: np.ndarray
+    coefficients: np.ndarray
+    omega: np.ndarray
+    omega_prior: Prior
+
+
+class Column(NamedTuple):
+    """One field's indicators, with the approximate log-odds of a 1 at each site, and scratch space."""
+
+    spins: np.ndarray
+    log_odds: np.ndarray
+    root: np.ndarray
+    cluster_gain: np.ndarray
+    cluster_flips: np.ndarray
+
+
+def empty_column(sites: int) -> Column:
+    return Column(*(np.zeros(sites, kind) for kind in (np.int64, float, np.int64, float, bool)))
+
+
+@routine(forceinline=True)
+def heads(rng: Generator, log_odds: float) -> bool:
+    return rng.random() * (1 + np.exp(-log_odds)) < 1
+
+
+@routine
+def sweep_sites(
+    rng: Generator, lattice: Lattice, omega: float, column: Column, jumps: Jumps | None, covariate: int
+) -> None:
+    """Single-site Gibbs sampling of the field (section A.2). Without `jumps`, the log-odds are exact."""
+    spins = column.spins
+    for site in range(spins.size):
+        direction = 1 - 2 * spins[site]
+        flips = heads(rng, direction * (column.log_odds[site] + omega * neighbour_pull(lattice, spins, site)))
+        if jumps is not None:  # noqa: SIM102 (Numba drops the branch only if it tests None alone)
+            if flips:
+                flips = rng.random() < np.exp(direction * odds_correction(jumps, site, covariate))
+                jumps.tally[JUMPS_TRIED] += jumps.model.usable[site, covariate]
+                jumps.tally[JUMPS_MADE] += jumps.model.usable[site, covariate] and flips
+        spins[site] ^= flips
+
+
+@routine
+def sweep_clusters(
+    rng: Generator, lattice: Lattice, omega: float, column: Column, jumps: Jumps, covariate: int
+) -> None:
+    """Swendsen-Wang update: flip whole clusters, which single sites cannot do above the critical omega."""
+    spins, root, gain, flips = column.spins, column.root, column.cluster_gain, column.cluster_flips
+    draw_clusters(rng, lattice, spins, omega, root)
+    for site in range(spins.size):
+        gain[site] = 0.0
+        gain[root[site]] += (1 - 2 * spins[site]) * column.log_odds[site]
+    for site in range(spins.size):
+        if root[site] == site:
+            flips[site] = heads(rng, gain[site])
+            gain[site] = 0.0
+        if flips[root[site]]:
+            gain[root[site]] += (1 - 2 * spins[site]) * odds_correction(jumps, site, covariate)
+    for site in range(spins.size):
+        if root[site] == site and flips[site]:
+            flips[site] = rng.random() < np.exp(gain[site])
+        if flips[root[site]]:
+            spins[site] = 1 - spins[site]
+
+
+class _Coupling(NamedTuple):
+    knots: np.ndarray
+    coefficients: np.ndarray
+    prior: Prior
+    covariate: int
+    disagreement: float
+
+
+@log_density.register(_Coupling)
+@routine
+def _coupling(given: _Coupling, omega: float) -> float:
+    """The full conditional of omega (eq. 11)."""
+    if omega <= 0:
+        return -np.inf
+    inside = min(omega, given.knots[-1])
+    piece, above = 0, given.knots.size - 1
+    while above - piece > 1:
+        middle = (piece + above) // 2
+        piece, above = (middle, above) if given.knots[middle] <= inside else (piece, middle)
+    normaliser = 0.0
+    for power in range(given.coefficients.shape[1]):
+        normaliser = normaliser * (inside - given.knots[piece]) + given.coefficients[piece, power]
+    return log_prior(given.prior, given.covariate, omega) - omega * given.disagreement - normaliser
+
+
+@routine
+def update_omega(rng: Generator, fields: Fields, covariate: int, spins: np.ndarray) -> None:
+    if fields.omega_prior.family != HELD:
+        apart = disagreement(fields.lattice, spins)
+        given = _Coupling(fields.knots, fields.coefficients, fields.omega_prior, covariate, apart)
+        fields.omega[covariate] = slice_step(rng, given, fields.omega[covariate], 0.5)

@@ -1,0 +1,212 @@
+"""Laplace approximations of a region's posterior, for each subset of covariates, made on demand and kept.
+
+An approximation depends on the data, the subset and the held parameters, and never on the sampled ones. So
+it does not matter when it was made, or whether it had to be made again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...distributions.jit import routine
+from .densities import Prior, log_prior
+from .likelihood import expand_likelihood
+from .regressions import (
+    INTERCEPT,
+    LOG_SCALE,
+    Regressions,
+    included,
+    log_scale_prior,
+    log_slab,
+    log_slab_constant,
+)
+from .triangular import cholesky, copy, has, solve_lower, solve_upper
+
+EMPTY = -1
+_CLOSE_ENOUGH = 0.05  # the Newton step's squared length, in posterior standard deviations
+_DIFFERENCE = 1e-3
+_LEAST_BEND = 0.01
+_LEAST_SCALE_BEND = 1.0  # the posterior of log sigma need not be concave
+
+
+class Approximations(NamedTuple):
+    """A cache, shaped (regions, slots, ...). A region's last slot holds the model with all its covariates.
+
+    Attributes
+    ----------
+    origin : (regions, size)
+        A start for Newton's method, with no covariates and with the held parameters' values.
+    intercept_guide, scale_guide : Prior
+        The priors that the approximations assume, which must not change as the chain runs.
+    subset : the subset in each slot, or EMPTY
+    mean, root : the mode, and the Cholesky factor of the precision
+    height : the log-posterior at the mode
+    evidence : the approximate log marginal likelihood
+    misfit : see `jumps`; NaN until it is needed
+    """
+
+    origin: np.ndarray
+    intercept_guide: Prior
+    scale_guide: Prior
+    subset: np.ndarray
+    mean: np.ndarray
+    root: np.ndarray
+    height: np.ndarray
+    evidence: np.ndarray
+    misfit: np.ndarray
+    vectors: np.ndarray
+    matrix: np.ndarray
+
+
+def empty_approximations(
+    origin: np.ndarray, intercept_guide: Prior, scale_guide: Prior, slots: int
+) -> Approximations:
+    regions, size = origin.shape
+    held = (regions, slots + 1)
+    arrays = map(np.zeros, [(*held, size), (*held, size, size), held, held, held, (2, size), (size, size)])
+    return Approximations(origin, intercept_guide, scale_guide, np.full(held, EMPTY), *arrays)
+
+
+@routine
+def expand_posterior(
+    model: Regressions,
+    cache: Approximations,
+    region: int,
+    subset: int,
+    about: np.ndarray,
+    gradient: np.ndarray,
+    curvature: np.ndarray,
+) -> float:
+    """Do as `expand_likelihood` does, with the priors added."""
+    correlation, precision = model.correlation[region], np.exp(-2 * about[LOG_SCALE])
+    height = expand_likelihood(model, region, subset, about, gradient, curvature) + log_slab(
+        correlation, subset, about
+    )
+    gradient[LOG_SCALE] -= included(subset, correlation.shape[0])
+    for i in range(correlation.shape[0]):
+        pull = 0.0
+        for j in range(correlation.shape[0]):
+            pull += precision * correlation[i, j] * about[j]
+            curvature[i, j] += precision * correlation[i, j]
+        gradient[i] -= pull
+        gradient[LOG_SCALE] += pull * about[i]
+        curvature[LOG_SCALE, i] -= 2 * pull
+        curvature[LOG_SCALE, LOG_SCALE] += 2 * pull * about[i]
+    for i in range(about.size - 2, about.size):
+        below = _log_guide(cache, region, i - about.size, about[i] - _DIFFERENCE)
+        here = _log_guide(cache, region, i - about.size, about[i])
+        above = _log_guide(cache, region, i - about.size, about[i] + _DIFFERENCE)
+        height += here
+        curvature[i, i] += _LEAST_BEND
+        if below + above > -np.inf:
+            gradient[i] += (above - below) / (2 * _DIFFERENCE)
+            curvature[i, i] += max(2 * here - below - above, 0.0) / _DIFFERENCE**2
+    return height
+
+
+@routine
+def _log_guide(cache: Approximations, region: int, which: int, x: float) -> float:
+    if which == INTERCEPT:
+        return log_prior(cache.intercept_guide, region, x)
+    return log_scale_prior(cache.scale_guide, region, x)
+
+
+@routine
+def newton_step(subset: int, about: np.ndarray, gradient: np.ndarray, curvature: np.ndarray) -> float:
+    """Turn `gradient` into the expansion's peak within `subset`, and `curvature` into its Cholesky factor.
+
+    Returns the step's squared length in standard deviations.
+    """
+    for j in range(about.size - 2):
+        if about[j] != 0 and not has(subset, j):
+            for i in range(about.size):
+                gradient[i] += curvature[max(i, j), min(i, j)] * about[j]
+    cholesky(curvature, subset, curvature, _LEAST_SCALE_BEND)
+    length = solve_lower(curvature, subset, gradient)
+    solve_upper(curvature, subset, gradient)
+    for i in range(about.size):
+        if has(subset, i) or i >= about.size - 2:
+            gradient[i] += about[i]
+    return length
+
+
+@routine(inline="always")
+def _climb(model: Regressions, cache: Approximations, region: int, subset: int, slot: int) -> None:
+    """Fill a slot by Newton's method with step halving, from the start in `cache.vectors[0]`."""
+    trial, step, curvature = cache.vectors[0], cache.vectors[1], cache.matrix
+    mean, root = cache.mean[region, slot], cache.root[region, slot]
+    best, failures = -np.inf, 0
+    copy(cache.origin[region], mean)
+    for _ in range(60):
+        height = expand_posterior(model, cache, region, subset, trial, step, curvature)
+        length = newton_step(subset, trial, step, curvature)
+        if not (height > best - _CLOSE_ENOUGH and length < np.inf):
+            failures += 1
+            if failures > 12 and best > -np.inf:
+                break
+            for i in range(trial.size):
+                trial[i] = (trial[i] + mean[i]) / 2
+            continue
+        best = height
+        for i in range(trial.size):
+            copy(curvature[i], root[i])
+        if length < _CLOSE_ENOUGH:
+            best += length / 2
+            copy(step, mean)
+            break
+        copy(trial, mean)
+        caution = 1 / max(1.0, 2 * abs(step[LOG_SCALE] - trial[LOG_SCALE]))
+        for i in range(trial.size):
+            trial[i] += caution * (step[i] - trial[i])
+    volume = log_slab_constant(model.correlation[region], subset, curvature)
+    for i in range(trial.size):
+        if has(subset, i):
+            volume -= np.log(root[i, i])
+    cache.subset[region, slot], cache.misfit[region, slot] = subset, np.nan
+    cache.height[region, slot], cache.evidence[region, slot] = best, best + volume
+
+
+@routine(inline="always")
+def _start_from_full_model(cache: Approximations, region: int, subset: int) -> None:
+    """Put into `cache.vectors[0]` the full model's peak, given that the excluded coefficients are zero."""
+    trial, full, root = cache.vectors[0], cache.subset[region, -1], cache.root[region, -1]
+    for i in range(trial.size):
+        trial[i] = 0.0
+        for j in range(i + 1):
+            cache.matrix[i, j] = 0.0
+            if has(full, i) and has(full, j):
+                for m in range(j + 1):
+                    cache.matrix[i, j] += root[i, m] * root[j, m]
+    newton_step(subset, cache.mean[region, -1], trial, cache.matrix)
+
+
+@routine(forceinline=True)
+def slot_of(subsets: np.ndarray, subset: int) -> int:
+    """Return where a subset belongs. The number of slots is odd or a power of 2 that holds them all.
+
+    Either way, two subsets that differ by one covariate never share a slot.
+    """
+    slots = subsets.shape[1] - 1
+    return subset % slots if slots & 1 else subset & (slots - 1)
+
+
+@routine
+def provide(model: Regressions, cache: Approximations, subsets: np.ndarray, bit: int) -> None:
+    """Make sure of the approximation for each region's subset, with and without `bit` if that is usable."""
+    last = cache.subset.shape[1] - 1
+    for region in range(subsets.size):
+        own, known = subsets[region], cache.subset[region]
+        if model.start[region] == model.start[region + 1]:
+            continue
+        if known[slot_of(cache.subset, own)] == own and known[slot_of(cache.subset, own ^ bit)] == own ^ bit:
+            continue
+        full = own
+        for j in range(model.usable.shape[1]):
+            full |= np.int64(model.usable[region, j]) << j
+        for turn, subset in enumerate((full, own ^ (bit & full), own)):
+            slot = slot_of(cache.subset, subset) if turn else last
+            if known[slot] != subset:
+                copy(cache.origin[region], cache.vectors[0])
+                if turn:
+                    _start_from_full_model(cache, region, subset)
+                _climb(model, cache, region, subset, slot)

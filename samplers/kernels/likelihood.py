@@ -1,0 +1,62 @@
+"""A region's log-likelihood in either part, and its second-order expansion."""
+
+import numpy as np
+
+from ...distributions.jit import routine
+from .log_rates import expected_log_rates, marginal_derivatives, sum_given_residuals
+from .logit import softplus_derivatives, sum_softplus
+from .regressions import BLOCK, LOG_SCALE, Regressions, predict, project, weighted_gram
+
+
+@routine
+def log_likelihood(model: Regressions, region: int, parameters: np.ndarray) -> float:
+    """Return the exact log-likelihood, up to a constant. The count part's is given its residuals."""
+    total, end = 0.0, model.start[region + 1]
+    for i in range(0 if model.is_count else parameters.size):
+        total += model.projection[region, i] * parameters[i]
+    for first in range(model.start[region], end, BLOCK):
+        if model.is_count:
+            expected, sigma = expected_log_rates(model, first, end, parameters), np.exp(parameters[LOG_SCALE])
+            total += sum_given_residuals(model.counts[first:end], model.residual[first:end], expected, sigma)
+        else:
+            predictor = model.block[0, : min(BLOCK, end - first)]
+            predict(model.x, first, parameters, predictor)
+            total -= sum_softplus(predictor)
+    return total
+
+
+@routine
+def expand_likelihood(
+    model: Regressions,
+    region: int,
+    subset: int,
+    about: np.ndarray,
+    gradient: np.ndarray,
+    curvature: np.ndarray,
+) -> float:
+    """Return the log-likelihood at `about`, and fill in its gradient and the lower triangle of minus its Hessian.
+
+    The count part's has the log-rates integrated out approximately.
+    """
+    total, end, block = 0.0, model.start[region + 1], model.block
+    for i in range(about.size):
+        gradient[i] = 0.0 if model.is_count else model.projection[region, i]
+        total += gradient[i] * about[i]
+        for j in range(about.size):
+            curvature[i, j] = 0.0
+    for first in range(model.start[region], end, BLOCK):
+        rows = min(BLOCK, end - first)
+        if model.is_count:
+            expected = expected_log_rates(model, first, end, about)
+            total += marginal_derivatives(model.counts[first:end], expected, np.exp(about[LOG_SCALE]), block)
+            project(model.x, first, subset, block[3, :rows], curvature[LOG_SCALE])
+            for day in range(rows):
+                gradient[LOG_SCALE] += block[4, day]
+                curvature[LOG_SCALE, LOG_SCALE] += block[5, day]
+        else:
+            predict(model.x, first, about, block[0, :rows])
+            total -= sum_softplus(block[0, :rows])
+            softplus_derivatives(block[0, :rows], block[1, :rows], block[2, :rows])
+        project(model.x, first, subset, block[1, :rows], gradient)
+        weighted_gram(model.x, first, subset, block[2, :rows], curvature)
+    return total

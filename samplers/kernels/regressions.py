@@ -1,0 +1,143 @@
+"""One regression for each region: its data, its state and its prior.
+
+Covariates are standardised within their region. A region's parameters are one vector: the coefficients,
+the intercept, and the log of the g-prior's scale (in the count part, sigma). A subset is a bit mask of the
+entries that are in play. Outside it a coefficient is zero, and the last two entries are held as they are.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...distributions.jit import VECTORISE, routine
+from .densities import HELD, Prior, log_prior
+from .triangular import cholesky, has
+
+MOST_COVARIATES = 60
+BLOCK = 1000  # rows at a time: they stay in the fastest cache, and 2^1000 is still a float
+INTERCEPT, LOG_SCALE = -2, -1
+
+
+class Regressions(NamedTuple):
+    """The data and state of either part of the hurdle model.
+
+    Attributes
+    ----------
+    x : (covariates, rows)
+        Region k has the rows from `start[k]` up to `start[k + 1]`.
+    usable : (regions, covariates)
+        An indicator that is not usable has no bearing on the likelihood.
+    projection : (regions, size)
+        X'y in the occurrence part.
+    counts, offset, residual : (rows,)
+        Of the count part, and empty in the other. `residual` is explained in `log_rates`.
+    block : (6, BLOCK)
+        Scratch space.
+    """
+
+    is_count: bool
+    x: np.ndarray
+    start: np.ndarray
+    usable: np.ndarray
+    correlation: np.ndarray
+    projection: np.ndarray
+    counts: np.ndarray
+    offset: np.ndarray
+    residual: np.ndarray
+    gamma: np.ndarray
+    parameters: np.ndarray
+    intercept_prior: Prior
+    scale_prior: Prior
+    block: np.ndarray
+
+
+@routine
+def subset_of(model: Regressions, region: int) -> int:
+    covariates = model.gamma.shape[1]
+    subset = (
+        np.int64(model.intercept_prior.family != HELD) + 2 * (model.scale_prior.family != HELD)
+    ) << covariates
+    for j in range(covariates):
+        if model.gamma[region, j] and model.usable[region, j]:
+            subset |= 1 << j
+    return subset
+
+
+@routine
+def included(subset: int, covariates: int) -> int:
+    total = 0
+    for j in range(covariates):
+        total += has(subset, j)
+    return total
+
+
+@routine(fastmath=VECTORISE)
+def predict(x: np.ndarray, first: int, parameters: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` with the linear predictor of the rows from `first` on."""
+    intercept = parameters[INTERCEPT]
+    for row in range(out.size):
+        out[row] = intercept
+    for j in range(x.shape[0]):
+        if parameters[j] != 0:
+            slope, values = parameters[j], x[j, first : first + out.size]
+            for row in range(out.size):
+                out[row] += slope * values[row]
+
+
+@routine(fastmath=VECTORISE)
+def project(x: np.ndarray, first: int, subset: int, values: np.ndarray, out: np.ndarray) -> None:
+    """Add X'values to `out`, the intercept's column included, for the rows from `first` on."""
+    for j in range(x.shape[0]):
+        if has(subset, j):
+            total, covariate = 0.0, x[j, first : first + values.size]
+            for row in range(values.size):
+                total += covariate[row] * values[row]
+            out[j] += total
+    total = 0.0
+    for row in range(values.size):
+        total += values[row]
+    out[INTERCEPT] += total
+
+
+@routine(fastmath=VECTORISE)
+def weighted_gram(x: np.ndarray, first: int, subset: int, weights: np.ndarray, out: np.ndarray) -> None:
+    """Add the lower triangle of X'WX to `out`, for the rows from `first` on."""
+    for i in range(x.shape[0]):
+        for j in range(i + 1):
+            if has(subset, i) and has(subset, j):
+                total, a, b = 0.0, x[i, first : first + weights.size], x[j, first : first + weights.size]
+                for row in range(weights.size):
+                    total += a[row] * b[row] * weights[row]
+                out[i, j] += total
+    project(x, first, subset, weights, out[INTERCEPT])
+
+
+@routine
+def log_scale_prior(prior: Prior, region: int, log_scale: float) -> float:
+    return log_prior(prior, region, np.exp(log_scale)) + log_scale
+
+
+@routine
+def log_slab(correlation: np.ndarray, subset: int, parameters: np.ndarray) -> float:
+    """Return the g-prior's log-density, less `log_slab_constant`."""
+    square = 0.0
+    for i in range(correlation.shape[0]):
+        if has(subset, i):
+            for j in range(correlation.shape[0]):
+                square += parameters[i] * correlation[i, j] * parameters[j]
+    log_scale = parameters[LOG_SCALE]
+    return -square * np.exp(-2 * log_scale) / 2 - included(subset, correlation.shape[0]) * log_scale
+
+
+@routine
+def log_slab_constant(correlation: np.ndarray, subset: int, scratch: np.ndarray) -> float:
+    """Return half the log-determinant. The powers of 2 pi cancel against those of a normal proposal."""
+    return cholesky(correlation, subset, scratch, 0.0)
+
+
+@routine
+def log_parameter_prior(model: Regressions, region: int, subset: int, parameters: np.ndarray) -> float:
+    """Return the whole prior's log-density, less `log_slab_constant`."""
+    total = log_slab(model.correlation[region], subset, parameters)
+    total += log_prior(model.intercept_prior, region, parameters[INTERCEPT])
+    return total + log_scale_prior(model.scale_prior, region, parameters[LOG_SCALE])

@@ -1,0 +1,131 @@
+"""Handing a model's vector parameters, with their priors, to the kernels."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
+from scipy.special import expit, logit
+
+from ..distributions.vague import RootInverseGamma, VagueNormal
+from .kernels import densities
+from .kernels.densities import Prior
+from .terms import AtPoint, Point
+
+_ALL, _POSITIVE = (-np.inf, np.inf), (0.0, np.inf)
+
+# From the parameters of each distribution's operator to a row of `Prior.parameters`.
+_FAMILIES: dict[Any, tuple[int, Callable[..., tuple[Any, ...]]]] = {
+    pm.Normal: (densities.NORMAL, lambda mu, sigma: (*_ALL, mu, sigma**-2.0)),
+    pm.HalfNormal: (densities.NORMAL, lambda low, sigma: (low, np.inf, low, sigma**-2.0)),
+    pm.TruncatedNormal: (densities.NORMAL, lambda mu, sigma, low, high: (low, high, mu, sigma**-2.0)),
+    pm.Uniform: (densities.NORMAL, lambda low, high: (low, high)),
+    pm.Flat: (densities.NORMAL, lambda: _ALL),
+    pm.HalfFlat: (densities.NORMAL, lambda: _POSITIVE),
+    VagueNormal: (densities.NORMAL, lambda mu, precision: (*_ALL, mu, precision)),
+    pm.StudentT: (densities.STUDENT_T, lambda nu, mu, sigma: (*_ALL, mu, sigma, nu)),
+    pm.HalfStudentT: (densities.STUDENT_T, lambda nu, sigma: (*_POSITIVE, 0, sigma, nu)),
+    pm.Cauchy: (densities.STUDENT_T, lambda centre, scale: (*_ALL, centre, scale, 1)),
+    pm.HalfCauchy: (densities.STUDENT_T, lambda scale: (*_POSITIVE, 0, scale, 1)),
+    pm.Laplace: (densities.LAPLACE, lambda mu, scale: (*_ALL, mu, scale)),
+    pm.LogNormal: (densities.LOG_NORMAL, lambda mu, sigma: (*_POSITIVE, mu, sigma**-2.0)),
+    pm.Exponential: (densities.GAMMA, lambda scale: (*_POSITIVE, 1, scale)),
+    pm.Gamma: (densities.GAMMA, lambda shape, scale: (*_POSITIVE, shape, scale)),
+    pm.InverseGamma: (densities.INVERSE_GAMMA, lambda shape, scale: (*_POSITIVE, shape, scale)),
+    RootInverseGamma: (densities.ROOT_INVERSE_GAMMA, lambda shape, scale: (*_POSITIVE, shape, scale)),
+    pm.Beta: (densities.BETA, lambda alpha, beta: (0, 1, alpha, beta)),
+}
+
+
+def _family(variable: Any) -> tuple[int, Callable[..., tuple[Any, ...]]] | None:
+    kind = type(variable.owner.op)
+    return next((family for distribution, family in _FAMILIES.items() if distribution.rv_type is kind), None)
+
+
+def kernels_know(model: pm.Model, variable: Any, length: int) -> bool:
+    """Return whether `variable` is a free vector whose prior and transform the kernels can follow."""
+    if variable not in model.free_RVs or variable.ndim != 1 or variable.type.shape[0] not in (None, length):
+        return False
+    transform = model.rvs_to_transforms[variable]
+    # PyMC's own intervals run between the bounds of the support; one that the user set may not.
+    usual = transform is None or type(transform) in (LogTransform, LogOddsTransform)
+    bounded = isinstance(transform, IntervalTransform) and _is_default(variable, transform)
+    return _family(variable) is not None and (bounded or (usual and _is_default(variable, transform)))
+
+
+def _is_default(variable: Any, transform: Any) -> bool:
+    default = pm.distributions.transforms._default_transform(variable.owner.op, variable)
+    if isinstance(default, IntervalTransform):
+        return type(transform) is type(default) and transform.args_fn.__code__ is default.args_fn.__code__
+    return type(transform) is type(default)
+
+
+class Parameter:
+    """A vector in a model, as `values` and a `prior` that `read` refreshes in place from a point.
+
+    If the step does not sample it, its prior has the family HELD, and it may be any tensor.
+    """
+
+    def __init__(self, model: pm.Model, variable: Any, length: int, sampled: bool) -> None:
+        family = _family(variable) if sampled else None
+        self._row = family[1] if family else None
+        self.name = model.rvs_to_values[variable].name if sampled else None
+        self._transform = model.rvs_to_transforms[variable] if sampled else None
+        inputs = variable.owner.op.dist_params(variable.owner) if sampled else [variable]
+        self._inputs = AtPoint(model, inputs)
+        self.values = np.zeros(length)
+        self.prior = Prior(family[0] if family else densities.HELD, np.zeros((length, 5)))
+
+    def guide(self) -> Prior:
+        """Return a prior that never changes: its own, or a flat one if its own has hyperparameters."""
+        if self._inputs.names and self.name is not None:
+            return Prior(densities.NORMAL, np.tile([-np.inf, np.inf, 0, 0, 0], (self.values.size, 1)))
+        return Prior(self.prior.family, self.prior.parameters.copy())
+
+    def nearest(self, wanted: Any) -> np.ndarray:
+        """Return values near `wanted` that are well inside the prior's support."""
+        if self.name is None:
+            return self.values.copy()
+        low, high = self.prior.parameters[:, :2].T
+        margin = np.minimum(0.1, (high - low) / 4)
+        return np.clip(wanted, low + margin, high - margin)
+
+    def read(self, point: Point) -> None:
+        if self._row is None or self.name is None:
+            self.values[:] = self._inputs(point)[0]
+            return
+        for index, column in enumerate(self._row(*(np.asarray(p, float) for p in self._inputs(point)))):
+            self.prior.parameters[:, index] = column
+        free = point[self.name]
+        if self._transform is None:
+            self.values[:] = free
+            return
+        low, high = self.prior.parameters[:, :2].T
+        with np.errstate(invalid="ignore", over="ignore"):
+            self.values[:] = _by_bounds(
+                low, high, low + (high - low) * expit(free), low + np.exp(free), high - np.exp(free), free
+            )
+
+    def write(self, point: dict[str, np.ndarray]) -> None:
+        if self.name is None:
+            return
+        free, (low, high) = self.values.copy(), self.prior.parameters[:, :2].T
+        if self._transform is not None:
+            with np.errstate(invalid="ignore", divide="ignore"):
+                free = _by_bounds(
+                    low,
+                    high,
+                    logit((free - low) / (high - low)),
+                    np.log(free - low),
+                    np.log(high - free),
+                    free,
+                )
+        point[self.name] = free
+
+
+def _by_bounds(low: Any, high: Any, both: Any, only_low: Any, only_high: Any, neither: Any) -> np.ndarray:
+    has_high = np.isfinite(high)
+    return np.where(
+        np.isfinite(low), np.where(has_high, both, only_low), np.where(has_high, only_high, neither)
+    )
