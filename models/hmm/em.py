@@ -68,7 +68,7 @@ def _bounded(shape: float) -> float:
 
 
 @kernel
-def _improve_state(
+def improve_state(
     rate: float, mu: float, nu: float, log_share: Floats, claims: Floats, exposure: Floats
 ) -> tuple[float, float, float]:
     """Return a better rate and shapes for one state (eq. 14)."""
@@ -151,7 +151,7 @@ def step(at: Parameters, claims: Floats, exposure: Floats, free_start: bool) -> 
     expected = expect(at, filtered, log_filtered, claims, exposure, np.ones(len(claims)))
     rate, mu, nu = np.empty(at.rate.size), np.empty(at.rate.size), np.empty(at.rate.size)
     for j in range(rate.size):
-        rate[j], mu[j], nu[j] = _improve_state(
+        rate[j], mu[j], nu[j] = improve_state(
             at.rate[j], at.shape_mu[j], at.shape_nu[j], log_share[j], expected.claims[j], expected.exposure[j]
         )
     transition, initial = _improve_chain(at, expected, free_start)

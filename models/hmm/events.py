@@ -61,7 +61,7 @@ def count_events(
     def place(dates: pd.DatetimeIndex) -> tuple[Integers, Integers]:
         """Return each date's year, and its position counted from the start of the season."""
         if period == "week":
-            index = np.minimum((np.asarray(dates.dayofyear) - 1) // 7, 51)
+            index = np.minimum((np.asarray(dates.day_of_year) - 1) // 7, 51)
         else:
             index = (np.asarray(dates.month) - 1) * per_year // 12
         earlier, position = np.divmod(index.astype(np.int64) + 1 - periods[0], per_year)

@@ -18,7 +18,7 @@ from .recursions import Floats, Integers, walk
 from .simulation import exposure_grid
 from .states import DRAWS_FROM_ESTIMATES
 
-MAX_CELLS = 20_000_000
+MAX_VALUES = 20_000_000
 _LEAST_EFFECTIVE_SHARE = 0.1
 
 
@@ -30,7 +30,7 @@ def forecast(
     exposure: ArrayLike | None = None,
     draws: int | None = None,
     random_seed: RandomSeed = None,
-    max_cells: int = MAX_CELLS,
+    max_values: int = MAX_VALUES,
     max_gap: int = MAX_GAP,
 ) -> InferenceData:
     """Simulate the coming years by period, after the rest of the last year if that is unfinished.
@@ -51,7 +51,7 @@ def forecast(
     draws : int, optional
         By default as many as a sampled fit has, or 4,000.
     random_seed : int or numpy.random.Generator, optional
-    max_cells : int
+    max_values : int
         Refuse a forecast with more draws x years x periods than this.
     max_gap : int
         As for `build`, applied to `recent`.
@@ -74,7 +74,7 @@ def forecast(
     if draws is None:
         draws = len(sets.rate) if is_sampled(idata) else DRAWS_FROM_ESTIMATES
     check_whole("draws", draws, least=1)
-    _check_size(int(draws), int(years) + running, len(known.periods), max_cells)
+    _check_size(int(draws), int(years) + running, len(known.periods), max_values)
     ahead = known.over(known.years[last] + np.arange(1 - running, years + 1))
     at_risk = _future_exposure(known, ahead, exposure)
 
@@ -108,13 +108,13 @@ def forecast(
     )
 
 
-def _check_size(draws: int, years: int, periods: int, max_cells: int) -> None:
-    check_whole("max_cells", max_cells, least=1)
-    if (cells := draws * years * periods) > max_cells:
+def _check_size(draws: int, years: int, periods: int, max_values: int) -> None:
+    check_whole("max_values", max_values, least=1)
+    if (cells := draws * years * periods) > max_values:
         raise InputError(
-            f"{draws:,} draws of {years:,} years of {periods} period(s) are {cells:,} counts, and the limit is "
-            f"{max_cells:,}. years is how many years to forecast, not a calendar year. Lower years or draws, "
-            f"or pass max_cells={cells} if there is about {cells * 32 / 1e9:,.1f} GB of memory for it."
+            f"{draws:,} draws of {years:,} years of {periods} period(s) are {cells:,} counts, and the "
+            f"limit is {max_values:,}. years is how many years to forecast, not a calendar year. Lower years "
+            f"or draws, or pass max_values={cells} if there is about {cells * 32 / 1e9:,.1f} GB of memory."
         )
 
 
@@ -130,8 +130,8 @@ def _reweight(log_weights: Floats, draws: int, rng: np.random.Generator) -> Inte
     weights /= weights.sum()
     if (effective := 1 / (weights**2).sum()) < _LEAST_EFFECTIVE_SHARE * weights.size:
         warnings.warn(
-            f"The recent counts say so much that only about {effective:,.0f} of the fit's {weights.size:,} draws "
-            "still suit them. Fit the model again with them.",
+            f"The recent counts say so much that only about {effective:,.0f} of the fit's "
+            f"{weights.size:,} draws still suit them. Fit the model again with them.",
             DataWarning,
             stacklevel=3,
         )

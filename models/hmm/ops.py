@@ -93,7 +93,7 @@ class Likelihood(_KernelOp):
         )
 
     def output_types(self, *inputs: Any) -> list[Any]:
-        return [pt.dvector, pt.dmatrix, pt.dmatrix, pt.dtensor3]
+        return [pt.TensorType("float64", inputs[4].type.shape[:1]), pt.dmatrix, pt.dmatrix, pt.dtensor3]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         missing = super().pullback(inputs, outputs, cotangents)
@@ -170,3 +170,33 @@ class SortBy(_KernelOp):
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         return [SortBy(self.ndim, not self.undo)(cotangents[0], inputs[1]), DisconnectedType()()]
+
+
+class RowsToSimplex(_KernelOp):
+    """The backward direction of PyMC's simplex transform, for a matrix: a softmax of (y, -sum(y))."""
+
+    def make_kernel(self) -> Callable[..., Any]:
+        def rows(free: Any) -> Any:
+            states = len(free)
+            out = np.empty((states, states))
+            for i in range(states):
+                last = top = total = 0.0
+                for j in range(states):
+                    out[i, j] = free[i, j] if j < states - 1 else last
+                    last, top = last - out[i, j], max(top, out[i, j])
+                for j in range(states):
+                    out[i, j] = np.exp(out[i, j] - top)
+                    total += out[i, j]
+                for j in range(states):
+                    out[i, j] /= total
+            return out
+
+        return rows
+
+    def output_types(self, *inputs: Any) -> list[Any]:
+        return [pt.TensorType("float64", inputs[0].type.shape[:1] * 2)]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        weighted = cotangents[0] * outputs[0]
+        by_logit = weighted - outputs[0] * weighted.sum(axis=1, keepdims=True)
+        return [by_logit[:, :-1] - by_logit[:, -1:]]

@@ -22,7 +22,7 @@ from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
 from pytensor.tensor.variable import TensorVariable
 
-from .ops import SortBy
+from .ops import RowsToSimplex, SortBy
 
 
 class _Wrapped(Transform):
@@ -67,17 +67,19 @@ class _Sorting(_Wrapped):
 
 
 class _SortingRows(_Wrapped):
-    """The same for the simplex transform of the transition matrix, whose columns are states too."""
+    """The same for the simplex transform of the transition matrix, whose columns are states too.
+
+    It restates `base` in far fewer operations, which shortens compilation.
+    """
 
     def __init__(self, base: Any, key: Any) -> None:
         super().__init__(base)
         self.key = key
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return SortBy(2)(self.base.backward(value), self.key)
+        return SortBy(2)(RowsToSimplex()(value), self.key)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        # Equal to the base's, in far fewer operations to compile.
         return pt.log(self.backward(value)).sum(axis=-1) + pt.log(value.shape[-1] + 1.0)
 
 

@@ -84,7 +84,7 @@ def locate(table: pd.DataFrame, name: str, season: Season) -> tuple[list[Label],
         if (gaps := np.flatnonzero(np.diff(numbers) > 1)).size:
             raise InputError(
                 f"Column {name!r} has no period between {numbers[gaps[0]]} and {numbers[gaps[0] + 1]}, so "
-                "the season is unclear. Correct it, or give season=(first, last), which may span the new year."
+                "the season is unclear. Correct it, or give season=(first, last), even one like (10, 3)."
             )
         periods: list[Label] = [*numbers]
     position = {period: index for index, period in enumerate(periods)}

@@ -6,18 +6,21 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import logsumexp, xlogy
+from scipy.special import logsumexp
 from scipy.stats import chi2
 
 from ...data.errors import InputError
 from ...data.stack import InferenceData, from_groups, get_groups
 from ..draws import RandomSeed, as_one_chain
 from .counts import Counts, check_whole, counts_of
+from .em import improve_state
 from .fits import Filtered, filter_each, is_sampled, parameter_dataset, parameter_draws, smooth
-from .likelihood import LEAST_RATE, log_constants, period_means
-from .recursions import Integers, forward, held_out, viterbi, walk_back
+from .likelihood import log_constants, log_emissions
+from .recursions import Floats, Integers, forward, held_out, viterbi, walk_back
+from .season import log_shares
 
 DRAWS_FROM_ESTIMATES = 4000
+_MERGING_STEPS = 15
 
 
 def state_probabilities(idata: InferenceData) -> pd.DataFrame:
@@ -154,8 +157,8 @@ def state_problems(idata: InferenceData) -> list[str]:
     """Say which of a fit's states are empty or cannot be told apart.
 
     A state is empty if it is expected in fewer than 1.5 of the observed years. Two states cannot be
-    told apart if giving both their pooled means costs less log-likelihood than a 5% test of their rates
-    and shapes would ask for. That is a rule of thumb, as the test is not exact for hidden states.
+    told apart if giving them one rate and one season costs less log-likelihood than a 5% test of those
+    parameters would ask for. That is a rule of thumb, as the test is not exact for hidden states.
 
     Parameters
     ----------
@@ -169,8 +172,8 @@ def state_problems(idata: InferenceData) -> list[str]:
     """
     counts = counts_of(idata)
     runs = list(filter_each(parameter_draws(idata, 200), counts))
-    years = np.array([smooth(run)[counts.at_risk.any(axis=1)].sum(axis=0) for run in runs])
-    usual = np.median(years, axis=0)
+    smoothed = [smooth(run) for run in runs]
+    usual = np.median([counts.at_risk.any(axis=1) @ probabilities for probabilities in smoothed], axis=0)
     problems = [
         f"State {state + 1} is all but empty: it accounts for {usual[state]:.1f} year(s). Try fewer states."
         for state in np.flatnonzero((usual < 1.5) & (usual.size > 1))
@@ -178,7 +181,8 @@ def state_problems(idata: InferenceData) -> list[str]:
     needed = chi2.ppf(0.95, min(3, len(counts.periods))) / 2
     for pair in map(list, itertools.combinations(np.flatnonzero(usual >= 1.5), 2)):
         costs = [
-            _cost_of_pooling(run, counts, pair, held[pair]) for run, held in zip(runs, years, strict=True)
+            _cost_of_merging(run, counts, pair, probabilities[:, pair].sum(axis=1))
+            for run, probabilities in zip(runs, smoothed, strict=True)
         ]
         if np.median(costs) < needed:
             problems.append(
@@ -188,12 +192,14 @@ def state_problems(idata: InferenceData) -> list[str]:
     return problems
 
 
-def _cost_of_pooling(run: Filtered, counts: Counts, pair: list[int], weights: np.ndarray) -> float:
-    means = period_means(run.at.rate, run.at.shape_mu, run.at.shape_nu, len(counts.periods))
-    pooled = np.average(means[pair], axis=0, weights=weights + LEAST_RATE) + LEAST_RATE
-    at_risk, log_emission = counts.at_risk, run.log_emission.copy()
-    fit = (xlogy(counts.claims, pooled) - at_risk * pooled).sum(axis=1) + log_constants(
-        counts.claims, at_risk
-    )
-    log_emission[:, pair] = fit[:, None]
+def _cost_of_merging(run: Filtered, counts: Counts, pair: list[int], weights: Floats) -> float:
+    """Return the log-likelihood lost when the years of both states (`weights`) share one rate and season."""
+    at_risk, periods = counts.at_risk, len(counts.periods)
+    claims, exposure = weights @ counts.claims, weights @ at_risk
+    merged = np.array([[counts.mean_rate], [2.0], [2.0]])
+    for _ in range(_MERGING_STEPS):
+        merged[:, 0] = improve_state(*merged[:, 0], log_shares(*merged[1:], periods)[0], claims, exposure)
+    shared = log_emissions(merged[0], log_shares(*merged[1:], periods), counts.claims, at_risk)
+    log_emission = run.log_emission.copy()
+    log_emission[:, pair] = shared + log_constants(counts.claims, at_risk)[:, None]
     return run.log_density.sum() - forward(log_emission, run.at.transition, run.at.initial)[0].sum()

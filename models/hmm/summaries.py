@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import xlogy
 
 from ...data.stack import InferenceData, get_group
 from .counts import counts_of
 from .fits import SHAPES, is_sampled, parameter_dataset
-from .likelihood import period_means
+from .likelihood import log_constants, period_means
 
 QUANTILES = {"q5": 0.05, "q50": 0.5, "q95": 0.95}
 
@@ -33,7 +34,7 @@ def expected_counts(idata: InferenceData) -> pd.DataFrame:
 
 
 def parameter_table(idata: InferenceData) -> pd.DataFrame:
-    """Return one row a parameter: its posterior mean, sd and quantiles, or its estimate and standard error."""
+    """Return one row a parameter: a summary of its posterior, or its estimate and standard error."""
     sampled = is_sampled(idata)
     found = get_group(idata, "posterior" if sampled else "estimates")
     parts = []
@@ -65,3 +66,15 @@ def describe(draws: xr.DataArray, quantiles: dict[str, float] = QUANTILES) -> pd
         for name, level in quantiles.items()
     }
     return xr.Dataset(columns).to_dataframe([dim for dim in draws.dims if dim not in over])
+
+
+def stateless_log_likelihood(idata: InferenceData) -> float:
+    """Return the best log-likelihood without states, when every period has a mean of its own.
+
+    States also serve to bend a season that no single beta density fits. If this plain model does as
+    well, that is all they do, and the counts give no evidence that years differ.
+    """
+    counts = counts_of(idata)
+    claims, at_risk = counts.claims.sum(axis=0), counts.at_risk.sum(axis=0)
+    fit = xlogy(claims, claims) - xlogy(claims, at_risk) - claims
+    return float(fit.sum() + log_constants(counts.claims, counts.at_risk).sum())

@@ -1,0 +1,148 @@
+"""The report of a hidden Markov fit."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import DataWarning
+from ...data.stack import InferenceData, get_group
+from ...models import hmm
+from ...models.draws import RandomSeed
+from ...models.hmm.counts import Counts, counts_of
+from ...models.hmm.estimation import search_problems, starts_at_best
+from ...models.hmm.fits import filter_each, is_sampled, parameter_dataset, parameter_draws
+from ...models.hmm.periods import period_names
+from ...models.hmm.recursions import stationary
+from ...models.hmm.summaries import forecast_tables, parameter_table, stateless_log_likelihood
+from ...models.settings import read_settings
+from ..page import Page, Picture, Summary
+from ..plots.hmm import plot_forecast, plot_intensity, plot_states
+
+_FORECAST_DRAWS = 8000
+
+
+def content(
+    idata: InferenceData, *, comparison: pd.DataFrame | None = None, random_seed: RandomSeed = 0
+) -> Page:
+    """Return the report's content.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit or the result of `hmm.estimate`.
+    comparison : pandas.DataFrame, optional
+        A table from `hmm.compare_states`, to show as well.
+    random_seed : int or numpy.random.Generator
+        For the forecast of the next year.
+    """
+    counts, sampled = counts_of(idata), is_sampled(idata)
+    running = not counts.observed[counts.observed.any(axis=1)][-1, -1]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        ahead = hmm.forecast(idata, int(not running), draws=_FORECAST_DRAWS, random_seed=random_seed)
+    by_year, by_period = forecast_tables(ahead)
+    expected, probabilities = hmm.expected_counts(idata), hmm.state_probabilities(idata)
+    page = Page(
+        "Quiet and active years: a seasonal hidden Markov model",
+        [_outlook(by_year, counts, running), *_portraits(idata, counts, expected)],
+        notes=[str(warning.message) for warning in caught if warning.category is DataWarning],
+    )
+    # States that the data do not support spoil estimates and their errors, but not a posterior.
+    doubts = hmm.state_problems(idata)
+    (page.notes if sampled else page.problems).extend(doubts)
+    page.notes += _caveats(idata, counts)
+    if expected.shape[1] > 1 and not doubts:
+        page.checks.append("No state is empty, and no two can be merged without loss.")
+    if not sampled:
+        found = get_group(idata, "estimates")
+        page.problems += search_problems(idata)
+        page.checks.append(
+            f"The search converged: {starts_at_best(found)} of {found.sizes['start']} start(s) reached "
+            f"the best log-likelihood, {found['log_likelihood'].item():,.2f} (AIC {found['aic'].item():,.1f}, "
+            f"BIC {found['bic'].item():,.1f})."
+        )
+    bands = " Lines are posterior means, with 90% bands." * sampled
+    page.pictures = [
+        Picture(
+            "forecast", f"The outlook for {by_year.index[0]}", "Simulated outcomes.", plot_forecast(ahead)
+        ),
+        Picture("intensity", "Each state's season", f"The claim intensity.{bands}", plot_intensity(idata)),
+        Picture(
+            "states",
+            "The states over time",
+            "Above, each year's count in the colour of its likeliest state. Below, the state probabilities.",
+            plot_states(idata),
+        ),
+    ]
+    by_state = probabilities.add_prefix("state_").assign(most_likely_path=hmm.most_likely_path(idata))
+    accuracy = "" if sampled else " A standard error is blank where the data or a bound leaves it undefined."
+    page.summaries = [
+        Summary("outlook", "The outlook by period", "Columns q5 to q95 are percentiles.", by_period),
+        Summary(
+            "parameters",
+            "Parameters",
+            f"transition[i, j] is from state i to j.{accuracy}",
+            parameter_table(idata),
+        ),
+        Summary(
+            "expected_counts", "Expected counts", "In each period and state.", expected.add_prefix("state_")
+        ),
+        Summary("states", "State probabilities", "Given all the years.", by_state),
+    ]
+    if comparison is not None:
+        caption = "By maximum likelihood. Lower AIC and BIC are better."
+        page.summaries.insert(2, Summary("comparison", "How many states?", caption, comparison))
+    return page
+
+
+def _outlook(by_year: pd.DataFrame, counts: Counts, running: bool) -> str:
+    year = by_year.iloc[0]
+    so_far = f", with the {year['so_far']:,.0f} so far" if running else ""
+    return (
+        f"Expect a total of {year['mean']:,.1f} ({counts.columns['count']}) in {by_year.index[0]}{so_far}. "
+        f"The 90% interval is {year['q5']:,.0f} to {year['q95']:,.0f}, and the 1-in-200 level is "
+        f"{year['q99.5']:,.0f}."
+    )
+
+
+def _portraits(idata: InferenceData, counts: Counts, expected: pd.DataFrame) -> list[str]:
+    draws = parameter_draws(idata)
+    shares = np.mean([stationary(matrix) for matrix in draws.transition], axis=0)
+    names = period_names(counts.periods, counts.columns["period"])
+    unit = " per unit of exposure" if counts.columns["exposure"] else ""
+    portraits = []
+    for state, means in enumerate(expected.to_numpy().T):
+        peak = ""
+        if len(names) > 1 and means.any():
+            peak = f", {means.max() / means.sum():.0%} of them in its peak {counts.columns['period']}, "
+            peak += names[means.argmax()]
+        stay = draws.transition[:, state, state].mean()
+        chain = f" It makes up {shares[state]:.0%} of years, and {stay:.0%} of those are followed by another."
+        portraits.append(
+            f"State {state + 1} brings {means.sum():,.4g} a year{unit}{peak}." + chain * (len(shares) > 1)
+        )
+    return portraits
+
+
+def _caveats(idata: InferenceData, counts: Counts) -> list[str]:
+    draws, caveats = parameter_draws(idata, 1000), []
+    if not is_sampled(idata):
+        caveats.append("The outlook takes the estimates as certain, so its intervals are on the narrow side.")
+    elif order_by := read_settings(idata)["order_by"]:
+        # A gap that is the absolute value of noise has a mean of 1.3 standard deviations.
+        gaps = parameter_dataset(idata)[order_by].diff("state")
+        for state in np.flatnonzero(gaps.mean(("chain", "draw")) < 2 * gaps.std(("chain", "draw"))):
+            caveats.append(
+                f"States {state + 1} and {state + 2} are close in {order_by}, which orders them, so their "
+                "figures may blend. The outlook is not affected. Another order_by may separate them."
+            )
+    if draws.rate.shape[1] > 1:
+        best = max(run.log_density.sum() for run in filter_each(draws, counts))
+        # Two units of log-likelihood are what AIC asks of the transition probabilities alone.
+        if (stateless := stateless_log_likelihood(idata)) > best - 2:
+            caveats.append(
+                f"A model without states, with one mean for each period, fits about as well (log-likelihood "
+                f"{stateless:,.1f} against {best:,.1f}). These counts do not show that years differ in kind."
+            )
+    return caveats

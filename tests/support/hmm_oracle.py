@@ -1,0 +1,78 @@
+"""The hidden Markov model by brute force: every path is enumerated, and the densities are SciPy's."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import linalg, special, stats
+
+from claimzoo.data.stack import from_groups
+from claimzoo.models import hmm
+from claimzoo.models.hmm.counts import read_counts
+from claimzoo.models.hmm.fits import as_dataset
+from claimzoo.models.hmm.starts import checked_parameters
+from claimzoo.models.settings import settings_dataset
+
+THREE_STATES = {
+    "rate": np.array([1.5, 4.0, 9.0]),
+    "shape_mu": np.array([1.2, 8.0, 2.0]),
+    "shape_nu": np.array([1.8, 6.0, 2.5]),
+    "transition": np.array([[0.3, 0.6, 0.1], [0.4, 0.3, 0.3], [0.9, 0.1, 0.0]]),
+}
+
+
+def period_means(parameters, periods):
+    edges = np.linspace(0, 1, periods + 1)
+    mu, nu = (np.asarray(parameters.get(name, 1.0))[..., None] for name in ("shape_mu", "shape_nu"))
+    return np.asarray(parameters["rate"])[..., None] * np.diff(stats.beta.cdf(edges, mu, nu))
+
+
+def stationary(transition):
+    law = linalg.null_space(np.transpose(transition) - np.eye(len(transition)))[:, 0]
+    return np.abs(law / law.sum())
+
+
+def enumerate_paths(parameters, claims, exposure=1.0):
+    """Return the log-likelihood of `claims` (year, period; NaN if missing), all paths, their posterior."""
+    transition = np.asarray(parameters["transition"])
+    paths = np.array(list(itertools.product(range(len(transition)), repeat=len(claims))))
+    means = period_means(parameters, claims.shape[1])[paths] * exposure
+    with np.errstate(divide="ignore"):
+        chain = np.log(stationary(transition)[paths[:, 0]]) + np.log(
+            transition[paths[:, :-1], paths[:, 1:]]
+        ).sum(1)
+    joint = chain + np.nansum(stats.poisson.logpmf(claims, means), axis=(1, 2))
+    return special.logsumexp(joint), paths, special.softmax(joint)
+
+
+def marginals(paths, probabilities):
+    """Return the probability of each (year, state)."""
+    return np.einsum("p,pts->ts", probabilities, np.eye(paths.max() + 1)[paths])
+
+
+def as_table(claims, exposure=None, first_year=2000):
+    year, month = np.indices(claims.shape).reshape(2, -1)
+    table = pd.DataFrame({"year": year + first_year, "month": month + 6, "claims": claims.ravel()})
+    return table if exposure is None else table.assign(exposure=np.ravel(exposure))
+
+
+def fit_at(table, *parameter_sets, exposure=None):
+    """Return a fit whose posterior draws are the given parameters."""
+    counts = read_counts(
+        table, year="year", period="month", count="claims", exposure=exposure, season=None, max_gap=50
+    )
+    periods = len(counts.periods)
+    draws = xr.concat([as_dataset(checked_parameters(p, periods), periods) for p in parameter_sets], "draw")
+    posterior = draws.assign_coords(draw=range(len(parameter_sets))).expand_dims(chain=[0])
+    settings = settings_dataset("hmm", columns=counts.columns, order_by="rate")
+    return from_groups({"posterior": posterior, **counts.groups(settings)})
+
+
+def short_series():
+    """Six years of four months, with uneven exposure, a month and a year missing, the last unfinished."""
+    exposure = np.random.default_rng(0).uniform(0.5, 2, (6, 4))
+    table = hmm.simulate(6, **THREE_STATES, season=(6, 9), exposure=exposure, random_seed=0).table
+    claims = table["claims"].to_numpy(float).reshape(6, 4)
+    claims[1, 2] = claims[3] = claims[5, 2:] = np.nan
+    return claims, exposure
