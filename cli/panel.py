@@ -70,7 +70,12 @@ def _write_panel(file: Path, out: Path, **arguments: Any) -> None:
     typer.echo(f"Wrote {targets[0]} ({len(made.table):,} rows), {targets[1].name} and {targets[2].name}")
 
 
-def _panel(
+def _writing_the_panel(signature: Command) -> Command:
+    return add_flags(signature, lambda own, flags: _write_panel(**_given(own | flags)), _record_flags)
+
+
+@_writing_the_panel
+def panel(
     file: options.File,
     out: options.Out,
     region: Annotated[str, typer.Option(help="The column of regions.")] = "region",
@@ -82,9 +87,6 @@ def _panel(
     ] = None,
 ) -> None:
     """Count claim records by region and day, and join weather and exposure; write panel.csv."""
-
-
-panel = add_flags(_panel, lambda arguments, flags: _write_panel(**_given(arguments | flags)), _record_flags)
 
 
 def with_record_flags(fit: Command) -> Command:

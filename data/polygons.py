@@ -186,4 +186,6 @@ def _area(outline: Any, name: str) -> BaseGeometry:
     if geometry is None or geometry.is_empty or shapely.get_dimensions(geometry) < 2:
         kind = "empty" if geometry is None or geometry.is_empty else f"a {geometry.geom_type}"
         raise InputError(f"The map's outline of {name!r} is {kind}. It must be a polygon.")
+    if not np.isfinite(shapely.get_coordinates(geometry)).all():
+        raise InputError(f"The map's outline of {name!r} has infinite or missing coordinates.")
     return geometry

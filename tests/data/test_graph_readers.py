@@ -172,6 +172,7 @@ def test_one_way_links_and_a_doubtful_header_are_pointed_out(tmp_path):
         ("a.geojson", '{"features": [{"properties": {"region": "A"}}]}', {}, "outline of 'A' is empty"),
         ("a.geojson", FRAME.to_json(), {"region": "kode"}, "did you mean 'code'"),
         ("a.geojson", FRAME.to_json(), {"weight": "w"}, "no column or edge attribute 'w'"),
+        ("a.geojson", FRAME.to_json().replace("2.05", "Infinity"), {}, "'9000' has infinite"),
         ("a.shp", "junk", {}, "cannot be read as a map"),
     ],
     ids=lambda value: str(value)[:20],
