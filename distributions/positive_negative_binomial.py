@@ -62,13 +62,14 @@ class PositiveNegativeBinomial(Discrete):
         return super().dist([pt.as_tensor_variable(x).astype("float64") for x in (log_rate, alpha)], **kwargs)
 
     def support_point(rv: Any, size: Any, log_rate: Any, alpha: Any) -> Any:
-        return pt.full(rv.shape if rv_size_is_none(size) else size, 1 + pt.floor(pt.exp(log_rate)))
+        return pt.full(rv.shape if rv_size_is_none(size) else size, pt.floor(pt.add(1, pt.exp(log_rate))))
 
     def logp(value: Any, log_rate: Any, alpha: Any) -> Any:
         log_odds = log_rate - pt.log(alpha)
         # Below exp(-200) the chance of a claim is proportional to the odds, which may underflow.
         bounded = pt.maximum(log_odds, -200.0)
         log_nonzero = pt.log1mexp(-alpha * pt.softplus(bounded)) + log_odds - bounded
-        arrangements = pt.gammaln(value + alpha) - pt.gammaln(alpha) - pt.gammaln(value + 1)
+        arrangements: Any = pt.gammaln(value + alpha)
+        arrangements = arrangements - pt.gammaln(alpha) - pt.gammaln(value + 1)
         density = arrangements + value * log_odds - (value + alpha) * pt.softplus(log_odds) - log_nonzero
         return check_parameters(pt.switch(pt.ge(value, 1), density, -np.inf), alpha > 0, msg="alpha > 0")

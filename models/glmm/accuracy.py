@@ -50,7 +50,7 @@ def mape(
         table = read_table(table)
         scenario, counts = Scenario.read(panel, table), columns.counts(table, layout.count)
         columns.refuse(table, layout.count, np.isnan(counts), "empty counts", "Leave those rows out.")
-        layout.timeline.check_span(np.r_[panel.cells.period, scenario.cells.period], layout.time, max_periods)
+        panel.check_reach(scenario.cells.period, max_periods)
 
     if table is None and is_estimate(idata):
         mean: Array = get_group(idata, "estimates")["fitted"].values

@@ -64,7 +64,7 @@ def refuse_collinear(design: NDArray[np.float64], names: Sequence[str]) -> None:
     for k in range(1, len(names)):
         weights = np.linalg.solve(correlation[:k, :k], correlation[:k, k])
         if 1 - weights @ correlation[:k, k] < _COLLINEAR:
-            others = [repr(names[j]) for j in np.flatnonzero(np.abs(weights) > 1e-6)]
+            others = [repr(names[j]) for j in np.flatnonzero(np.abs(weights) > 1e-6).tolist()]
             raise InputError(
                 f"The covariates are collinear: {names[k]!r} follows from {listing(others)}, so their "
                 "effects cannot be told apart. Leave one of them out."

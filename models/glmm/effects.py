@@ -104,7 +104,7 @@ class _Guided(Transform):
 class _GuidedNormal(_Guided):
     """Parameters: sigma; then the guide's mean and sd."""
 
-    label, signature = "Normal", "(),(n),(n)->(n)"
+    label, signature = "GuidedNormal", "(),(n),(n)->(n)"
 
     @staticmethod
     def draw(sigma: Any, mean: Any, sd: Any, size: Any) -> Any:
@@ -123,13 +123,13 @@ class _GuidedNormal(_Guided):
         return mean + sd * value
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.log(inputs[3]).sum()
+        return pt.sum(pt.log(inputs[3]))
 
 
 class _GuidedAR1(_Guided):
     """Parameters: each step's link and variance; then the link, mean and sd of the guide's steps."""
 
-    label, signature = "AR1", "(n),(n),(n),(n),(n)->(n)"
+    label, signature = "GuidedAR1", "(n),(n),(n),(n),(n)->(n)"
 
     @staticmethod
     def draw(link: Any, variance: Any, kept: Any, mean: Any, sd: Any, size: Any) -> Any:
@@ -150,7 +150,7 @@ class _GuidedAR1(_Guided):
         return carry_forward(kept, mean + sd * value)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.log(inputs[5]).sum()
+        return pt.sum(pt.log(inputs[5]))
 
 
 class _Affine(Transform):

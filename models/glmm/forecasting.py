@@ -60,17 +60,17 @@ def forecast(
         and `total`. `constant_data` has each row's group and time, and `new_group` (group).
     """
     panel = Panel.from_fit(idata)
-    timeline, last = panel.layout.timeline, panel.cells.period.max()
+    last = panel.cells.period.max()
     if table is not None:
         if periods is not None:
             raise InputError("Give either a table of rows to forecast or periods=, not both.")
         scenario = Scenario.read(panel, table)
-        timeline.check_span(np.r_[panel.cells.period, scenario.cells.period], panel.layout.time, max_periods)
+        panel.check_reach(scenario.cells.period, max_periods)
     else:
         periods = 1 if periods is None else periods
         if not isinstance(periods, int | np.integer) or periods < 1:
             raise InputError(f"periods must be a whole number from 1 up, not {periods!r}.")
-        timeline.check_span(np.r_[panel.cells.period, last + periods], panel.layout.time, max_periods)
+        panel.check_reach(last + periods, max_periods)
         rows, cells = int(in_last_period(panel).sum()), int(np.sum(panel.cells.period == last))
         # Before the rows are made, since they alone might fill the memory.
         _check_size(number_of_draws(idata, draws), rows * periods * keep_rows, cells * periods, max_values)
@@ -98,9 +98,9 @@ def _check_size(draws: int, rows: int, cells: int, max_values: int) -> None:
     if (values := draws * (2 * rows + cells)) > max_values:
         fewer = f"{draws:,} draws of " + (f"{rows:,} rows and " if rows else "") + f"{cells:,} totals"
         raise InputError(
-            f"This forecast would hold {values:,} numbers ({values * 8 / 1e9:,.1f} GB): {fewer}. The limit is "
-            f"{max_values:,}. Ask for fewer draws{', pass keep_rows=False' if rows else ''}, or pass "
-            f"max_values={values}."
+            f"This forecast would hold {values:,} numbers ({values * 8 / 1e9:,.1f} GB): {fewer}. "
+            f"The limit is {max_values:,}. Ask for fewer draws{', pass keep_rows=False' if rows else ''}, "
+            f"or pass max_values={values}."
         )
 
 

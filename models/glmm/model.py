@@ -154,8 +154,7 @@ def _priors(panel: Panel, given: PriorsArgument, rho: float | None, overdisperse
 
 def _beta_widths(panel: Panel) -> Array:
     """Return the default prior's sd: per standard deviation of a number, and per step of an indicator."""
-    indicator = np.isin(panel.design, (0, 1)).all(axis=0)
-    return _WIDTH / np.where(indicator, 1, panel.spread)
+    return _WIDTH / np.where(panel.indicators, 1, panel.spread)
 
 
 def _pilot(panel: Panel, beta: Any, sigma_group: Any, sigma_time: Any, rho: Any) -> Solution:

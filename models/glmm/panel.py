@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...data import columns
 from ...data.errors import DataWarning, InputError
@@ -63,6 +63,11 @@ class Panel:
         return self.design.std(axis=0)
 
     @cached_property
+    def indicators(self) -> NDArray[np.bool_]:
+        """Which columns of the design are 0 or 1 throughout."""
+        return np.asarray(np.isin(self.design, (0, 1)).all(axis=0))
+
+    @cached_property
     def standardised(self) -> NDArray[np.float64]:
         """X', with ones first and each covariate at mean 0 and sd 1, so that units cannot harm a solver."""
         return np.vstack([np.ones(len(self.cell)), ((self.design - self.centre) / self.spread).T])
@@ -81,7 +86,14 @@ class Panel:
 
     def cell_sums(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """Sum one value a row over each cell."""
-        return np.bincount(self.cell, values, len(self.cells))
+        return np.asarray(np.bincount(self.cell, values, len(self.cells)), dtype=float)
+
+    def check_reach(self, periods: ArrayLike, max_periods: int | None) -> None:
+        """Refuse periods to forecast that lie too far from the fitted ones."""
+        # A long span that the fit was allowed must not bar its own forecast.
+        allowed = 2 * (int(np.ptp(self.cells.period)) + 1)
+        together = np.append(self.cells.period, periods)
+        self.layout.timeline.check_span(together, self.layout.time, max_periods, at_least=allowed)
 
     def coords(self) -> dict[str, Any]:
         """Return the labels of the model's dims. A cell is labelled with its group and period."""

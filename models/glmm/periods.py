@@ -61,8 +61,8 @@ class Timeline:
         months = days.astype("M8[M]")
         if len(np.unique(months)) == len(days):
             step = int(np.gcd.reduce(np.diff(months).astype(int), initial=12))
-            month_ends = np.all((days + 1).astype("M8[M]") > months)
-            day = 31 if month_ends else int((days - months).astype(int).min()) + 1
+            at_ends = np.all(days == _month_ends(months))
+            day = 31 if at_ends else int((days - months).astype(int).min()) + 1
             return cls("month", step, int(months[0].astype(int)) % step, day)
         gaps = np.diff(days).astype(int)
         step = int(np.gcd.reduce(gaps, initial=7))
@@ -101,8 +101,7 @@ class Timeline:
         if self.unit == "day":
             return units.astype("M8[D]").astype("M8[s]")
         months = units.astype("M8[M]")
-        month_ends = (months + 1).astype("M8[D]") - 1
-        return np.minimum(months.astype("M8[D]") + (self.day - 1), month_ends).astype("M8[s]")
+        return np.minimum(months + np.timedelta64(self.day - 1, "D"), _month_ends(months)).astype("M8[s]")
 
     def texts(self, periods: ArrayLike) -> NDArray[np.str_]:
         """Return the labels as short text."""
@@ -111,20 +110,26 @@ class Timeline:
             return np.array(labels.astype(str).tolist())
         return np.array(np.datetime_as_string(labels, "D" if self.unit == "day" else "M").tolist())
 
-    def check_span(self, periods: NDArray[np.int64], name: str, max_periods: int | None) -> None:
+    def check_span(
+        self, periods: NDArray[np.int64], name: str, max_periods: int | None, at_least: int = 0
+    ) -> None:
         """Refuse periods that lie so far apart that one of them is probably mistyped."""
         distinct = np.unique(periods)
         if max_periods is None and self.unit == "number":
             # Numbers may count years or days, so the limit grows with how many of them are in use.
-            max_periods = max(MAX_YEARS, 10 * len(distinct))
+            max_periods = max(MAX_YEARS, 10 * len(distinct), at_least)
         elif max_periods is None:
-            max_periods = MAX_YEARS * (12 if self.unit == "month" else 366) // self.step
+            max_periods = max(MAX_YEARS * (12 if self.unit == "month" else 366) // self.step, at_least)
         if (span := int(distinct[-1] - distinct[0]) + 1) > max_periods:
             first, last = self.texts(distinct[[0, -1]])
             raise InputError(
                 f"The times in {name!r} run from {first} to {last}: {span:,} {self.period_name}s, over the "
                 f"limit of {max_periods:,}. Is a year mistyped? If not, pass max_periods={span}."
             )
+
+
+def _month_ends(months: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
+    return months + np.timedelta64(1, "M") - np.timedelta64(1, "D")
 
 
 def _times(table: pd.DataFrame, name: str) -> NDArray[Any]:

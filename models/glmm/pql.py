@@ -12,12 +12,14 @@ from .panel import Panel
 from .working import Solution, Working
 
 LARGEST_RHO = 0.999
-_PAPER_START = Components(group=0.5, time=1.0, rho=0.5, residual=0.5)
+# Smaller than the paper's start of 0.5 and 1, from which the first step often overshoots to zero.
+_START = Components(group=0.2, time=0.1, rho=0.5, residual=0.5)
 _LOWER = np.array(Components(group=0.0, time=0.0, rho=-LARGEST_RHO, residual=1e-8))
 _UPPER = np.array(Components(group=np.inf, time=np.inf, rho=LARGEST_RHO, residual=np.inf))
 # Newton's method overshoots a log-rate from below, though never from above.
 _LARGEST_RISE = 2.0
 _LARGEST_RHO_STEP = 0.3
+_LONGEST_SHARE = 4.0
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def fit_pql(
     """Iterate until no log-rate moves by `tolerance`, nor any component by that many standard errors."""
     fixed = dict(fixed) | ({} if equal_weights else {"residual": 1.0})
     free = np.array([name not in fixed for name in Components._fields])
-    components = _PAPER_START._replace(**fixed)
+    components = _START._replace(**fixed)
 
     def newton(log_rate: Array) -> Solution:
         return Solution(panel, Working.near(panel, log_rate), components._replace(residual=1.0), ridge)
@@ -68,17 +70,31 @@ def fit_pql(
         if moved < 0.5:
             break
 
-    iterations = 0
+    iterations, revived, share, last_step = 0, False, 1.0, np.zeros(4)
     while True:
         iterations += 1
         working = Working.near(panel, log_rate, equal_weights=equal_weights)
-        scored, information, distance = _score(Solution(panel, working, components, ridge), free)
-        components = scored.components
+        current = Solution(panel, working, components, ridge)
+        score, information = current.score_and_information()
+        target = _scoring_target(components, score, information, free)
+        step = target - np.array(components)
+        # Aitken's rule: shorten steps that swing back and forth, and lengthen steps that creep.
+        if (last_length := last_step @ information @ last_step) > 0:
+            repeated = step @ information @ last_step / last_length
+            share = float(np.clip(share / max(1 - repeated, 0.5), 0.02, _LONGEST_SHARE))
+        # The last step is taken in full, so that a component that is bound for a limit reaches it.
+        settled = step @ information @ step < tolerance**2
+        if settled:
+            scored = current.at(Components(*target.tolist()))
+        else:
+            scored, share = _line_search(current, score, step, share)
+        components, last_step = scored.components, step
+
         solution = newton(log_rate) if equal_weights else scored
         log_rate, moved = _advance(log_rate, solution)
-        converged = max(moved, distance) < tolerance
-        if converged and components.time == 0 and free[1] and free[2]:
-            components = _rho_that_revives_time(scored)
+        converged = bool(settled and moved < tolerance)
+        if converged and components.time == 0 and free[1] and free[2] and not revived:
+            components, revived = _rho_that_revives_time(scored), True
             converged = components == scored.components
         if converged or iterations >= max_iterations:
             return Fit(solution, scored.components, information, free, converged, iterations)
@@ -108,16 +124,14 @@ def _advance(log_rate: Array, solution: Solution) -> tuple[Array, float]:
     return log_rate + np.clip(step, -5 * _LARGEST_RISE, _LARGEST_RISE), float(np.abs(step).max())
 
 
-def _score(current: Solution, free: NDArray[np.bool_]) -> tuple[Solution, Array, float]:
-    """Take one step of Fisher scoring (REML step 9), kept within bounds and halved until it gains.
-
-    Also return the information, and the full step's length in standard errors.
-    """
-    score, information = current.score_and_information()
-    start = np.array(current.components)
+def _scoring_target(
+    components: Components, score: Array, information: Array, free: NDArray[np.bool_]
+) -> Array:
+    """Return where one step of Fisher scoring leads (REML step 9), if it must stay within bounds."""
+    start = np.array(components)
     moving = free & (np.diag(information) > 0)
     if not moving.any():
-        return current, information, 0.0
+        return start
     lower, upper = _LOWER.copy(), _UPPER.copy()
     lower[2:] = np.maximum(lower[2:], [start[2] - _LARGEST_RHO_STEP, start[3] / 100])
     upper[2] = min(upper[2], start[2] + _LARGEST_RHO_STEP)
@@ -127,22 +141,22 @@ def _score(current: Solution, free: NDArray[np.bool_]) -> tuple[Solution, Array,
     values, vectors = np.linalg.eigh(information[np.ix_(moving, moving)] / np.outer(scale, scale))
     roots = np.sqrt(np.maximum(values, 1e-10))
     bounds = (lower - start)[moving] * scale, (upper - start)[moving] * scale
-    root = roots[:, None] * vectors.T
-    best = lsq_linear(root, vectors.T @ (score[moving] / scale) / roots, bounds, method="bvls")
-    target = start.copy()
-    target[moving] = np.choose(
-        best.active_mask.astype(int) + 1, [lower[moving], start[moving] + best.x / scale, upper[moving]]
-    )
-    target[moving] = np.clip(target, lower, upper)[moving]
+    best = lsq_linear(roots[:, None] * vectors.T, vectors.T @ (score[moving] / scale) / roots, bounds, "bvls")
+    choices = [lower[moving], start[moving] + best.x / scale, upper[moving]]
+    start[moving] = np.choose(best.active_mask.astype(int) + 1, choices)
+    return np.where(moving, np.clip(start, lower, upper), start)
 
-    distance = float(np.linalg.norm(root @ best.x))
+
+def _line_search(current: Solution, score: Array, step: Array, share: float) -> tuple[Solution, float]:
+    """Go `share` of the step, or half as far until the restricted likelihood gains. Return that share too."""
+    start = np.array(current.components)
     rounding = 1e-11 * abs(current.objective)
-    for share in 0.5 ** np.arange(20):
-        point = np.where(moving, (1 - share) * start + share * target, start)
+    for tried in share * 0.5 ** np.arange(20):
+        point = np.where(step == 0, start, np.clip(start + tried * step, _LOWER, _UPPER))
         trial = current.at(Components(*point.tolist()))
-        if trial.objective - current.objective >= 0.1 * (score @ (point - start)) - rounding:
-            return trial, information, distance
-    return current, information, distance
+        if trial.objective - current.objective >= 0.1 * max(score @ (point - start), 0) - rounding:
+            return trial, float(tried)
+    return current, share
 
 
 def _rho_that_revives_time(stuck: Solution) -> Components:

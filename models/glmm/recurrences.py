@@ -3,19 +3,12 @@
 `pytensor.scan` could express them, but compiles and runs many times slower.
 """
 
-import hashlib
-import inspect
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
-import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType
-from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from ...distributions.jit import kernel
+from ...distributions.kernel_op import KernelOp, Shape
 from .covariance import Array
 
 
@@ -35,7 +28,7 @@ def condition_chain(link: Any, variance: Any, weight: Any, seen: Any) -> list[An
     Returns (kept, spread, pull, evidence). If seen[c] ~ Normal(v + x[c], 1 / weight[c]), then given all
     that was seen, x[c] ~ Normal(kept[c] * x[c - 1] + spread[c] * (evidence[c] - pull[c] * v), spread[c]).
     """
-    return _Filter()(link, variance, weight, seen, return_list=True)[:4]
+    return _Filter().apply(link, variance, weight, seen)[:4]
 
 
 @kernel
@@ -114,63 +107,43 @@ def _filter_adjoint(
     return d_link, d_variance, d_weight, d_seen
 
 
-class _Recurrence(Op):
-    """An operation that runs `kernel` on vectors of one length, and gives `outputs` more of them."""
+class _Recurrence(KernelOp):
+    """Takes vectors of one length, and returns `vectors` more of them."""
 
-    __props__ = ()
-    kernel: ClassVar[Callable[..., Any]]
-    outputs: ClassVar[int] = 1
+    vectors: ClassVar[int] = 1
 
-    def make_node(self, *inputs: Any) -> Apply:
-        vectors = [pt.cast(pt.as_tensor(vector), "float64") for vector in inputs]
-        length = max(vector.type.shape[0] or 0 for vector in vectors) or None
-        return Apply(
-            self, vectors, [pt.tensor(dtype="float64", shape=(length,)) for _ in range(self.outputs)]
-        )
+    def shapes(self, *inputs: Shape) -> list[Shape]:
+        known = [shape for shape in inputs if shape[0] is not None]
+        return [(known or inputs)[0]] * self.vectors
 
-    def perform(self, node: Apply, inputs: Any, output_storage: Any) -> None:
-        results = type(self).kernel(*inputs)
-        for storage, result in zip(output_storage, results if self.outputs > 1 else [results], strict=True):
-            storage[0] = result
-
-    def L_op(self, inputs: Any, outputs: Any, output_grads: Any) -> list[Any]:
-        """PyTensor 2's name for `pullback`."""
-        return self.pullback(inputs, outputs, output_grads)
+    def apply(self, *inputs: Any) -> list[Any]:
+        return list(self.make_node(*inputs).outputs)
 
 
 class _Previous(_Recurrence):
     kernel = _previous
 
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        return [previous(cotangents[0][::-1])[::-1]]
+    def gradient(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
+        return [previous(weights[0][::-1])[::-1]]
 
 
 class _Forward(_Recurrence):
     kernel = _forward
 
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        return _ForwardAdjoint()(inputs[0], outputs[0], cotangents[0], return_list=True)
+    def gradient(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
+        return _ForwardAdjoint().apply(inputs[0], outputs[0], weights[0])
 
 
 class _ForwardAdjoint(_Recurrence):
-    kernel, outputs = _forward_adjoint, 2
+    kernel, vectors = _forward_adjoint, 2
 
 
 class _Filter(_Recurrence):
-    kernel, outputs = _filter, 5
+    kernel, vectors, differentiable_outputs = _filter, 5, 4
 
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        unused = pt.zeros_like(outputs[0])
-        given = [unused if isinstance(each.type, DisconnectedType) else each for each in cotangents[:4]]
-        return _FilterAdjoint()(*inputs, *outputs[2:], *given, return_list=True)
+    def gradient(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
+        return _FilterAdjoint().apply(*inputs, *outputs[2:], *weights)
 
 
 class _FilterAdjoint(_Recurrence):
-    kernel, outputs = _filter_adjoint, 4
-
-
-@register_funcify_and_cache_key(_Recurrence)
-def _compile(op: _Recurrence, **_: Any) -> tuple[Callable[..., Any], str]:
-    # Keyed by the source, so that PyTensor's cache cannot outlive a change to a kernel.
-    function = type(op).kernel
-    return function, hashlib.sha256(inspect.getsource(function).encode()).hexdigest()
+    kernel, vectors = _filter_adjoint, 4

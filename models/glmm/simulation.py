@@ -72,7 +72,7 @@ def simulate(
     deductible = rng.choice(_DEDUCTIBLES, len(group))
     rate = np.exp(intercept + beta * deductible + group_effect[group] + time_effect[group, period])
     names = np.array([f"R{number:0{len(str(groups))}}" for number in range(1, groups + 1)], dtype=object)
-    months = np.datetime64("2015-01") + np.arange(periods)
+    months = np.datetime64("2015-01") + np.arange(periods).astype("m8[M]")
     table = pd.DataFrame(
         {
             "region": names[group],

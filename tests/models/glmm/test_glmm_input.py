@@ -72,7 +72,8 @@ def test_a_mistyped_year_is_refused(fit, times, typo):
 
 def test_max_periods_lifts_the_limit():
     table = retimed([*range(2001, 2010), 9999])
-    assert estimates(table, max_periods=7999)["converged"]
+    idata = glmm.estimate(table, max_periods=7999)
+    assert glmm.forecast_table(glmm.forecast(idata, draws=2), "time").index.tolist() == [10_000]
     with pytest.raises(InputError, match="max_periods=7999"):
         glmm.estimate(table, max_periods=7998)
 

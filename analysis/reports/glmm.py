@@ -1,0 +1,200 @@
+"""The report of a mixed-model fit."""
+
+import numpy as np
+import pandas as pd
+
+from ...data.stack import InferenceData, get_group
+from ...data.tables import Table
+from ...models import glmm
+from ...models.draws import RandomSeed
+from ...models.glmm.covariates import coefficient_names
+from ...models.glmm.panel import Panel, is_estimate
+from ...models.settings import read_settings
+from ..page import Page, Picture, Summary
+from ..plots.glmm import draws_to_plot, plot_counts, plot_group_effects
+
+_GROUPS_SHOWN = 6
+_EFFECTS_TOLD = 8
+
+
+def content(
+    idata: InferenceData,
+    forecast: InferenceData | None = None,
+    periods: int = 1,
+    holdout: Table | None = None,
+    random_seed: RandomSeed = 0,
+    max_periods: int | None = None,
+) -> Page:
+    """Return the report's content.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit, or the result of `glmm.estimate`.
+    forecast : InferenceData, optional
+        A forecast to show. By default the last period's rows are carried forward.
+    periods : int
+        For how many periods they are.
+    holdout : DataFrame or path, optional
+        Rows that were not fitted, with their counts, to report the MAPE of.
+    random_seed, max_periods
+        As for `glmm.forecast`.
+    """
+    panel, rng = Panel.from_fit(idata), np.random.default_rng(random_seed)
+    drawing = {"draws": draws_to_plot(panel), "random_seed": rng}
+    basis = "For the rows given"
+    if forecast is None:
+        forecast = glmm.forecast(idata, periods=periods, keep_rows=False, max_periods=max_periods, **drawing)
+        basis = f"If the portfolio stays as it was in the last {panel.layout.timeline.period_name}"
+    fitted = glmm.fitted(idata, keep_rows=False, **drawing)
+    parameters, groups = glmm.parameter_table(idata), glmm.group_table(idata)
+    accuracy = {"mape": ("the fitted periods", glmm.mape(idata, **drawing))}
+    if holdout is not None:
+        scores = glmm.mape(idata, holdout, max_periods=max_periods, **drawing)
+        accuracy["mape_holdout"] = ("the held-out rows", scores)
+
+    largest = groups.nlargest(_GROUPS_SHOWN, "claims").index.tolist()
+    page = Page(
+        "Claim counts by group and period",
+        [
+            _outlook(panel, forecast, basis),
+            *_covariates(panel, parameters),
+            _variation(panel, parameters),
+            " ".join(_accuracy(*scored) for scored in accuracy.values()),
+            _description(idata, panel),
+        ],
+        [
+            Picture(
+                "counts",
+                "All groups together",
+                "The fit has seen the observed counts, so it follows them more closely than a forecast can.",
+                plot_counts(idata, forecast, fitted=fitted),
+            ),
+            Picture(
+                "counts_by_group",
+                "The groups with the most claims",
+                "A forecast starts from the group's recent level, and returns to its lasting one.",
+                plot_counts(idata, forecast, groups=largest, fitted=fitted),
+            ),
+            Picture(
+                "group_effects",
+                "Lasting differences between groups",
+                "After allowing for exposure and covariates. An interval in colour excludes 1.",
+                plot_group_effects(idata),
+            ),
+        ],
+        _summaries(idata, forecast, parameters, groups),
+    )
+    caption = "In percent. Periods without claims have no percentage error, and are left out."
+    page.summaries += [
+        Summary(name, f"MAPE in {what}", caption, table) for name, (what, table) in accuracy.items()
+    ]
+    if is_estimate(idata):
+        _add_estimate_checks(page, idata, panel)
+    return page
+
+
+def _summaries(
+    idata: InferenceData, forecast: InferenceData, parameters: pd.DataFrame, groups: pd.DataFrame
+) -> list[Summary]:
+    kind = "Estimates, standard errors" if is_estimate(idata) else "Posterior means, standard deviations"
+    interval = "The interval holds 90%."
+    return [
+        Summary(
+            "parameters", "Parameters", f"{kind} and 90% intervals, in the table's own units.", parameters
+        ),
+        Summary("outlook_by_period", "Forecast by period", interval, glmm.forecast_table(forecast, "time")),
+        Summary("outlook_by_group", "Forecast by group", interval, glmm.forecast_table(forecast, "group")),
+        Summary(
+            "group_effects",
+            "Group effects",
+            "On the log scale, highest first. The relativity is the rate as a multiple of a typical group's.",
+            groups.sort_values("mean", ascending=False),
+        ),
+    ]
+
+
+def _outlook(panel: Panel, forecast: InferenceData, basis: str) -> str:
+    total, timeline = glmm.forecast_table(forecast).iloc[0], panel.layout.timeline
+    times = pd.DataFrame({"time": get_group(forecast, "predictions")["time"].values[[0, -1]]})
+    first, last = timeline.texts(timeline.periods(times, "time"))
+    when = f"in {first}" if first == last else f"from {first} to {last}"
+    return (
+        f"{basis}, expect {total['mean']:,.0f} claims {when}, with a 90% chance of between "
+        f"{total['lower']:,.0f} and {total['upper']:,.0f}."
+    )
+
+
+def _covariates(panel: Panel, parameters: pd.DataFrame) -> list[str]:
+    """Say what each covariate does, for a round step of about its standard deviation."""
+    subjects = []
+    for name, categories in panel.layout.coding.items():
+        if categories is None:
+            subjects.append(f"more of {name}")
+        else:
+            subjects += [f"{name} {category} against {categories[0]}" for category in categories[1:]]
+    numeric = [name in panel.layout.coding for name in coefficient_names(panel.layout.coding)]
+    steps = np.where(panel.indicators, 1, 10.0 ** np.round(np.log10(panel.spread)))
+    betas = parameters.loc[parameters.index.str.startswith("beta["), ["mean", "lower", "upper"]].to_numpy()
+    changes = []
+    for subject, is_number, step, beta in zip(subjects, numeric, steps, betas, strict=True):
+        mean, lower, upper = np.expm1(np.minimum(step * beta, 20))
+        amount = f"{step:,.12g} " if is_number else ""
+        changes.append(f"{amount}{subject}, {mean:+.1%} ({lower:+.1%} to {upper:+.1%})")
+    rest = "; the table of parameters has the others" if len(changes) > _EFFECTS_TOLD else ""
+    told = "; ".join(changes[:_EFFECTS_TOLD])
+    return [f"Changes in the claim rate, with 90% intervals: {told}{rest}."] if changes else []
+
+
+def _variation(panel: Panel, parameters: pd.DataFrame) -> str:
+    group, time, rho = parameters.loc[["sigma_group", "sigma_time", "rho"], "mean"]
+    lasting = "The groups show no lasting differences."
+    if group > 0:
+        lasting = (
+            f"Two groups in three have a lasting rate within a factor of {np.exp(group):.2f} of typical."
+        )
+    if time == 0:
+        return f"{lasting} Their rates do not drift."
+    return (
+        f"{lasting} A group's rate also drifts, by a factor of about {np.exp(time):.2f} a "
+        f"{panel.layout.timeline.period_name}, with a correlation of {rho:.2f} from one to the next."
+    )
+
+
+def _accuracy(what: str, scores: pd.DataFrame) -> str:
+    if scores["mape"].isna().all():
+        return f"There are no claims in {what}, so there is no percentage error."
+    left_out, cells = scores["left_out"].sum(), scores[["periods", "left_out"]].to_numpy().sum()
+    rest = f", leaving out the {left_out:,} of {cells:,} totals that are zero" if left_out else ""
+    median = scores["mape"].median()
+    return f"In {what}, the median group's total for a period is missed by {median:.1f}% on average{rest}."
+
+
+def _description(idata: InferenceData, panel: Panel) -> str:
+    timeline, period = panel.layout.timeline, panel.cells.period
+    first, last = timeline.texts([period.min(), period.max()])
+    family = {"poisson": "Poisson", "negative_binomial": "negative binomial"}[read_settings(idata)["family"]]
+    return (
+        f"This is Adam et al.'s mixed model for {'zero-truncated ' * panel.layout.zero_truncated}{family} "
+        f"counts, fitted by {'penalised quasi-likelihood' if is_estimate(idata) else 'MCMC'} to "
+        f"{panel.counts.sum():,.0f} claims in {len(panel.cell):,} rows: {len(panel.groups):,} group(s), "
+        f"from {first} to {last}."
+    )
+
+
+def _add_estimate_checks(page: Page, idata: InferenceData, panel: Panel) -> None:
+    found = get_group(idata, "estimates")
+    notes = found.attrs["notes"].splitlines()
+    if found["converged"]:
+        page.checks.append(
+            f"The estimate converged in {int(found['iterations'])} iteration(s). Its forecast takes the "
+            "variances as known, so the intervals are somewhat too narrow."
+        )
+    else:
+        page.problems.append(notes.pop(0))
+    page.notes += notes
+    if (empty := np.mean(panel.cell_sums(panel.counts - panel.layout.zero_truncated) == 0)) > 0.5:
+        page.notes.append(
+            f"The counts are sparse: {empty:.0%} of the groups' periods have the lowest possible total. "
+            "Penalised quasi-likelihood is then biased, so prefer the Bayesian fit."
+        )
