@@ -7,13 +7,12 @@ import sys
 import warnings
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import triangle_bootstrap as bootstrap
 
 from claimzoo import samplers
 from claimzoo.data import DataWarning
-from claimzoo.data.stack import az
+from claimzoo.data.stack import pointwise_loo
 from claimzoo.data.triangle_readers import read_triangle
 from claimzoo.models import triangle
 from claimzoo.models.triangle.distribution import SampledDistribution
@@ -46,16 +45,10 @@ def main(path: str) -> None:
     for options in SAMPLED:
         model = triangle.build(claims, **options)
         fit = samplers.sample(model, draws=2500, random_seed=1, progressbar=False)
-        loo = az.loo(pm.compute_log_likelihood(fit, model=model, progressbar=False), pointwise=True)
-        elpd = loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo
+        elpd, pareto_k = pointwise_loo(pm.compute_log_likelihood(fit, model=model, progressbar=False))
         name = ", ".join(f"`{option}`" for option in options) or "no option"
-        unreliable = int((np.asarray(loo.pareto_k) > 0.7).sum())
-        show(
-            f"sampled, {name}",
-            triangle.predictive(fit, random_seed=1).total,
-            actual,
-            f"{elpd:.0f} ({unreliable})",
-        )
+        total = triangle.predictive(fit, random_seed=1).total
+        show(f"sampled, {name}", total, actual, f"{elpd.sum():.0f} ({(pareto_k > 0.7).sum()})")
     totals = bootstrap.outstanding(bootstrap.resample(bootstrap.as_chainladder(claims)))
     show("chainladder's ODP bootstrap", SampledDistribution(totals, 1), actual)
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from . import columns
 from .errors import DataWarning, InputError, listing
+from .origin import origin as read_from
 from .triangle_periods import label_form
 
 _ORIGIN_WORDS = {"origin", "accident", "acc", "ay", "underwriting", "uw", "uy", "occurrence", "cohort"}
@@ -55,7 +56,8 @@ def from_table(
     if development is None:
         development = _guess(table, free, _DEVELOPMENT_WORDS, "development")
     if value is None:
-        value = _guess(table, free, set(), "value")
+        numeric = [name for name in free if _holds_numbers(table[name])]
+        value = _guess(table, numeric or free, set(), "value")
     return _from_long(table, origin, development, value, exposure)
 
 
@@ -113,6 +115,11 @@ def _period_headers(names: list[str]) -> list[str]:
     return []
 
 
+def _holds_numbers(column: pd.Series) -> bool:
+    # Loosely, so that a column with one bad value is refused for it, not passed over for another.
+    return bool(column.dropna().astype(str).str.contains(r"\d").any())
+
+
 def _words(header: str) -> set[str]:
     return {word.casefold() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", header)}
 
@@ -152,6 +159,9 @@ def _from_wide(
         raise InputError(f"The column {periods[0]!r} seems to hold the origins. If so, name it with origin=.")
     else:
         labels = list(table.index)
+        if "file" in read_from(table):
+            message = "The file has no column of origins, so its rows were numbered from 0, oldest first."
+            warnings.warn(message, DataWarning, stacklevel=4)
     if unused := [name for name in others if name != origin and table[name].notna().any()]:
         advice = " If one is the exposure, name it with exposure=." if exposure is None else ""
         message = f"These columns are not part of the triangle and were not used: {listing(unused)}.{advice}"

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from . import columns
 from .errors import InputError, listing
+from .origin import origin, record_origin
 
 Label: TypeAlias = int | str
 
@@ -36,11 +37,13 @@ _SPELLINGS = [
 ]
 # A whole number with words around it, as in "AY 1998", "dev_3" or "12 months"; or the end of "12-24".
 _NUMBERED = re.compile(
-    r"(?P<before>(?:[^\W\d][^\d]*)?)(?:\d{1,3}\s*-\s*)?(?P<number>\d{1,4})(?P<after>[\w\s]*)"
+    r"(?P<before>(?:[^\W\d][^\d]*)?)(?:\d{1,3}\s*-\s*)?(?P<number>\d{1,4})(?:\.0+)?(?P<after>[\w\s]*)"
 )
 _MONTH_NAMES = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+# In figures, as 20140131, as a spreadsheet's serial number, or with the month's name.
 _DATE = re.compile(
-    rf"\d+[./-]\d+[./-]\d+.*|[12]\d{{7}}|(\d+[\s-]*)?({_MONTH_NAMES})[a-z]*[\s.,/-]*\d.*", re.IGNORECASE
+    rf"\d+[./-]\d+[./-]\d+.*|[12]\d{{7}}|[3-6]\d{{4}}|(\d+[\s-]*)?({_MONTH_NAMES})[a-z]*[\s.,/-]*\d.*",
+    re.IGNORECASE,
 )
 
 
@@ -145,7 +148,8 @@ def _split_years(labels: Sequence[object]) -> NDArray[np.int64] | None:
 
 def _from_dates(labels: Sequence[object], what: str, table: pd.DataFrame) -> Periods:
     holder = pd.DataFrame({what: labels})
-    holder.attrs = table.attrs
+    known = origin(table)
+    record_origin(holder, None, **{key: known[key] for key in ("file", "dayfirst") if key in known})
     days = columns.dates(holder, what)
     month = np.asarray(12 * days.year + days.month - 1, dtype=np.int64)
     grain = _spacing(month)

@@ -146,6 +146,8 @@ def as_triangle(source: TriangleLike) -> Triangle:
 
 
 def _as_table(source: Any) -> Table:
+    if isinstance(source, pd.Series):
+        return pd.DataFrame({"claims": source})  # From a group-by of origin and development.
     if not isinstance(source, np.ndarray | list):
         return source
     return pd.DataFrame(source).rename_axis("origin")
@@ -169,7 +171,7 @@ def _exposures(cells: layouts.Cells, exposure: Any, grid: Grid, table: pd.DataFr
         raise InputError(f"exposure must be a column's name, or one number an origin: {error}") from error
     if isinstance(exposure, Mapping | pd.Series):
         periods = read_periods(list(given.index), "exposure's origin", table)
-        given.index = [period_label(month, periods.grain) for month in periods.month]
+        given = given.set_axis([period_label(month, periods.grain) for month in periods.month])
         if given.index.has_duplicates:
             raise InputError(
                 f"The exposure repeats origins: {listing(given.index[given.index.duplicated()])}."

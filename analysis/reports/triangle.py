@@ -48,12 +48,9 @@ def content(
         page.summaries.append(
             Summary("total", "Total outstanding", "All future cells together.", found.summary())
         )
-        for by, title in (
-            ("origin", "origin"),
-            ("calendar", "calendar period"),
-            ("development", "development"),
-        ):
-            page.summaries.append(Summary(f"by_{by}", f"Outstanding by {title}", caption, found.summary(by)))
+        for by in ("origin", "calendar", "development"):
+            title = f"Outstanding by {by} period"
+            page.summaries.append(Summary(f"by_{by}", title, caption, found.summary(by)))
     caption = "The expected claims for one unit of exposure, in each development period."
     page.pictures.append(Picture("rates", "Development pattern", caption, plots.plot_rates(idata)))
     page.summaries.append(Summary("rates", "Rates", caption, model.rate_table(idata)))

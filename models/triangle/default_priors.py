@@ -57,6 +57,6 @@ def _reciprocal(estimates: NDArray[np.float64], name: str, dims: tuple[str, ...]
     model = pm.modelcontext(None)
     live = np.flatnonzero(estimates > 0)
     model.add_coord("development_with_claims", [model.coords["development"][j] for j in live])
-    log_ratio = pm.Flat("log_rate_ratio", dims="development_with_claims")
-    rate = pt.set_subtensor(pt.zeros(len(estimates))[live], estimates[live] * pt.exp(log_ratio))
+    ratio = pt.exp(pm.Flat("log_rate_ratio", dims="development_with_claims"))
+    rate = pt.set_subtensor(pt.zeros(len(estimates))[live], pt.mul(ratio, estimates[live]))
     return pm.Deterministic(name, rate, dims=dims)

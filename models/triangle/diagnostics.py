@@ -1,6 +1,7 @@
 """How well a fit describes its triangle, and the paper's table of fitted and forecast values."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -165,7 +166,7 @@ def fitted_sigma_cell(idata: InferenceData) -> float:
     return float(get_group(idata, "posterior")["sigma_cell"].mean()) if learnt else 0.0
 
 
-def _fitted_values(idata: InferenceData, triangle: Triangle) -> NDArray[np.float64]:
+def _fitted_values(idata: InferenceData, triangle: Triangle) -> NDArray[Any]:
     if "estimates" in group_names(idata):
         return np.outer(triangle.exposure, poisson.rates(triangle))
     if "posterior" not in group_names(idata):

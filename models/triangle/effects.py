@@ -39,7 +39,7 @@ class Standardised(Transform):
         return mean + sd * value
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.log(self._moments(inputs)[1]) + pt.zeros_like(value)
+        return pt.log(self._moments(inputs)[1] * pt.ones_like(value))
 
 
 def random_walk(
@@ -48,7 +48,7 @@ def random_walk(
     time: NDArray[np.float64],
     *,
     apart_from: NDArray[np.float64],
-    weight: NDArray[np.float64],
+    weight: NDArray[np.floating],
     guess: NDArray[np.float64],
 ) -> Any:
     """Return a Gaussian random walk, less its weighted least-squares fit on the columns of `apart_from`.

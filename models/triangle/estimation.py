@@ -43,7 +43,7 @@ def estimate(triangle: TriangleLike, dispersion: Dispersion = None) -> Inference
         and so is forecast as zero with certainty.
     """
     triangle = as_triangle(triangle)
-    poisson.require_observed_periods(triangle, triangle.future.any(axis=0))
+    poisson.require_observed_periods(triangle)
     scale = poisson.choose_dispersion(triangle, dispersion)
     if caution := poisson.certain_zeros(triangle):
         warnings.warn(caution, DataWarning, stacklevel=2)
@@ -106,11 +106,8 @@ def predict_count(
         raise InputError("counts must hold at least one number, and none that is negative or missing.")
     if sizes.size not in (1, past.size):
         raise InputError(f"There are {past.size} counts, but {sizes.size} exposures.")
-    if (
-        isinstance(counts, pd.Series)
-        and isinstance(exposure, pd.Series)
-        and not counts.index.equals(exposure.index)
-    ):
+    indexes = [pd.Series(x).index for x in (counts, exposure) if isinstance(x, pd.Series)]
+    if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
         raise InputError("counts and exposure have different indexes. Put them in the same order.")
     if not np.all(np.isfinite(ahead) & (ahead >= 0)):
         raise InputError(f"future_exposure must be finite and not negative; got {future_exposure}.")

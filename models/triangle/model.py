@@ -65,11 +65,11 @@ def build(
     triangle = as_triangle(triangle)
     options = {"smooth": smooth, "calendar_effects": calendar_effects, "overdispersion": overdispersion}
     _check_options(triangle, dispersion, **options)
-    scale = poisson.choose_dispersion(triangle, dispersion, check=not overdispersion and not calendar_effects)
+    scale = poisson.choose_dispersion(triangle, dispersion, check=not overdispersion)
     chosen = choose_priors(priors, triangle, **options)
     improper = not smooth and chosen.source("rate") == "paper"
     if not smooth and chosen.source("rate") != "user":
-        poisson.require_observed_periods(triangle, triangle.future.any(axis=0) | improper)
+        poisson.require_observed_periods(triangle, past_too=improper)
     if improper and (caution := poisson.certain_zeros(triangle)):
         warnings.warn(caution, DataWarning, stacklevel=2)
     noise = _rough_dispersions(triangle) if overdispersion else np.full(triangle.future.shape, scale)
@@ -93,7 +93,7 @@ def build(
         else:
             quasi_poisson("claims", mean, scale, **observed)
     # The log of a free rate with few claims has a long left tail and a steep right wall.
-    Plan(target_accept=0.99 if improper else 0.95).attach(model)
+    Plan(target_accept=0.95 if smooth else 0.99).attach(model)
     return model
 
 

@@ -114,8 +114,9 @@ def require_counts(triangle: Triangle) -> None:
         )
 
 
-def require_observed_periods(triangle: Triangle, needed: NDArray[np.bool_]) -> None:
-    """Refuse to go on if one of the `needed` development periods has no observed cell to give it a rate."""
+def require_observed_periods(triangle: Triangle, *, past_too: bool = False) -> None:
+    """Refuse a development period with future cells (or, `past_too`, any) that has no observed one."""
+    needed = triangle.future.any(axis=0) | past_too
     if (unseen := needed & ~triangle.observed.any(axis=0)).any():
         raise InputError(
             f"The development periods {listing(np.array(triangle.development)[unseen])} have no observed "

@@ -47,6 +47,7 @@ def assert_reads(triangle, values=VALUES):
         (["2014H1", "2014H2", "2015H1", "2015H2"], ["2014H1", "2014H2", "2015H1", "2015H2"], "2016H2"),
         (QUARTERS, QUARTERS, "2015Q4"),
         (["Q3 2014", "Q4 2014", "Q1 2015", "Q2 2015"], QUARTERS, "2015Q4"),
+        ([41821, 41913, 42005, 42095], QUARTERS, "2015Q4"),
         ([20143, 20144, 20151, 20152], QUARTERS, "2015Q4"),
         ([201403, 201404, 201501, 201502], QUARTERS, "2015Q4"),
         ([201409, 201412, 201503, 201506], QUARTERS, "2015Q4"),
@@ -72,6 +73,7 @@ def test_origins(written, origins, last, tmp_path):
         ((1, 2, 3), (1, 2, 3)),
         ((12.0, 24.0, 36.0), (12, 24, 36)),
         ((9, 21, 33), (9, 21, 33)),
+        (("12.0", "24.0", "36.0"), (12, 24, 36)),
         (("DY0", "DY1", "DY2"), (0, 1, 2)),
         (("12 months", "24 months", "36 months"), (12, 24, 36)),
         (("0-12", "12-24", "24-36"), (12, 24, 36)),
@@ -125,6 +127,23 @@ def test_any_layout_gives_the_same_triangle(data):
     triangle = read_triangle(table, cumulative=cumulative)
     assert_reads(triangle, values)
     np.testing.assert_array_equal(triangle.calendar_index, index)
+
+
+def test_files_as_spreadsheets_save_them(tmp_path):
+    text = "Sinistres déclarés\n\n" + wide(cars=[1.5, 2, 3, 4]).to_csv(index=False, sep=";", decimal=",")
+    (tmp_path / "french.csv").write_text(text + "Total;10,5;260;45;4\n", encoding="utf-16")
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        long().head(1).to_excel(book, sheet_name="other", index=False)
+        wide(cars=[1.5, 2, 3, 4]).to_excel(book, sheet_name="counts", index=False, startrow=2)
+    for name, options in (("french.csv", {}), ("book.xlsx", {"sheet": "counts"})):
+        triangle = read_triangle(tmp_path / name, exposure="Cars", **options)
+        assert_reads(triangle)
+        assert triangle.exposure.tolist() == [1.5, 2, 3, 4]
+    assert_reads(read_triangle(long().assign(remark="checked")))
+
+
+def test_a_group_by_is_a_long_table():
+    assert_reads(read_triangle(long().groupby(["origin", "lag"])["claims"].sum()))
 
 
 def test_a_full_rectangle_needs_its_grain_stated():
