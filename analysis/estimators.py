@@ -14,9 +14,12 @@ from numpy.typing import NDArray
 
 MAX_RELATIVE_ERROR = 0.1
 MIN_TAIL_DRAWS = 10
-# Where one draw makes this much of the estimated variance, the error is itself unreliable: the mark of a
-# tail too heavy for the central limit theorem. That is forgiven only if the error is negligible anyway.
+# In a tail too heavy for the central limit theorem the error is itself unreliable, so only a negligible
+# one will do. Its marks: one draw makes much of the variance, or the largest losses fall off like a Pareto
+# distribution that has no variance.
 _MAX_DOMINANCE = 0.2
+_MAX_PARETO_SHAPE = 0.5
+_HILL_DRAWS = 40
 _NEGLIGIBLE_ERROR = 0.01
 _FEWEST_BATCHES = 100
 _ROUNDING = 1e-12
@@ -46,7 +49,7 @@ class Sample:
         return float(self.ordered[min(max(rank, 1), self.losses.size) - 1])
 
     def mean(self) -> Estimate:
-        return _estimate(self.losses.mean(), self.losses)
+        return self._estimate(self.losses.mean(), self.losses)
 
     def semivariance_premium(self, loading: float) -> Estimate:
         mean = self.losses.mean()
@@ -55,24 +58,29 @@ class Sample:
         if deviation == 0:
             return self.mean()
         by_variance = excess**2 - 2 * excess.mean() * self.losses
-        return _estimate(mean + loading * deviation, self.losses + loading * by_variance / (2 * deviation))
+        return self._estimate(
+            mean + loading * deviation, self.losses + loading * by_variance / (2 * deviation)
+        )
+
+    def quantile_interval(self, level: float) -> tuple[float, float]:
+        """Return the quantiles two standard errors of `level` either side. This holds on atoms too."""
+        value = self.quantile(level)
+        error = math.sqrt(level * (1 - level) / self.losses.size)
+        beyond = self.losses > value if value < self.ordered[-1] else self.losses == value
+        if 0 < (part := beyond.mean()) < 1:
+            # Dependent draws widen it as much as they widen the error of this proportion.
+            error *= max(1, _error_of_mean(beyond) / math.sqrt(part * (1 - part) / beyond.size))
+        return self.quantile(level - 2 * error), self.quantile(level + 2 * error)
 
     def value_at_risk(self, level: float) -> Estimate:
-        value = self.quantile(level)
-        # The error is a quarter of the distribution-free interval of two standard errors either side,
-        # which needs no density and so holds on atoms too.
-        binomial = math.sqrt(level * (1 - level) / self.losses.size)
-        at_or_below, below = self.losses <= value, self.losses < value
-        spread = min(_error_of_mean(at_or_below), _error_of_mean(below))
-        on_atom = np.count_nonzero(at_or_below) - np.count_nonzero(below) > 1
-        reach = 2 * (binomial if on_atom or math.isnan(spread) else max(binomial, spread))
-        error = (self.quantile(level + reach) - self.quantile(level - reach)) / 4
+        value, (low, high) = self.quantile(level), self.quantile_interval(level)
+        error = (high - low) / 4
         return Estimate(value, error, self._reaches(level) and error <= MAX_RELATIVE_ERROR * abs(value))
 
     def tail_value_at_risk(self, level: float) -> Estimate:
         threshold = self.quantile(level)
         excess = np.maximum(self.losses - threshold, 0) / (1 - level)
-        return _estimate(threshold + excess.mean(), excess, self._reaches(level))
+        return self._estimate(threshold + excess.mean(), excess, self._reaches(level))
 
     def mean_above_quantile(self, level: float) -> Estimate:
         threshold = self.quantile(level)
@@ -82,9 +90,23 @@ class Sample:
             return self.value_at_risk(level)
         value = self.losses[above].mean()
         # On an atom the threshold is the same in every run; elsewhere its own noise adds to the error.
-        on_atom = np.count_nonzero(np.abs(self.losses - threshold) <= rounding) > 1
+        on_atom = np.ptp(self.quantile_interval(level)) <= rounding
         influence = above * (self.losses - (value if on_atom else threshold)) / above.mean()
-        return _estimate(value, influence, np.count_nonzero(above) >= MIN_TAIL_DRAWS)
+        return self._estimate(value, influence, np.count_nonzero(above) >= MIN_TAIL_DRAWS)
+
+    def _estimate(self, value: float, influence: Floats, enough: bool = True) -> Estimate:
+        error = _error_of_mean(influence)
+        squares = np.square(influence - influence.mean())
+        heavy = squares.max() > _MAX_DOMINANCE * squares.sum() or self._pareto_shape() > _MAX_PARETO_SHAPE
+        allowed = _NEGLIGIBLE_ERROR if heavy else MAX_RELATIVE_ERROR
+        return Estimate(float(value), error, bool(enough and error <= allowed * abs(value)))
+
+    def _pareto_shape(self) -> float:
+        """Return Hill's estimate from the largest losses; 0 if too few of them are positive."""
+        largest = self.ordered[-_HILL_DRAWS - 1 :]
+        if self.losses.size < 5 * _HILL_DRAWS or largest[0] <= 0:
+            return 0.0
+        return float(np.log(largest[1:] / largest[0]).mean())
 
     def _reaches(self, level: float) -> bool:
         return self.losses.size * min(level, 1 - level) >= MIN_TAIL_DRAWS - 1e-9
@@ -99,11 +121,3 @@ def _error_of_mean(values: NDArray[np.generic]) -> float:
     by_draw = values.mean(axis=1) if values.shape[1] > 1 else values[:, 0].astype(float, copy=False)
     sums = np.add.reduceat(by_draw - by_draw.mean(), starts)
     return float(np.sqrt(sums @ sums * starts.size / (starts.size - 1)) / draws)
-
-
-def _estimate(value: float, influence: Floats, enough: bool = True) -> Estimate:
-    error = _error_of_mean(influence)
-    squares = np.square(influence - influence.mean())
-    dominated = squares.max() > _MAX_DOMINANCE * squares.sum()
-    allowed = _NEGLIGIBLE_ERROR if dominated else MAX_RELATIVE_ERROR
-    return Estimate(float(value), error, bool(enough and error <= allowed * abs(value)))

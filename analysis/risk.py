@@ -55,7 +55,7 @@ def premiums(
     -----
     UnstableTailWarning
         If a figure is not `stable`: its error is above 10%, or fewer than 10 draws lie beyond its level,
-        or one draw makes a fifth of its variance.
+        or the tail is too heavy for an error above 1% to be trusted.
     """
     _check(level, loading)
     measures = {

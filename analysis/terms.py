@@ -83,7 +83,9 @@ def apply_terms(
     groups, gross = get_groups(forecast), loss_variable(forecast, var_name)
     if each_region and region_dim(gross, "auto") is None:
         raise InputError(f"each_region needs losses by region, and {gross.name} has dims {gross.dims}.")
-    if has_events(forecast) and gross.name == "damage":
+    if has_events(forecast):
+        if gross.name != "damage":
+            raise InputError(f"In a forecast with events, terms apply to damage, not to {gross.name}.")
         hits = event_hits(forecast)
         paid = _paid_on_hits(hits, per_event, per_year, gross.sizes["location"] if each_region else None)
         groups["events"] = groups["events"].isel(hit=hits.rows).assign(damage=("hit", paid))
@@ -92,7 +94,6 @@ def apply_terms(
     elif per_event is not None:
         raise InputError(f"Terms per event need the events behind {gross.name}, and this forecast has none.")
     else:
-        groups.pop("events", None)
         kept = ("year", region_dim(gross, "auto") if each_region else None)
         whole = gross.sum([dim for dim in gross.dims[2:] if dim not in kept])
         net = gross * (per_year or Terms())(whole) / whole.where(whole != 0, 1)

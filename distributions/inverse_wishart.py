@@ -93,7 +93,7 @@ def _definition(nu: float, scale: ArrayLike) -> dict[str, Any]:
 class _LogCholesky(Transform):
     """Lets a sampler move a matrix U D² Uᵀ by the logarithm of D and the entries of the unit triangle U."""
 
-    name = "log_cholesky"
+    name = "logcholesky"
     ndim_supp = 2
 
     def __init__(self, size: int) -> None:

@@ -25,7 +25,7 @@ def amount(value: float) -> str:
 
 
 def plot_exceedance(forecast: Any, region: Any = None, *, var_name: str | None = None) -> Figure:
-    """Plot loss against return period, with a band of two Monte Carlo standard errors.
+    """Plot loss against return period, with a 95% band for its Monte Carlo error.
 
     Parameters
     ----------
@@ -51,10 +51,11 @@ def plot_exceedance(forecast: Any, region: Any = None, *, var_name: str | None =
             losses.total if region is None else losses.regional[..., losses.regions.index(region)]
         )
         periods = np.geomspace(1.5, np.clip(losses.total.size / MIN_TAIL_DRAWS, 2, RETURN_PERIODS[-1]), 50)
-        loss, error, _ = np.array([sample.value_at_risk(1 - 1 / period) for period in periods]).T
+        loss = np.array([sample.quantile(1 - 1 / period) for period in periods])
+        low, high = np.transpose([sample.quantile_interval(1 - 1 / period) for period in periods])
         colour, label = _STYLES[kind]
         ax.plot(periods, loss, color=colour, label=label)
-        ax.fill_between(periods, loss - 2 * error, loss + 2 * error, color=colour, alpha=0.2, linewidth=0)
+        ax.fill_between(periods, low, high, where=low > 0, color=colour, alpha=0.2, linewidth=0)
         drawn += loss[loss > 0].tolist()
     ax.set(xscale="log", xlabel="Return period, years", ylabel="Loss")
     if drawn and max(drawn) > 100 * min(drawn):

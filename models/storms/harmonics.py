@@ -10,9 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-from ...data import stack
 from ...data.errors import InputError
-from ...data.stack import from_groups, get_group
+from ...data.stack import from_groups, get_group, pointwise_loo
 from ...data.tables import Table
 from ...samplers.sampling import Plan, sample
 from ..draws import RandomSeed
@@ -104,7 +103,7 @@ def _criteria(
     mean_deviance = -2 * each.sum(axis=-1).mean()
     p_dic = mean_deviance + 2 * log_likelihood(draws.values.mean(axis=(0, 1))).sum()
     scored = xr.Dataset({"day": (("chain", "draw", "storm"), each)}, {d: draws[d] for d in ("chain", "draw")})
-    left_out, pareto_k = stack.pointwise_loo(
+    left_out, pareto_k = pointwise_loo(
         from_groups({"posterior": draws.to_dataset(name="seasonality"), "log_likelihood": scored})
     )
     within_sample = logsumexp(each, axis=(0, 1), b=1 / each[..., 0].size).sum()

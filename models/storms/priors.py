@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
-from pymc.distributions.transforms import Transform, log_exp_m1
+from pymc.distributions.transforms import LogExpM1, Transform
 
 from ...data.errors import InputError, listing
 from ...distributions.inverse_wishart import InverseWishart, is_covariance
@@ -32,7 +32,7 @@ def storm_priors(
         "seasonality": pm.Normal.dist(0, 2),
         "path_intercept": pm.Normal.dist(-3, 3),
         # Large clustering trades off linearly against the intercepts; a logarithm would bend that ridge.
-        "clustering": lambda name: pm.HalfNormal(name, 2, default_transform=log_exp_m1),
+        "clustering": lambda name: pm.HalfNormal(name, 2, default_transform=_Softplus()),
         "damage_intercept": pm.Normal.dist(np.log(damage).mean(), 3),
         **dict.fromkeys(_VARIANCES, pm.Exponential.dist(1 / _MEAN_VARIANCE)),
     }
@@ -41,7 +41,7 @@ def storm_priors(
         "annual_rate": lambda name, dims: pt.exp(pm.Flat(f"log_{name}", dims=dims)),
         "seasonality": pm.Flat.dist(),
         "path_intercept": pm.Flat.dist(),
-        "clustering": lambda name: pm.InverseGamma(name, _VAGUE, _VAGUE, default_transform=log_exp_m1),
+        "clustering": lambda name: pm.InverseGamma(name, _VAGUE, _VAGUE, default_transform=_Softplus()),
         "damage_intercept": pm.Flat.dist(),
         **dict.fromkeys(_VARIANCES, pm.InverseGamma.dist(_VAGUE, _VAGUE)),
     }
@@ -55,6 +55,10 @@ def storm_priors(
             default[f"{part}_spatial_variance"] = pm.InverseGamma.dist(2, mean)
             paper[f"{part}_spatial_variance"] = pm.InverseGamma.dist(1, 0.5)
     if isinstance(given, Mapping):
+        if np.isscalar(given.get("damage_variance")) and given["damage_variance"] == 0:
+            raise InputError(
+                "damage_variance must be positive. To drop a variance, fix severity_variance at 0."
+            )
         given = {
             name: fixed_covariance(name, prior, phases) if str(name).endswith("_covariance") else prior
             for name, prior in given.items()
@@ -149,10 +153,16 @@ def fixed_covariance(name: str, prior: Any, phases: int) -> Any:
     return prior
 
 
+class _Softplus(LogExpM1):
+    """PyMC cannot undo a transform with an underscore in its name, as `compute_log_likelihood` must."""
+
+    name = "softplus"
+
+
 class _SumAndRatio(Transform):
     """Maps two positive numbers to the logarithms of their sum and of their ratio."""
 
-    name = "sum_and_ratio"
+    name = "sumratio"
     ndim_supp = 1
 
     def forward(self, value: Any, *inputs: Any) -> Any:

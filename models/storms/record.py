@@ -113,10 +113,10 @@ def read_paths(arrivals: Arrivals, graph: Graph, column: str) -> NDArray[np.int6
         text = "" if pd.isna(cell) else columns.as_label(cell)
         if not text or position(text) >= 0:
             return [text] if text else []
+        if len(pieces := re.split(_SEPARATORS, text)) > 1:
+            return [found for piece in pieces for found in names_in(piece)]
         # Spaces separate names only where they are not part of one, as in "New York".
-        separated = re.split(_SEPARATORS, text)
-        pieces = separated if len(separated) > 1 else text.split()
-        return [found for piece in pieces for found in names_in(piece)] if len(pieces) > 1 else [text]
+        return text.split() if any(position(word) >= 0 for word in text.split()) else [text]
 
     listed = [names_in(cell) for cell in columns.column(arrivals.table, column)]
     unknown = [[text for text in texts if position(text) < 0] for texts in listed]

@@ -76,4 +76,4 @@ def _day_of_year(bound: Any, *, end: bool) -> int:
     if len(parts) == 1:
         parts.append(pd.Timestamp(2001, parts[0], 1).days_in_month if end else 1)
     month, day = (2, 28) if parts == [2, 29] else parts
-    return pd.Timestamp(2001, month, day).dayofyear - 1
+    return pd.Timestamp(2001, month, day).day_of_year - 1

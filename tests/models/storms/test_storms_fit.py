@@ -1,0 +1,144 @@
+"""Whole fits. The real record is fitted once, through the command."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from monte_carlo import STANDARD_ERRORS, assert_mean_matches
+
+from claimzoo import data, samplers
+from claimzoo.cli import main
+from claimzoo.data.stack import get_group
+from claimzoo.models import storms
+
+NAMED = [
+    "annual_rate",
+    "path_intercept",
+    "damage_intercept",
+    "hit_probability",
+    "clustering",
+    "damage_variance",
+    "severity_variance",
+    "path_covariance",
+    "damage_covariance",
+]
+
+
+@pytest.fixture(scope="module")
+def folder(real_data, tmp_path_factory):
+    out, source = tmp_path_factory.mktemp("storms"), real_data / "hurricanes"
+    arguments = [
+        "fit",
+        "storms",
+        source / "storms_1950_2005.csv",
+        "--phases",
+        source / "oni.ascii.2017-07.txt",
+    ]
+    with pytest.raises(SystemExit) as stopped:
+        main(
+            [
+                *map(str, arguments),
+                "--last-year",
+                "2005",
+                "--priors",
+                "paper",
+                "--seed",
+                "1",
+                "--out",
+                str(out),
+            ]
+        )
+    assert stopped.value.code == 0
+    return out
+
+
+def test_the_papers_storms_converge(folder):
+    table = pd.read_csv(folder / "convergence.csv", index_col="variable").loc[NAMED]
+    assert table["r_hat"].max() <= 1.01
+    assert table["ess_bulk"].min() >= 400
+
+
+def test_the_papers_storms_give_the_independently_computed_posterior(folder):
+    posterior = get_group(data.load(folder / "fit.nc"), "posterior")
+    # Under a flat prior on its logarithm, a rate's posterior is Gamma(storms, years).
+    assert_mean_matches(posterior["annual_rate"], [33 / 16, 66 / 27, 43 / 13])
+    hit_rate = posterior["hit_probability"].mean("phase").sel(location=["FL", "TX", "LA", "ME"])
+    # The reference is a run of plain PyMC with at least 250 effective draws, rounded as shown.
+    for draws, reference, last_digit in [
+        (posterior["path_intercept"], [-4.63, -5.45, -5.69], 0.01),
+        (posterior["clustering"], 1.29, 0.01),
+        ((posterior["clustering"] - posterior["clustering"].mean()) ** 2, 0.36**2, 0.007),
+        (hit_rate, [0.326, 0.218, 0.161, 0.012], 0.001),
+        (posterior["damage_intercept"], [18.54, 19.85, 19.57], 0.01),
+        (posterior["damage_variance"] + posterior["severity_variance"], 6.38, 0.01),
+    ]:
+        error = np.hypot(draws.std(("chain", "draw")).values / np.sqrt(250), last_digit / np.sqrt(12))
+        assert_mean_matches(draws, reference, exact_error=error)
+    shares = posterior["damage_share"].sel(split=["Katrina 2005: LA", "Katrina 2005: MS"])
+    np.testing.assert_allclose(shares.sum("split"), 1)
+
+
+def test_the_command_writes_a_report(folder):
+    assert "From 142 storms in 1950 to 2005" in (folder / "report.html").read_text()
+    assert all(
+        (folder / f"{name}.png").is_file() for name in ("intensity", "hit_rate", "premium", "exceedance")
+    )
+    capped, unlimited = (pd.read_csv(folder / f"{name}.csv") for name in ("premiums", "premiums_unlimited"))
+    assert capped.query("location == 'total'")["stable"].all()
+    assert not unlimited.query("location == 'total' and measure == 'semivariance'")["stable"].any()
+
+
+def test_the_command_prices_a_saved_fit(folder, command, tmp_path):
+    terms = ["--event-limit", "1e9", "--annual-limit", "2e9", "--share", "0.5"]
+    options = ["--phase", "el_nino=0.5,la_nina=0.5", "--draws", 4000, "--seed", 3, "--ord", "--out", tmp_path]
+    status, printed = command("forecast", folder / "fit.nc", *terms, *options)
+    assert status == 0, printed
+    saved = get_group(data.load(tmp_path / "forecast.nc"), "predictions")
+    assert saved["total"].max() == pytest.approx(1e9)
+    again = storms.forecast(
+        data.load(folder / "fit.nc"), {"el_nino": 0.5, "la_nina": 0.5}, draws=4000, random_seed=3
+    )
+    np.testing.assert_array_equal(saved["storms"], get_group(again, "predictions")["storms"])
+    mean = pd.read_csv(tmp_path / "forecast_premiums.csv", index_col=[0, 1]).loc[
+        ("mean", "total"), "estimate"
+    ]
+    assert pd.read_csv(tmp_path / "ord" / "portfolio_splt.csv").eval(
+        "Loss * PeriodWeight"
+    ).sum() == pytest.approx(mean)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ([], "Storm Bob 2001 (ME apart from TX) has a path that is not connected"),
+        (["--season", "06-01", "07-31"], "Storm Bob 2001 (2001-08-02) has a date outside the season"),
+        (["--last-year", "2030"], "phases only from 2000 to 2001"),
+        (["--harmonics", "aic"], "a whole number, dic or loo"),
+    ],
+)
+def test_the_command_refuses_bad_input(command, tmp_path, options, message):
+    (tmp_path / "storms.csv").write_text(
+        "Name,Date,States,Damage\nAnn,2000-07-01,FL,5\nBob,2001-08-02,ME TX,7\n"
+    )
+    (tmp_path / "phases.csv").write_text("year,phase\n2000,warm\n2001,cold\n")
+    files = [tmp_path / "storms.csv", "--phases", tmp_path / "phases.csv", "--out", tmp_path / "out"]
+    status, printed = command("fit", "storms", *files, *options)
+    assert status != 0
+    assert message in printed
+
+
+def test_data_simulated_with_table_3_gives_its_parameters_back():
+    # 56 years leave the clustering so uncertain that a wrong model could pass, so the record is longer.
+    years = pd.Series(np.resize(["el_nino", "neutral", "la_nina"], 240), range(1780, 2020))
+    table, phases, graph, truth = storms.simulate(years, random_seed=1)
+    model = storms.build(table, phases, graph, harmonics=1, priors="paper")
+    idata = samplers.sample(model, draws=500, tune=250, chains=2, random_seed=1, progressbar=False)
+    posterior = get_group(idata, "posterior")
+    mean, sd = posterior.mean(("chain", "draw")), posterior.std(("chain", "draw"))
+    names = [*NAMED, "seasonality", "path_effect", "damage_effect"]
+    gaps = xr.Dataset({name: abs(mean[name] - truth[name]) / sd[name] for name in names})
+    assert gaps.max().to_dataarray().max() < STANDARD_ERRORS
+    assert np.mean(np.concatenate([gaps[name].values.ravel() for name in names]) < 2) > 0.85
+    # The data, and not the width of the posterior, must be what brings the truth near.
+    assert sd["clustering"] < truth["clustering"] / STANDARD_ERRORS
+    assert (sd["damage_intercept"] < 0.5).all()
