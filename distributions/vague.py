@@ -6,12 +6,18 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.continuous import PositiveContinuous
 from pymc.distributions.distribution import Continuous
+from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor.random.op import RandomVariable
 
 
 def _require_proper(proper: Any) -> None:
     if not np.all(proper):
         raise NotImplementedError('Cannot draw from an improper prior. Leave out priors="paper" to draw.')
+
+
+def _filled(size: Any, value: Any) -> Any:
+    # Not by the variable's own shape: finding that would draw from it.
+    return value if rv_size_is_none(size) else pt.full(size, value)
 
 
 class VagueNormalRV(RandomVariable):
@@ -38,7 +44,7 @@ class VagueNormal(Continuous):
         )
 
     def support_point(rv: Any, size: Any, mu: Any, precision: Any) -> Any:
-        return pt.broadcast_to(mu, rv.shape)
+        return _filled(size, mu + 0 * precision)
 
     def logp(value: Any, mu: Any, precision: Any) -> Any:
         constant = pt.log(pt.switch(precision > 0, precision / (2 * np.pi), 1.0)) / 2
@@ -69,7 +75,7 @@ class RootInverseGamma(PositiveContinuous):
         )
 
     def support_point(rv: Any, size: Any, alpha: Any, beta: Any) -> Any:
-        return pt.broadcast_to(pt.sqrt(beta / (alpha + 0.5)), rv.shape)
+        return _filled(size, pt.sqrt(beta / (alpha + 0.5)))
 
     def logp(value: Any, alpha: Any, beta: Any) -> Any:
         constant = np.log(2) + alpha * pt.log(beta) - pt.gammaln(pt.switch(alpha > 0, alpha, 1.0))

@@ -128,7 +128,7 @@ def demo(out: Path) -> None:
         effect_count=0.35,
         random_seed=1,
     )
-    past, future = table[table["date"] < "2006"], table[table["date"] >= "2006"]
+    past, future = table[table["date"] < "2006-01-02"], table[table["date"] >= "2006-01-02"]
     fitted = samplers.sample(
         hurdle.build(past, graph, covariates=covariates, exposure="exposure"), random_seed=1
     )

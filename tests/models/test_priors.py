@@ -1,0 +1,81 @@
+import numpy as np
+import pymc as pm
+import pytest
+
+from claimzoo.data import InputError
+from claimzoo.models.priors import Priors
+
+DEFAULT = {"level": pm.Normal.dist(0, 1), "spread": pm.HalfNormal.dist(1)}
+PAPER = {"level": pm.Flat.dist()}
+
+
+def create(given, name="level", **bounds):
+    with pm.Model(coords={"region": list("abc")}) as model:
+        variable = Priors(given, default=DEFAULT, paper=PAPER).create(name, "region", **bounds)
+    assert variable is model[name]
+    assert tuple(model.named_vars_to_dims[name]) == ("region",)
+    return model
+
+
+class PriorObject:
+    """Shaped like pymc-extras' Prior."""
+
+    dims = None
+
+    def create_variable(self, name):
+        return pm.Normal(name, 7, 0.001, dims=self.dims)
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        7,
+        [7, 7, 7],
+        pm.Normal.dist(7, 0.001),
+        pm.Normal.dist([7, 7, 7], 0.001),
+        lambda name, dims: pm.Normal(name, pm.Normal("mean", 7, 0.001), 0.001, dims=dims),
+        lambda name: pm.Normal(name, 7, 0.001, shape=3),
+        lambda name, **kwargs: pm.Normal(name, 7, 0.001, **kwargs),
+        lambda: pm.Normal("shared", 7, 0.001),
+        lambda name, dims: pm.Normal.dist(7, 0.001),
+        PriorObject(),
+    ],
+)
+def test_every_form_of_prior_makes_the_named_variable(prior):
+    drawn = pm.draw(create({"level": prior})["level"], random_seed=1, mode="FAST_COMPILE")
+    np.testing.assert_allclose(drawn, [7, 7, 7], atol=0.01, strict=False)
+    assert drawn.shape == (3,)
+
+
+def test_one_distribution_can_serve_twice_with_independent_draws():
+    shared = pm.Normal.dist(0, 1)
+    with pm.Model():
+        priors = Priors({"level": shared, "spread": shared}, default=DEFAULT, paper=PAPER)
+        first, second = pm.draw([priors.create("level"), priors.create("spread")], mode="FAST_COMPILE")
+    assert first != second
+
+
+def test_the_papers_priors_can_be_had_together_or_singly():
+    for given in ("paper", {"level": "paper"}):
+        assert create(given)["level"].owner.op.name == "flat"
+    assert create("paper", "spread")["spread"].owner.op.name == "halfnormal"
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"levl": 1}, r"did you mean 'level'.*valid names are: level, spread"),
+        ("flat", 'must be None, "paper" or a mapping'),
+        ({"spread": -1}, "between 0 and inf"),
+        ({"spread": [1, 2]}, r"numbers of shape \(3,\)"),
+        ({"spread": "wide"}, "must be a .dist"),
+        ({"spread": pm.Normal.dist()}, "bounded too"),
+        ({"spread": pm.HalfNormal.dist(shape=2)}, "does not fit"),
+        ({"spread": lambda name: pm.HalfNormal(name)}, "must have dims"),
+        ({"spread": lambda name: None}, "must return the PyMC variable"),
+        ({"spread": lambda a, b, c: None}, r"callable as prior\(name, dims\)"),
+    ],
+)
+def test_a_bad_prior_is_refused(given, message):
+    with pytest.raises(InputError, match=message):
+        create(given, "spread", lower=0)
