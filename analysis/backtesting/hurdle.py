@@ -1,0 +1,97 @@
+"""The hurdle model under test: claims by region and week, given the weather that came."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...data import columns
+from ...data.derived import add_derived, derived_sources
+from ...data.errors import DataWarning, InputError, listing
+from ...data.graph_readers import read_graph
+from ...data.stack import InferenceData
+from ...data.tables import read_table
+from ...models import hurdle
+from ...models.hurdle.panel import read_days
+from ...models.hurdle.scenario import periods_of
+from .spans import Span, shown
+from .subject import Fold, Subject, Target, drawn, grid_sum, rates
+
+# A past period stands for a whole one if it has this share of the days of its region's fullest.
+_NEARLY_WHOLE = 0.9
+
+
+class HurdleSubject(Subject):
+    model = hurdle
+    meanings = {"region": "claims in each region", "total": "claims in all regions"}  # noqa: RUF012
+
+    def __init__(self, arguments: dict[str, Any]) -> None:
+        self.freq = arguments.pop("freq", None) or "W"
+        self.table = table = read_table(arguments["table"])
+        graph = arguments["graph"]
+        self.arguments = arguments | {"graph": None if graph is None else read_graph(graph)}
+        region, time, count, exposure = (arguments[name] for name in ("region", "time", "count", "exposure"))
+        if columns.folded(count) in map(columns.folded, derived_sources(arguments["derived"])):
+            raise InputError(
+                f"derived= makes a covariate from {count!r}, which would show the forecast its own answer."
+            )
+        self.region, self.regions = columns.labels(table, region)
+        self.day = read_days(table, time, {region: self.region})
+        self.claims = columns.counts(table, count)
+        self.size = np.ones(len(table)) if exposure is None else columns.positive(table, exposure)
+        # Derived on the whole table, so that a lag on the first held-out day finds the day before.
+        weather = add_derived(table, arguments["derived"], region=region, time=time)
+        self.weather = weather.drop(columns=columns.find(weather, count))
+        needed = [columns.numbers(weather, name) for name in np.atleast_1d(arguments["covariates"]).tolist()]
+        self.complete = ~np.isnan([self.claims, self.size, *needed]).any(axis=0)
+        if not self.complete.any():
+            raise InputError("No row has its count, its exposure and all its covariates.")
+        days = np.unique(self.day[self.complete])
+        self.times, self.period = pd.DatetimeIndex(days), periods_of(days, self.freq)[0]
+
+    def fold(self, span: Span) -> Fold:
+        first, last = self.times[span.start], self.times[span.stop - 1]
+        before = self.day < first.to_datetime64()
+        past, within = before & self.complete, ~before & (self.day <= last.to_datetime64())
+        if gaps := np.count_nonzero(within & ~self.complete):
+            _warn(f"{gaps:,} held-out rows have missing values, and are not scored.")
+        held = within & self.complete
+        if (new := np.setdiff1d(self.region[held], self.region[past])).size:
+            _warn(
+                f"Not scored, for want of data before {shown(first)}: {listing(self.regions[k] for k in new)}."
+            )
+            held &= ~np.isin(self.region, new)
+        if not held.any():
+            raise InputError(f"No region has data both before {shown(first)} and after.")
+        scored = np.unique(self.region[held])
+        _, claims, size, days = self._by_period(past, scored)
+        history = np.where(
+            days >= _NEARLY_WHOLE * np.nanmax(days, axis=1, keepdims=True), rates(claims, size), np.nan
+        )
+        periods, observed, size, _ = self._by_period(held, scored)
+        names = [self.regions[k] for k in scored]
+        return Fold(
+            self.arguments | {"table": self.table[before]},
+            {"table": self.weather[held], "freq": self.freq, "regions": names},
+            periods,
+            [Target(names, observed, history.T, size)],
+        )
+
+    def _by_period(self, rows: NDArray[np.bool_], regions: NDArray[np.intp]) -> tuple[Any, ...]:
+        """Return the periods of some rows, and their claims, exposure and days, shaped (region, period)."""
+        period, labels = periods_of(self.day[rows], self.freq)
+        shape = (len(self.regions), len(labels))
+        sums = (self.claims[rows], self.size[rows], np.ones(len(period)))
+        return labels, *(grid_sum(self.region[rows], period, values, shape)[regions] for values in sums)
+
+    @staticmethod
+    def predict(idata: InferenceData, ahead: dict[str, Any], **options: Any) -> list[NDArray[Any]]:
+        claims = drawn(hurdle.forecast(idata, ahead["table"], ahead["freq"], **options), "claims")
+        order = columns.match_labels(ahead["regions"], claims["region"].values.tolist())
+        return [claims.values[:, order]]
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=4)

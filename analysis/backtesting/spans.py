@@ -1,0 +1,115 @@
+"""From the user's `test` and `horizon` to the times that each fold holds out."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...data.errors import InputError
+
+_DEFAULT_SHARE = 0.2
+_FORMS = (
+    'test must be a number of final periods, a (first, last) pair such as ("2014-01-06", "2015") or '
+    "(1990, 2005), or a list of such pairs"
+)
+
+
+class Span(NamedTuple):
+    """Positions among a data set's times: the first that is held out, and the one after the last."""
+
+    start: int
+    stop: int
+
+
+def choose_spans(
+    times: pd.Index,
+    period: NDArray[np.intp],
+    find: Callable[[Any, Any], Span],
+    test: Any,
+    horizon: int | None,
+) -> list[Span]:
+    """Return each fold's span. `period` numbers the period of each time, and `find` looks up a pair."""
+    starts = np.flatnonzero(np.diff(period, prepend=period[0] - 1))
+    if len(starts) < 2:
+        raise InputError("The data has only one period, and a back-test needs one to fit and one to score.")
+    if test is None:
+        test = max(1, round(_DEFAULT_SHARE * len(starts)))
+    if isinstance(test, int | np.integer) and not isinstance(test, bool):
+        if not 1 <= test < len(starts):
+            raise InputError(
+                f"test={test} holds out the last {test} periods, but of the data's {len(starts):,} only 1 to "
+                f"{len(starts) - 1:,} can be. To hold out a span, give its first and last period."
+            )
+        spans = [Span(int(starts[-test]), len(times))]
+    else:
+        spans = sorted(find(*pair) for pair in _pairs(test))
+    if spans[0].start == 0:
+        raise InputError(f"The test begins with the data, in {shown(times[0])}, which leaves nothing to fit.")
+    for earlier, later in pairwise(spans):
+        if later.start < earlier.stop:
+            raise InputError(f"Two spans of test overlap in {shown(times[later.start])}.")
+    if horizon is None:
+        return spans
+    if isinstance(horizon, bool) or not isinstance(horizon, int | np.integer) or horizon < 1:
+        raise InputError(f"horizon must be a whole number of periods from 1 up, not {horizon!r}.")
+    folds = []
+    for start, stop in spans:
+        origins = [start, *starts[(starts > start) & (starts < stop)].tolist()][::horizon]
+        folds += [Span(*ends) for ends in pairwise([*origins, stop])]
+    return folds
+
+
+def locate(times: pd.Index, first: object, last: object) -> Span:
+    """Return the span of dates or whole numbers from `first` to `last`. None leaves an end open."""
+    start = 0 if first is None else times.searchsorted(_bound(times, first, end=False))
+    stop = len(times) if last is None else times.searchsorted(_bound(times, last, end=True), side="right")
+    if start >= stop:
+        raise InputError(
+            f"No data lies in the test, from {first} to {last or 'the end'}. "
+            f"The data runs from {shown(times[0])} to {shown(times[-1])}."
+        )
+    return Span(int(start), int(stop))
+
+
+def shown(time: object) -> str:
+    """Return a time as short text."""
+    return str(time).removesuffix(" 00:00:00")
+
+
+def _pairs(test: Any) -> list[Any]:
+    def is_pair(value: Any) -> bool:
+        return (
+            isinstance(value, tuple | list)
+            and len(value) == 2
+            and not any(map(pd.api.types.is_list_like, value))
+        )
+
+    if is_pair(test):
+        return [test]
+    if isinstance(test, tuple | list) and test and all(map(is_pair, test)):
+        return list(test)
+    raise InputError(f"{_FORMS}; not {test!r}.")
+
+
+def _bound(times: pd.Index, value: Any, *, end: bool) -> Any:
+    """Read one end of a span. A year or a month stands for its first day, or for its last at the end."""
+    dated = isinstance(times, pd.DatetimeIndex)
+    try:
+        if not dated:
+            return int(str(value))
+        if isinstance(value, str | int | np.integer | pd.Period):
+            if not str(value)[:4].isdecimal():  # 01/02/2020 could be read in two ways
+                raise ValueError(value)
+            period = value if isinstance(value, pd.Period) else pd.Period(str(value))
+            value = period.end_time if end else period.start_time
+        return pd.Timestamp(value).tz_localize(None).normalize()
+    except (TypeError, ValueError) as error:
+        wanted = (
+            'dates, such as "2014-01-06", "2014-01" or "2014"'
+            if dated
+            else f"whole numbers, such as {times[-1]}"
+        )
+        raise InputError(f"The ends of test must be {wanted}, not {value!r}.") from error

@@ -1,0 +1,125 @@
+"""What a back-test needs to know of a model: how to cut its data in time, and how to read its forecast."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...data.stack import InferenceData, get_group
+from ..scores import Floats
+from .spans import Span, locate
+
+
+@dataclass(frozen=True)
+class Target:
+    """Held-out values on a grid of regions and periods, and the record that climatology forecasts them by.
+
+    Attributes
+    ----------
+    regions : list of str
+    observed : array, (region, period)
+        NaN where there is nothing to score.
+    history : array, (past period, series)
+        The training span's values for each unit of size. NaN where unknown.
+    size : array, (region, period)
+        The exposure of each held-out value.
+    series : array of int, (region, period), optional
+        Each value's column of `history`. By default its region's.
+    by_region, by_period, by_fold : str or None
+        The level under which to report the values, their sums in each period, and the sum of them all.
+    counts : bool
+        Whether the values are counts, or else amounts.
+    """
+
+    regions: list[str]
+    observed: Floats
+    history: Floats
+    size: Floats
+    series: NDArray[np.intp] | None = None
+    by_region: str | None = "region"
+    by_period: str | None = "total"
+    by_fold: str | None = None
+    counts: bool = True
+
+
+@dataclass(frozen=True)
+class Fold:
+    """One fit and its test. Only `arguments` reaches the fit, and only `ahead` the forecast.
+
+    Attributes
+    ----------
+    arguments : dict
+        For `build` or `estimate`, with the data cut off before the test.
+    ahead : dict
+        What the forecast may know of the held-out periods. It holds no claims.
+    periods : pandas.Index
+        The labels of the held-out periods.
+    targets : list of Target
+    """
+
+    arguments: dict[str, Any]
+    ahead: dict[str, Any]
+    periods: pd.Index
+    targets: list[Target]
+
+
+class Subject(ABC):
+    """A model's whole data, checked and ready to be cut.
+
+    Attributes
+    ----------
+    times : pandas.Index
+        The distinct times that have data, in order. A `Span` holds positions in it.
+    period : array of int
+        The scored period that each time belongs to.
+    """
+
+    model: ClassVar[ModuleType]
+    estimators: ClassVar[tuple[str, ...]] = ()
+    """The values of `method` that `model.estimate` serves."""
+    region_name: ClassVar[str] = "region"
+    meanings: ClassVar[dict[str, str]]
+    """What each level counts."""
+
+    times: pd.Index
+    period: NDArray[np.intp]
+
+    @abstractmethod
+    def __init__(self, arguments: dict[str, Any]) -> None:
+        """Take all the arguments of `build` or `estimate`, by name."""
+
+    def locate(self, first: object, last: object) -> Span:
+        """Return the times from `first` to `last`, both included."""
+        return locate(self.times, first, last)
+
+    @abstractmethod
+    def fold(self, span: Span) -> Fold:
+        """Hold out `span`, and train on all that came before it."""
+
+    @staticmethod
+    @abstractmethod
+    def predict(idata: InferenceData, ahead: dict[str, Any], **options: Any) -> Sequence[NDArray[Any]]:
+        """Return the draws of each target, shaped (draw, region, period). `options` are `forecast`'s."""
+
+
+def drawn(forecast: InferenceData, name: str) -> Any:
+    """Return a variable of a forecast without its single chain."""
+    return get_group(forecast, "predictions")[name].isel(chain=0)
+
+
+def grid_sum(row: NDArray[Any], column: NDArray[Any], values: Floats, shape: tuple[int, int]) -> Floats:
+    """Sum `values` into the cells of a grid. A cell that gets none is NaN."""
+    cell, cells = np.ravel_multi_index((row, column), shape), shape[0] * shape[1]
+    return np.where(np.bincount(cell, minlength=cells), np.bincount(cell, values, cells), np.nan).reshape(
+        shape
+    )
+
+
+def rates(claims: Floats, size: Floats) -> Floats:
+    """Return claims for each unit of size, and NaN where there is no size."""
+    return claims / np.where(size > 0, size, np.nan)
