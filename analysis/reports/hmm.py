@@ -58,9 +58,9 @@ def content(
         found = get_group(idata, "estimates")
         page.problems += search_problems(idata)
         page.checks.append(
-            f"The search converged: {starts_at_best(found)} of {found.sizes['start']} start(s) reached "
-            f"the best log-likelihood, {found['log_likelihood'].item():,.2f} (AIC {found['aic'].item():,.1f}, "
-            f"BIC {found['bic'].item():,.1f})."
+            f"The search converged: {starts_at_best(found)} of {found.sizes['start']} start(s) "
+            f"reached the best log-likelihood, {found['log_likelihood'].item():,.2f} "
+            f"(AIC {found['aic'].item():,.1f}, BIC {found['bic'].item():,.1f})."
         )
     bands = " Lines are posterior means, with 90% bands." * sampled
     page.pictures = [

@@ -75,7 +75,7 @@ def fit(
         raise InputError("A list of events needs both --date and --years, and --until needs them too.")
     if date is not None and exposure is not None:
         raise InputError("A list of events has no exposure. Give counts by period to use --exposure.")
-    if method is not Method.mcmc and (run := _given(draws=draws, tune=tune, chains=chains)):
+    if method is not Method.mcmc and (run := options.given(draws=draws, tune=tune, chains=chains)):
         raise InputError(f"--{next(iter(run))} is for sampling, so it cannot go with --method {method}.")
     if method is Method.mcmc and starts and not compare_states:
         raise InputError("--starts is for --method em or direct, or for --compare-states.")
@@ -88,10 +88,10 @@ def fit(
     if date is None:
         layout |= {"year": year, "count": count, "exposure": exposure}
     else:
-        limit = _given(max_years=max_years)
+        limit = options.given(max_years=max_years)
         table = hmm.count_events(table, _split(years), date=date, until=until, **layout, **limit)
-    layout |= _given(order_by=order_by.value, max_gap=max_gap)
-    search = _given(starts=starts, random_seed=random_seed)
+    layout |= options.given(order_by=order_by.value, max_gap=max_gap)
+    search = options.given(starts=starts, random_seed=random_seed)
     comparison = hmm.compare_states(table, compare_states, **layout, **search) if compare_states else None
     if method is Method.mcmc:
         model = hmm.build(table, states=states, priors=priors.argument(), **layout)
@@ -99,7 +99,7 @@ def fit(
     else:
         search["method"] = method.value
         idata = hmm.estimate(table, states=states, **layout, **search)
-    output.write_fit(idata, out, comparison=comparison, **_given(random_seed=random_seed))
+    output.write_fit(idata, out, comparison=comparison, **options.given(random_seed=random_seed))
 
 
 def forecast(
@@ -126,7 +126,7 @@ def forecast(
 
     out = fit.parent if out is None else out
     output.prepare_folder(out)
-    given = _given(recent=recent, exposure=exposure or None, max_values=max_values, max_gap=max_gap)
+    given = options.given(recent=recent, exposure=exposure or None, max_values=max_values, max_gap=max_gap)
     ahead = hmm.forecast(load(fit), years, draws=draws, random_seed=random_seed, **given)
     by_year, by_period = forecast_tables(ahead)
     output.write_forecast(ahead, out, {"forecast_by_year": by_year, "forecast_by_period": by_period})
@@ -154,8 +154,3 @@ def _split(text: str | None) -> Any:
     if text is None:
         return None
     return options.split_names([text]) if "," in text else re.split(r"\s*[-:]\s*", text.strip())
-
-
-def _given(**flags: Any) -> dict[str, Any]:
-    """Keep the flags that were set, so that the library's own defaults apply to the rest."""
-    return {name: value for name, value in flags.items() if value is not None}

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -16,6 +17,7 @@ from ...data.tables import Table, read_table
 from ..settings import read_settings
 from .periods import Label, Season, locate
 from .recursions import Floats, Integers
+from .scaled import Patterns, find_patterns
 
 OrderBy: TypeAlias = Literal["rate", "shape_mu", "shape_nu"] | None
 
@@ -45,12 +47,16 @@ class Counts:
     observed: NDArray[np.bool_]
     columns: dict[str, Any]
 
-    @property
+    @cached_property
     def at_risk(self) -> Floats:
         """The exposure that the observed claims arose from. A cell with none drops out of the likelihood."""
         return self.exposure * self.observed
 
-    @property
+    @cached_property
+    def patterns(self) -> Patterns:
+        return find_patterns(self.claims, self.at_risk)
+
+    @cached_property
     def mean_rate(self) -> float:
         """Claims a year for each unit of exposure, as if the season were flat."""
         return float(self.claims.sum() / self.at_risk.sum() * len(self.periods))
@@ -120,7 +126,7 @@ def read_counts(
         )
     if not inside.any():
         raise InputError(f"No row of the table lies in the season ({listing(periods, 12)}).")
-    keys = {year: years[inside]} | ({} if period is None else {period: position[inside]})
+    keys: dict[str, Any] = {year: years[inside]} | ({} if period is None else {period: position[inside]})
     advice = "Sum them to one row a period, or turn one row an event into counts with count_events."
     columns.refuse_duplicates(table[inside], keys, advice)
     at_risk = np.ones(len(table)) if exposure is None else _exposure(table, exposure, claims, inside)
@@ -162,10 +168,11 @@ def check_order_by(order_by: OrderBy, counts: Counts) -> None:
         raise InputError(f"order_by must be one of {valid}, not {order_by!r}.")
 
 
-def check_whole(name: str, value: object, *, least: int) -> None:
-    """Refuse an argument that is not a whole number from `least` up."""
+def check_whole(name: str, value: object, *, least: int) -> int:
+    """Return an argument, unless it is not a whole number from `least` up."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
+    return int(value)
 
 
 def _years(table: pd.DataFrame, name: str, max_gap: int) -> Integers:

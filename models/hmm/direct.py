@@ -5,32 +5,30 @@ from scipy.optimize import Bounds, minimize
 
 from .counts import Counts
 from .em import LEAST_SHAPE, MOST_SHAPE
-from .likelihood import LEAST_RATE, Parameters, expect, log_emissions, slopes
-from .recursions import Floats, backward, forward, stationary
+from .likelihood import LEAST_RATE, Parameters, slopes
+from .recursions import Floats, stationary
+from .scaled import Patterns, expect_scaled
 from .season import log_shares
 
 _LEAST_WEIGHT = 1e-9
 _RATE_RANGE = 40.0
 _STEP = 1e-5
+# A rate or a move that is expected to show this seldom in all the years is on its bound, zero.
+_NEVER = 0.01
 # A direction whose standard error is above 30 on the log scale is one that the data do not fix.
 _LEAST_CURVATURE = 1e-3
 
 
-def _score(
-    at: Parameters, claims: Floats, exposure: Floats, free_start: bool
-) -> tuple[float, Floats, Floats]:
+def _score(at: Parameters, patterns: Patterns, free_start: bool) -> tuple[float, Floats, Floats]:
     """Return the log-likelihood less its constant, and its gradient in two parts.
 
     The first is in the logs of rate, mu and nu. The second is in a row's weights where they sum to one.
     """
-    log_share = log_shares(at.shape_mu, at.shape_nu, claims.shape[1])
-    log_density, *filtered = forward(
-        log_emissions(at.rate, log_share, claims, exposure), at.transition, at.initial
-    )
-    expected = expect(at, *filtered, claims, exposure, np.ones(len(claims)))
+    log_share = log_shares(at.shape_mu, at.shape_nu, patterns.claims.shape[1])
+    log_likelihood, expected = expect_scaled(at, log_share, patterns)
     *by_emission, by_transition = slopes(at, log_share, expected, free_start)
     by_weight = by_transition - (by_transition * at.transition).sum(axis=1, keepdims=True)
-    return log_density.sum(), np.concatenate(by_emission) * np.concatenate(at[:3]), by_weight
+    return log_likelihood, np.concatenate(by_emission) * np.concatenate(at[:3]), by_weight
 
 
 def maximise(
@@ -41,9 +39,9 @@ def maximise(
     A row of the transition matrix is given by bounded weights, not logits: the best matrix often
     has zeros, which logits approach only along a plateau that stops the search early.
     """
-    states, claims, at_risk = start.rate.size, counts.claims, counts.at_risk
+    states = start.rate.size
     # The likelihood curves in the rates and shapes with the claims, but in the weights with the years.
-    scale = np.sqrt(1 + claims.sum() / len(claims))
+    scale = np.sqrt(1 + counts.claims.sum() / counts.years.size)
     centre = np.log(counts.mean_rate)
 
     def unpack(x: Floats) -> tuple[Parameters, Floats]:
@@ -54,7 +52,7 @@ def maximise(
 
     def loss(x: Floats) -> tuple[float, Floats]:
         at, totals = unpack(x)
-        value, by_log, by_weight = _score(at, claims, at_risk, False)
+        value, by_log, by_weight = _score(at, counts.patterns, False)
         return -value, -np.concatenate([by_log / scale, (by_weight / totals).ravel()])
 
     def pack(log_rate: float, shape: float, weight: float) -> Floats:
@@ -84,26 +82,19 @@ def standard_errors(best: Parameters, counts: Counts, free_start: bool) -> tuple
 
     A parameter on a bound is held there. It gets NaN, as does one that the data do not fix.
     """
-    states, claims, at_risk = best.rate.size, counts.claims, counts.at_risk
-    log_share = log_shares(best.shape_mu, best.shape_nu, claims.shape[1])
-    _, *filtered = forward(
-        log_emissions(best.rate, log_share, claims, at_risk), best.transition, best.initial
-    )
-    smoothed, by_transition, _ = backward(*filtered, best.transition, best.initial, np.ones(len(claims)))
+    states, periods = best.rate.size, len(counts.periods)
+    _, expected = expect_scaled(best, log_shares(best.shape_mu, best.shape_nu, periods), counts.patterns)
     shapes = np.concatenate(best[1:3])
-    free = np.concatenate(
+    inside = np.concatenate(
         [
-            best.rate * (at_risk.mean(axis=1) @ smoothed) > 0.01,
-            (shapes > LEAST_SHAPE * (1 + _STEP))
-            & (shapes < MOST_SHAPE * (1 - _STEP))
-            & (claims.shape[1] > 1),
-            # A row's largest entry follows from the others. A move that is never made is on its bound.
-            (
-                (best.transition * by_transition > 0.01)
-                & (best.transition.argmax(1)[:, None] != range(states))
-            ).ravel(),
+            expected.claims.sum(axis=1) > _NEVER,
+            (shapes > LEAST_SHAPE * (1 + _STEP)) & (shapes < MOST_SHAPE * (1 - _STEP)) & (periods > 1),
+            np.ravel(best.transition * expected.by_transition > _NEVER),
         ]
     )
+    # A row's largest entry follows from the others.
+    free = inside.copy()
+    free[states * (3 + np.arange(states)) + best.transition.argmax(axis=1)] = False
 
     def moved(index: int, step: float) -> tuple[Floats, Floats]:
         """Return the gradient and the logs of all that is reported, with one coordinate's log moved."""
@@ -112,10 +103,9 @@ def standard_errors(best: Parameters, counts: Counts, free_start: bool) -> tuple
         weights = values[3 * states :].reshape(states, states)
         transition = weights / weights.sum(axis=1, keepdims=True)
         law = stationary(transition)
-        at = Parameters(
-            *values[: 3 * states].reshape(3, states), transition, best.initial if free_start else law
-        )
-        _, by_log, by_weight = _score(at, claims, at_risk, free_start)
+        rate, mu, nu = values[: 3 * states].reshape(3, states)
+        at = Parameters(rate, mu, nu, transition, best.initial if free_start else law)
+        _, by_log, by_weight = _score(at, counts.patterns, free_start)
         reported = np.concatenate([values[: 3 * states], transition.ravel(), law])
         return np.concatenate([by_log, (by_weight * transition).ravel()])[free], np.log(reported + LEAST_RATE)
 
@@ -124,9 +114,7 @@ def standard_errors(best: Parameters, counts: Counts, free_start: bool) -> tuple
     curvature, directions = np.linalg.eigh(-(hessian + hessian.T) / 2)
     loading, fixed = jacobian.T @ directions, curvature > _LEAST_CURVATURE
     relative = np.sqrt((loading[:, fixed] ** 2 / curvature[fixed]).sum(axis=1))
-    held = np.concatenate(
-        [~free[: 3 * states], np.ravel(best.transition * by_transition <= 0.01), [False] * states]
-    )
+    held = np.append(~inside, [False] * states)
     relative[held | (relative < _STEP**2) | (np.abs(loading[:, ~fixed]) > 0.01).any(axis=1)] = np.nan
     errors = relative * np.concatenate([*best[:3], best.transition.ravel(), stationary(best.transition)])
     rate, mu, nu, transition, law = np.split(errors, np.cumsum([states, states, states, states**2]))

@@ -8,8 +8,9 @@ extrapolation is kept only if it does better.
 import numpy as np
 
 from ...distributions.jit import kernel
-from .likelihood import LEAST_RATE, Expectations, Parameters, expect, log_emissions
-from .recursions import Floats, forward, stationary, stationary_gradient
+from .likelihood import LEAST_RATE, Expectations, Parameters
+from .recursions import Floats, stationary, stationary_gradient
+from .scaled import LEAST_PROBABILITY, Patterns, expect_scaled
 from .season import fill_log_shares, log_shares
 
 # The paper's lower bound. The upper one stops a season whose claims all fall in one period from
@@ -18,7 +19,6 @@ LEAST_SHAPE = 1.0
 MOST_SHAPE = 1000.0
 
 _HALVINGS = 20
-_LEAST_PROBABILITY = 1e-30
 _NEGLIGIBLE_GAIN = 1e-13
 
 
@@ -98,7 +98,7 @@ def _normalise_rows(weights: Floats) -> None:
         for j in range(weights.shape[1]):
             total += weights[i, j]
         for j in range(weights.shape[1]):
-            weights[i, j] /= total
+            weights[i, j] = max(weights[i, j] / total, LEAST_PROBABILITY)
 
 
 @kernel
@@ -113,14 +113,14 @@ def _improve_chain(at: Parameters, expected: Expectations, free_start: bool) -> 
     pull = stationary_gradient(at.transition, at.initial, expected.by_initial)
     transition, first_year = np.empty((states, states)), np.empty(states)
     for i in range(states):
-        first_year[i] = at.initial[i] * expected.by_initial[i]
+        first_year[i] = max(at.initial[i], LEAST_PROBABILITY) * expected.by_initial[i]
         least = np.inf
         for j in range(states):
             least = min(least, pull[i, j])
         for j in range(states):
             slope = expected.by_transition[i, j] + (0.0 if free_start else pull[i, j] - least)
-            # The floor leaves the row of a state that is never left as it was.
-            transition[i, j] = at.transition[i, j] * (slope + LEAST_RATE)
+            # The addition keeps the row of a state that is never visited as it was.
+            transition[i, j] = at.transition[i, j] * (slope + LEAST_PROBABILITY)
     _normalise_rows(transition)
     if free_start:
         return transition, first_year
@@ -142,20 +142,17 @@ def _improve_chain(at: Parameters, expected: Expectations, free_start: bool) -> 
 
 
 @kernel
-def step(at: Parameters, claims: Floats, exposure: Floats, free_start: bool) -> tuple[float, Parameters]:
+def step(at: Parameters, patterns: Patterns, free_start: bool) -> tuple[float, Parameters]:
     """Return the log-likelihood at `at`, up to a constant, and the parameters one EM step on."""
-    log_share = log_shares(at.shape_mu, at.shape_nu, claims.shape[1])
-    log_density, filtered, log_filtered = forward(
-        log_emissions(at.rate, log_share, claims, exposure), at.transition, at.initial
-    )
-    expected = expect(at, filtered, log_filtered, claims, exposure, np.ones(len(claims)))
+    log_share = log_shares(at.shape_mu, at.shape_nu, patterns.claims.shape[1])
+    log_likelihood, expected = expect_scaled(at, log_share, patterns)
     rate, mu, nu = np.empty(at.rate.size), np.empty(at.rate.size), np.empty(at.rate.size)
     for j in range(rate.size):
         rate[j], mu[j], nu[j] = improve_state(
             at.rate[j], at.shape_mu[j], at.shape_nu[j], log_share[j], expected.claims[j], expected.exposure[j]
         )
     transition, initial = _improve_chain(at, expected, free_start)
-    return log_density.sum(), Parameters(rate, mu, nu, transition, initial)
+    return log_likelihood, Parameters(rate, mu, nu, transition, initial)
 
 
 @kernel
@@ -194,7 +191,7 @@ def _extrapolate(
             x[i, j] += 2 * length * (y[i, j] - x[i, j]) + length**2 * (z[i, j] - 2 * y[i, j] + x[i, j])
         rate[i], mu[i], nu[i] = np.exp(x[i, 0]), _bounded(np.exp(x[i, 1])), _bounded(np.exp(x[i, 2]))
         for j in range(states):
-            transition[i, j] = x[i, 3 + j] ** 2 + _LEAST_PROBABILITY
+            transition[i, j] = x[i, 3 + j] ** 2
     _normalise_rows(transition)
     return Parameters(
         rate, mu, nu, transition, twice.initial if free_start else stationary(transition)
@@ -203,20 +200,20 @@ def _extrapolate(
 
 @kernel
 def climb(
-    start: Parameters, claims: Floats, exposure: Floats, free_start: bool, tolerance: float, history: Floats
+    start: Parameters, patterns: Patterns, free_start: bool, tolerance: float, history: Floats
 ) -> tuple[Parameters, int]:
     """Iterate until the gain is below `tolerance` or `history`, which receives the log-likelihoods, is full.
 
     Returns the parameters that the last log-likelihood belongs to, and the number of entries written.
     """
     at, reach = start, 1.0
-    history[0], once = step(at, claims, exposure, free_start)
+    history[0], once = step(at, patterns, free_start)
     for iteration in range(1, history.size):
-        plain, twice = step(once, claims, exposure, free_start)
+        plain, twice = step(once, patterns, free_start)
         leap, length = _extrapolate(at, once, twice, reach, free_start)
         # A leap lands near the ridge that EM creeps along, not on it: judge it one step later.
-        _, landed = step(leap, claims, exposure, free_start)
-        reached, onward = step(landed, claims, exposure, free_start)
+        _, landed = step(leap, patterns, free_start)
+        reached, onward = step(landed, patterns, free_start)
         if reached >= plain:
             history[iteration], at, once = reached, landed, onward
             reach = 2 * reach if length == reach else reach

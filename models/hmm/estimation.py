@@ -20,6 +20,7 @@ from .fits import as_dataset
 from .likelihood import Parameters, log_constants
 from .periods import Season
 from .recursions import Floats
+from .scaled import LEAST_PROBABILITY
 from .starts import checked_parameters, random_start
 from .states import state_problems
 
@@ -92,18 +93,18 @@ def estimate(
         if method == "direct":
             return maximise(start, counts, tolerance, max_iterations)
         history = np.empty(max_iterations + 1)
-        end, written = climb(start, counts.claims, counts.at_risk, free_start, float(tolerance), history)
+        end, written = climb(start, counts.patterns, free_start, float(tolerance), history)
         return end, history[:written].copy()
 
     if isinstance(starts, Sequence) and not isinstance(starts, str) and len(starts):
         beginnings = [_own_start(start, counts, states, free_start) for start in starts]
     else:
-        check_whole("starts", starts, least=1)
+        number = check_whole("starts", starts, least=1)
         one = np.ones(1)
         pooled = run(Parameters(one * counts.mean_rate, 2 * one, 2 * one, np.ones((1, 1)), one))[0]
         rng = np.random.default_rng(random_seed)
         beginnings = (
-            [pooled] if states == 1 else [random_start(pooled, counts, states, rng) for _ in range(starts)]
+            [pooled] if states == 1 else [random_start(pooled, counts, states, rng) for _ in range(number)]
         )
     ends, histories = zip(*map(run, beginnings), strict=True)
     constant = log_constants(counts.claims, counts.at_risk).sum()
@@ -213,6 +214,7 @@ def _own_start(given: Mapping[Any, Any], counts: Counts, states: int, free_start
     return start._replace(
         shape_mu=start.shape_mu.clip(LEAST_SHAPE, MOST_SHAPE),
         shape_nu=start.shape_nu.clip(LEAST_SHAPE, MOST_SHAPE),
+        transition=start.transition.clip(LEAST_PROBABILITY),
         initial=np.full(states, 1 / states) if free_start else start.initial,
     )
 

@@ -28,6 +28,9 @@ class _KernelOp(Op):
 
     __props__: tuple[str, ...] = ()
 
+    def __call__(self, *inputs: Any, **kwargs: Any) -> Any:
+        return super().__call__(*inputs, **kwargs)
+
     def make_kernel(self) -> Callable[..., Any]:
         raise NotImplementedError
 
@@ -125,8 +128,8 @@ class MeansOnPath(_KernelOp):
                 transition.copy(), recursions.stationary(transition.copy()), uniforms.copy()
             )
             out = np.empty(exposure.shape)
-            for t in range(out.shape[0]):
-                for period in range(out.shape[1]):
+            for t in range(exposure.shape[0]):
+                for period in range(exposure.shape[1]):
                     out[t, period] = rate[path[t]] * np.exp(log_share[path[t], 0, period])
             return out
 

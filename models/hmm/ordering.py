@@ -80,7 +80,7 @@ class _SortingRows(_Wrapped):
         return SortBy(2)(RowsToSimplex()(value), self.key)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.log(self.backward(value)).sum(axis=-1) + pt.log(value.shape[-1] + 1.0)
+        return pt.sum(pt.log(self.backward(value)), axis=-1) + pt.log(value.shape[-1] + 1.0)
 
 
 class _Key(TensorVariable):

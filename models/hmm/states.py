@@ -179,7 +179,7 @@ def state_problems(idata: InferenceData) -> list[str]:
         for state in np.flatnonzero((usual < 1.5) & (usual.size > 1))
     ]
     needed = chi2.ppf(0.95, min(3, len(counts.periods))) / 2
-    for pair in map(list, itertools.combinations(np.flatnonzero(usual >= 1.5), 2)):
+    for pair in map(list, itertools.combinations(np.flatnonzero(usual >= 1.5).tolist(), 2)):
         costs = [
             _cost_of_merging(run, counts, pair, probabilities[:, pair].sum(axis=1))
             for run, probabilities in zip(runs, smoothed, strict=True)

@@ -8,6 +8,8 @@ from claimzoo.data import ConvergenceWarning, InputError
 from claimzoo.data.stack import get_group
 from claimzoo.models import hmm
 from claimzoo.models.hmm import em
+from claimzoo.models.hmm.likelihood import differentiate, evaluate, log_constants, slopes
+from claimzoo.models.hmm.scaled import expect_scaled, find_patterns
 from claimzoo.models.hmm.starts import checked_parameters
 from claimzoo.models.hmm.summaries import stateless_log_likelihood
 
@@ -62,13 +64,29 @@ def test_em_never_lowers_the_likelihood(years, free_start):
         at = start = checked_parameters(drawn, 6)
         plain = []
         for _ in range(200):
-            value, at = em.step(at, claims, exposure, free_start)
+            value, at = em.step(at, find_patterns(claims, exposure), free_start)
             plain.append(value)
         accelerated = np.empty(200)
-        written = em.climb(start, claims, exposure, free_start, 0.0, accelerated)[1]
+        written = em.climb(start, find_patterns(claims, exposure), free_start, 0.0, accelerated)[1]
         for history in (np.array(plain), accelerated[:written]):
             assert np.diff(history).min() > -1e-9
             assert history[-1] > history[0]
+
+
+@pytest.mark.parametrize(("scale", "season"), [(1, (6, 11)), (1, (6, 7)), (5000, (6, 11))])
+def test_the_scaled_e_step_matches_the_one_in_logs(scale, season):
+    """Also when large counts force moves that are at the floor."""
+    table = hmm.simulate(2000, season=season, exposure=scale, random_seed=1).table
+    claims, exposure = (
+        table[name].to_numpy(float, copy=True).reshape(2000, -1) for name in ("claims", "exposure")
+    )
+    at = checked_parameters(THREE_STATES | {"transition": np.eye(3)[[1, 2, 0]] + 1e-30}, 2)
+    log_density, *reused = evaluate(*at[:4], claims, exposure)
+    value, expected = expect_scaled(at, reused[-1], find_patterns(claims, exposure))
+    assert value + log_constants(claims, exposure).sum() == pytest.approx(log_density.sum(), rel=1e-10)
+    exact = differentiate(*at[:4], claims, exposure, np.ones(2000), *reused)
+    for found, wanted in zip(slopes(at, reused[-1], expected, False), exact, strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-6)
 
 
 def test_both_methods_agree_with_enumeration_given_exposure_and_gaps():

@@ -204,7 +204,8 @@ def test_a_reloaded_fit_forecasts_alike(storms, tmp_path):
 
 
 def test_arviz_and_pymc_take_the_fit(storms, uncompiled):
-    model, idata = storms
+    # PyMC 5.28 leaves a model unusable after a posterior predictive, so this test takes a copy.
+    model, idata = storms[0].copy(), storms[1]
     assert "transition[1, 2]" in az.summary(idata, kind="stats").index
     elpd, pareto_k = pointwise_loo(hmm.log_likelihood(idata))
     assert elpd.shape == (109,) and pareto_k.max() < 0.7
