@@ -92,7 +92,7 @@ class Sample:
         # On an atom the threshold is the same in every run; elsewhere its own noise adds to the error.
         on_atom = np.ptp(self.quantile_interval(level)) <= rounding
         influence = above * (self.losses - (value if on_atom else threshold)) / above.mean()
-        return self._estimate(value, influence, np.count_nonzero(above) >= MIN_TAIL_DRAWS)
+        return self._estimate(value, influence, int(above.sum()) >= MIN_TAIL_DRAWS)
 
     def _estimate(self, value: float, influence: Floats, enough: bool = True) -> Estimate:
         error = _error_of_mean(influence)

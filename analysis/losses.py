@@ -1,5 +1,6 @@
 """Taking simulated losses, by period and by event, out of any model's forecast."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,11 +9,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..data.errors import InputError, listing, suggestion
+from ..data.errors import DataWarning, InputError, listing, suggestion
 from ..data.stack import InferenceData, get_group, group_names
 
 TOTAL = "total"
-_LOSS_VARIABLES = ("damage", "claims")
+# `cell_total` holds claims by group and period, in a forecast whose `claims` are by row of a table.
+_LOSS_VARIABLES = ("damage", "cell_total", "claims")
 _REGION_DIMS = ("location", "region", "group", "origin")
 
 
@@ -45,7 +47,8 @@ class Hits(NamedTuple):
 
     def by_event(self) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         """Return the position of each event's first hit, and the event's loss over all regions."""
-        return np.flatnonzero(np.diff(self.event, prepend=-1)), np.bincount(self.event, self.loss)
+        first = np.flatnonzero(np.diff(self.event, prepend=-1))
+        return first, np.bincount(self.event, self.loss).astype(float)
 
 
 def is_forecast(source: Any) -> bool:
@@ -100,9 +103,11 @@ def period_losses(source: Any, var_name: str | None = None, by: str | None = "au
     losses = loss_variable(source, var_name)
     dim = region_dim(losses, by)
     if losses.dtype.kind == "f" and (missing := losses.isnull()).any():
-        # A cell that no draw fills, such as the observed part of a triangle, is not part of the forecast.
+        # A cell that no draw fills, such as a week without weather, is not part of the forecast.
         if (missing.any(("chain", "draw")) != missing.all(("chain", "draw"))).any() or missing.all():
             raise InputError("Some simulated losses are NaN.")
+        cells = int(missing.all(("chain", "draw")).sum())
+        warnings.warn(f"{cells:,} cell(s) have no forecast, and are left out.", DataWarning, stacklevel=4)
         losses = losses.fillna(0)
     kept = [name for name in dict.fromkeys(("year", dim)) if name in losses.dims]
     if rest := [name for name in losses.dims[2:] if name not in kept]:

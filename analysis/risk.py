@@ -38,7 +38,7 @@ def premiums(
     loading : float
         Of the semi-variance premium.
     var_name : str, optional
-        The forecast's variable. By default `damage` or `claims`.
+        The forecast's variable. By default its damage or its claims.
     by : str or None
         The dimension of the regions. By default `location`, `region`, `group` or `origin`. None gives
         only the total.

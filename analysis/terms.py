@@ -12,6 +12,8 @@ from ..data.errors import InputError
 from ..data.stack import InferenceData, from_groups, get_groups
 from .losses import TOTAL, Hits, event_hits, has_events, is_forecast, loss_variable, region_dim
 
+_NOT_LOSSES = ("storms", "phase_index", "path")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Terms:
@@ -68,12 +70,12 @@ def apply_terms(
         If true, every region has these terms to itself. If false, they apply to the loss of all regions
         together, and a payment is divided in proportion to the regions' losses.
     var_name : str, optional
-        The forecast's variable. By default `damage` or `claims`.
+        The forecast's variable. By default its damage or its claims.
 
     Returns
     -------
     InferenceData
-        With that variable, its `total` and its events net of the terms.
+        With that variable, its `total` and its events net of the terms. Other sums of it are left out.
     """
     if not is_forecast(forecast):
         raise InputError("apply_terms takes a forecast. For an array of losses, call the Terms on it.")
@@ -121,7 +123,9 @@ def _paid_on_hits(
 
 
 def _with_losses(predictions: xr.Dataset, net: xr.DataArray) -> xr.Dataset:
+    """Replace the losses and their total. Drop the model's other sums, which would still be gross."""
     changed = {net.name: net}
     if TOTAL in predictions and net.name != TOTAL:
         changed[TOTAL] = net.sum([dim for dim in net.dims if dim not in predictions[TOTAL].dims])
-    return predictions.assign(changed)
+    stale = [name for name in predictions.data_vars if name not in _NOT_LOSSES]
+    return predictions.drop_vars(stale).assign(changed)

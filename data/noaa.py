@@ -163,7 +163,7 @@ def storm_paths(tracks: pd.DataFrame, polygons: Any = None, *, min_wind: float =
     counted &= (ahead["longitude"] - tracks["longitude"]).abs() < 180
     starts, ends = tracks[counted], ahead[counted]
     corners = [part[["longitude", "latitude"]].to_numpy(float) for part in (starts, ends)]
-    stretches = shapely.linestrings(np.stack(corners, axis=1))
+    stretches: Any = shapely.linestrings(np.stack(corners, axis=1))
     shapes = shapely.make_valid(list(outlines.values()))
     region, stretch = shapely.STRtree(stretches).query(shapes, predicate="intersects")
     inside = shapely.intersection(stretches[stretch], shapes[region])

@@ -90,7 +90,7 @@ def line_of_sight_graph(
 
 def _viewpoints(outline: BaseGeometry, obstacle: BaseGeometry, gap: float, count: int) -> NDArray[np.float64]:
     """Return points just off the region's coast; none if it is landlocked."""
-    coast = outline.buffer(gap, quad_segs=2).boundary.difference(obstacle)
+    coast: Any = outline.buffer(gap, quad_segs=2).boundary.difference(obstacle)
     if coast.is_empty:
         return np.empty((0, 2))
     spaced = shapely.line_interpolate_point(coast, (np.arange(count) + 0.5) / count, normalized=True)

@@ -69,11 +69,11 @@ def _definition(nu: float, scale: ArrayLike) -> dict[str, Any]:
 
     def draw(size: Any) -> Any:
         # Bartlett's decomposition gives the Cholesky factor of the inverse.
-        diagonal = pt.sqrt(pm.ChiSquared.dist(nu - np.arange(k), size=(*batch(size), k)))
+        diagonal: Any = pt.sqrt(pm.ChiSquared.dist(nu - np.arange(k), size=(*batch(size), k)))
         bartlett = pm.Normal.dist(size=(*batch(size), k, k)) * np.tri(k, k=-1) + diagonal[..., None] * np.eye(
             k
         )
-        factor = pt.linalg.solve_triangular(bartlett, root.T, lower=True, b_ndim=2)
+        factor = pt.linalg.solve_triangular(bartlett, pt.constant(root.T), lower=True, b_ndim=2)
         return pt.specify_shape(factor.mT @ factor, (*[None] * len(batch(size)), k, k))
 
     def logp(value: Any) -> Any:
@@ -101,7 +101,7 @@ class _LogCholesky(Transform):
         self.rows, self.columns = np.tril_indices(size)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        factor = pt.linalg.cholesky(value)
+        factor: Any = pt.linalg.cholesky(value)
         entries, diagonal = factor[..., self.rows, self.columns], factor[..., self.columns, self.columns]
         return pt.switch(self.rows == self.columns, pt.log(diagonal), entries / diagonal)
 

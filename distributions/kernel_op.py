@@ -41,6 +41,9 @@ class KernelOp(Op):
         """Return the gradient by the leading inputs, given that by each of the differentiable outputs."""
         return []
 
+    def __call__(self, *inputs: Any, **options: Any) -> Any:
+        return super().__call__(*inputs, **options)
+
     def make_node(self, *inputs: Any) -> Apply:
         tensors = [pt.as_tensor(given) for given in inputs]
         shapes = self.shapes(*(tensor.type.shape for tensor in tensors))
@@ -65,7 +68,7 @@ class KernelOp(Op):
             known = self.gradient(inputs, outputs, weights)
         return [*known, *(grad_not_implemented(self, i, inputs[i]) for i in range(len(known), len(inputs)))]
 
-    L_op = pullback
+    L_op: Any = pullback
 
 
 @register_funcify_default_op_cache_key(KernelOp)

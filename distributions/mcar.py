@@ -117,12 +117,13 @@ def _definition(basis: NDArray[np.float64], scales: NDArray[np.float64]) -> dict
         return pt.linalg.cholesky(cov) @ (pm.Normal.dist(size=shape(cov, size, rank)) @ (basis * scales).T)
 
     def logp(value: Any, cov: Any) -> Any:
-        factor, along = pt.linalg.cholesky(cov), value @ basis
+        factor: Any = pt.linalg.cholesky(cov)
+        along = value @ basis
         white = pt.linalg.solve_triangular(factor, along / scales, lower=True, b_ndim=2)
         constant = np.log(scales).sum() + rank * np.log(2 * np.pi) / 2
         log_density = -(white**2).sum((-2, -1)) / 2 - (rank * pt.log(pt.diag(factor)) + constant).sum()
-        off_support = pt.abs(value - along @ basis.T).max((-2, -1))
-        return pt.switch(off_support <= _TOLERANCE * (1 + pt.abs(value).max((-2, -1))), log_density, -np.inf)
+        off_support = abs(value - along @ basis.T).max((-2, -1))
+        return pt.switch(off_support <= _TOLERANCE * (1 + abs(value).max((-2, -1))), log_density, -np.inf)
 
     return {
         "dist": draw,

@@ -17,7 +17,7 @@ from .record import recorded_graph
 from .season import Season
 
 DEFAULT_DRAWS = 100_000
-# Measured peaks: the bytes that one simulated storm, and one location in one year, need.
+# Roughly the bytes that one simulated storm, and one location in one year, need at the peak.
 _BYTES_A_STORM, _BYTES_A_CELL = 120, 16
 
 

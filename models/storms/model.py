@@ -16,7 +16,7 @@ from .priors import damage_variances, refuse_improper, spatial_covariance, storm
 from .record import checked_graph, read_arrivals, read_damage, read_paths, settings_of
 from .season import DEFAULT_SEASON, wave_names
 
-_PLAN = Plan(draws=1500, tune=500, target_accept=0.95)
+_PLAN = Plan(draws=2500, tune=500, target_accept=0.95)
 
 
 def build(

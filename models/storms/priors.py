@@ -93,7 +93,7 @@ def damage_variances(priors: Priors) -> Any:
     """
     sources = {priors.source(name) for name in _VARIANCES}
     if sources not in ({"default"}, {"paper"}):
-        return pt.stack([priors.create(name, lower=0) for name in _VARIANCES]).astype("float64")
+        return pt.stack([priors.create(name, lower=0).astype("float64") for name in _VARIANCES])
     pm.modelcontext(None).add_coord("variance", ["damage", "severity"])
     common = {"dims": "variance", "default_transform": _SumAndRatio()}
     if sources == {"paper"}:

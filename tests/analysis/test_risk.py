@@ -10,7 +10,7 @@ from monte_carlo import STANDARD_ERRORS
 from scipy import stats
 
 from claimzoo import analysis
-from claimzoo.data import InputError
+from claimzoo.data import DataWarning, InputError
 from claimzoo.data.stack import from_groups
 
 ignoring_instability = pytest.mark.filterwarnings("ignore::claimzoo.analysis.UnstableTailWarning")
@@ -154,7 +154,8 @@ def test_any_forecasts_dimensions():
     np.testing.assert_allclose(mean(("year", "period")), [cells.sum() / 3])
     np.testing.assert_allclose(mean(("year", "period"), by="year"), [*cells.sum(axis=1), cells.sum()])
     claims[..., 0, :] = np.nan
-    np.testing.assert_allclose(mean(("origin", "development"), by=None), [cells[1:].sum()])
+    with pytest.warns(DataWarning, match="4 cell"):
+        np.testing.assert_allclose(mean(("origin", "development"), by=None), [cells[1:].sum()])
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from storms_oracles import fit_at, simulated_forecast
 from claimzoo import analysis, data
 from claimzoo.analysis import Terms
 from claimzoo.data.stack import from_groups, get_group, get_groups
-from claimzoo.models import storms
+from claimzoo.models import storms, triangle
 
 pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.analysis.UnstableTailWarning")
 
@@ -66,6 +66,16 @@ def test_annual_terms_on_a_forecast_without_events():
         analysis.apply_terms(counts, per_event=layer)
     with pytest.raises(data.InputError, match="lists its events"):
         analysis.exceedance_curve(counts, "occurrence")
+
+
+def test_another_models_forecast_keeps_no_gross_sums():
+    claims = triangle.forecast(triangle.estimate(triangle.simulate(random_seed=1).triangle), random_seed=1)
+    gross = get_group(claims, "predictions")
+    means = analysis.average_annual_loss(claims)["estimate"]
+    np.testing.assert_allclose(means, [*gross["origin_total"].mean(("chain", "draw")), gross["total"].mean()])
+    net = get_group(analysis.apply_terms(claims, per_year=Terms(share=0.5)), "predictions")
+    assert set(net.data_vars) == {"claims", "total"}
+    np.testing.assert_allclose(net["total"], gross["total"] / 2)
 
 
 def test_a_selection_of_the_predictions_selects_the_events(forecast):

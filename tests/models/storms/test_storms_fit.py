@@ -127,6 +127,7 @@ def test_the_command_refuses_bad_input(command, tmp_path, options, message):
     assert message in printed
 
 
+@pytest.mark.filterwarnings("ignore:.*too few effective draws")  # enough to place a mean within its sd
 def test_data_simulated_with_table_3_gives_its_parameters_back():
     # 56 years leave the clustering so uncertain that a wrong model could pass, so the record is longer.
     years = pd.Series(np.resize(["el_nino", "neutral", "la_nina"], 240), range(1780, 2020))
