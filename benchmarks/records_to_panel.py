@@ -17,8 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from claimzoo.data import read_table
-from claimzoo.data.records import Panel, records_to_panel
+from claimzoo.data import Panel, read_table, records_to_panel
 
 DAYS = pd.date_range("1997-01-01", periods=3285)
 REGIONS = 319

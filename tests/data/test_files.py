@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from claimzoo.data.files import write_csv
+from claimzoo.data import write_csv
 
 
 def test_formulas_are_defused_in_cells_headers_and_index(tmp_path):

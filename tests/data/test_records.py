@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from claimzoo.data import DataWarning, Graph, InputError, read_table
-from claimzoo.data.records import records_to_panel
+from claimzoo.data import DataWarning, Graph, InputError, read_table, records_to_panel
 
 pytestmark = pytest.mark.filterwarnings("error:(?!.* of 500 claim records):claimzoo.data.DataWarning")
 WINTER = {"start": "2020-01-30", "end": "2020-02-02"}

@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import itertools
 import re
 from dataclasses import dataclass
 
@@ -78,6 +79,9 @@ def save(table, form, folder, name="table"):
         book = openpyxl.Workbook()
         for row in rows:
             book.active.append(row)
+        for cell in itertools.chain(*book.active.iter_rows()):
+            if cell.data_type == "f":  # openpyxl takes any text that begins with = for a formula
+                cell.data_type = "s"
         book.save(path)
         return path
     text = io.StringIO()
