@@ -2,12 +2,15 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from concurrent.futures import Executor, as_completed
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import contextmanager
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import cloudpickle
 import numpy as np
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from ..data.errors import InputError
 
@@ -20,6 +23,8 @@ Value = TypeVar("Value")
 # PyTensor's configuration and Python's warning filters belong to the whole process, so two tasks in
 # threads of one process would disturb each other.
 _ONE_AT_A_TIME = threading.RLock()
+# Further tasks are held back while the unfinished ones take this much memory.
+_MOST_BYTES_SENT = 2**31
 
 
 class Outcome(NamedTuple, Generic[Value]):
@@ -31,10 +36,11 @@ class Outcome(NamedTuple, Generic[Value]):
 
 def as_executor(executor: AnyExecutor) -> Executor | None:
     """Return the standard interface to an executor or a Dask client."""
-    if callable(getattr(executor, "get_executor", None)):
-        return executor.get_executor(pure=False)
-    if executor is None or (callable(getattr(executor, "submit", None)) and not isinstance(executor, type)):
-        return executor
+    if not isinstance(executor, type):
+        if hasattr(executor, "get_executor"):
+            return executor.get_executor(pure=False)
+        if executor is None or hasattr(executor, "submit"):
+            return executor
     raise InputError(
         "executor must be a concurrent.futures executor, such as ProcessPoolExecutor(4), or a Dask Client, "
         f"not {executor!r}."
@@ -42,7 +48,7 @@ def as_executor(executor: AnyExecutor) -> Executor | None:
 
 
 def run_tasks(
-    tasks: Mapping[Key, Callable[[], Value]], executor: AnyExecutor
+    tasks: Iterable[tuple[Key, Callable[[], Value]]], executor: AnyExecutor
 ) -> Iterator[tuple[Key, Outcome[Value]]]:
     """Yield each task's key and outcome as it finishes.
 
@@ -51,25 +57,44 @@ def run_tasks(
     """
     pool = as_executor(executor)
     if pool is None:
-        yield from ((key, _run(task)) for key, task in tasks.items())
+        yield from ((key, _run(task)) for key, task in tasks)
         return
-    futures, failure = {}, None
+    sent: dict[Future[Any], tuple[Key, int]] = {}
+
+    def collect(timeout: float | None) -> Iterator[tuple[Key, Outcome[Value]]]:
+        for future in wait(sent, timeout, FIRST_COMPLETED).done:
+            yield sent.pop(future)[0], future.result()
+
     try:
-        for key, task in tasks.items():
+        for key, task in tasks:
             # Plain pickle, which process pools use, cannot carry a prior written as a lambda.
-            futures[pool.submit(_run_pickled, cloudpickle.dumps(task))] = key
-        for future in as_completed(futures):
-            if failure := future.exception():
-                break
-            yield futures.pop(future), future.result()
-        for future in [future for future in futures if not future.cancel()]:
+            pickled = cloudpickle.dumps(task)
+            sent[pool.submit(_run_pickled, pickled)] = key, len(pickled)
+            yield from collect(None if sum(size for _, size in sent.values()) > _MOST_BYTES_SENT else 0)
+        while sent:
+            yield from collect(None)
+    except Exception:
+        for future in [future for future in sent if not future.cancel()]:
             if future.exception() is None:
-                yield futures[future], future.result()
+                yield sent[future][0], future.result()
+        raise
     finally:
-        for future in futures:
+        for future in sent:
             future.cancel()
-    if failure:
-        raise failure
+
+
+@contextmanager
+def progress(total: int, label: str, *, shown: bool) -> Iterator[Callable[[], None]]:
+    """Show a count of finished tasks, and yield the function that adds one."""
+    columns = (label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    # No refreshing thread and no redirected output: samplers and pools fork while this is open.
+    quiet: dict[str, Any] = {"auto_refresh": False, "redirect_stdout": False, "redirect_stderr": False}
+    if not shown:
+        yield lambda: None
+        return
+    with Progress(*columns, console=Console(stderr=True), **quiet) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda: bar.update(task, advance=1, refresh=True)
 
 
 def warn_again(caught: Iterable[tuple[type[Warning], str]], prefix: str = "") -> None:

@@ -11,7 +11,9 @@ from pymc.sampling.mcmc import assign_step_methods
 
 from ..data.errors import ConvergenceWarning, InputError
 from ..data.stack import InferenceData, from_groups, get_groups, nutpie_arguments
+from .chains import sample_chains
 from .diagnostics import convergence_problems
+from .executors import AnyExecutor, warn_again
 
 # Options of `pm.sample` that only PyMC's own samplers honour on both stacks.
 _NEEDS_PYMC = {"step", "nuts_sampler", "initvals", "init", "callback", "trace", "idata_kwargs", "nuts"}
@@ -52,6 +54,7 @@ def sample(
     cores: int | None = None,
     progressbar: bool = True,
     keep_latent: bool = False,
+    executor: AnyExecutor = None,
     **kwargs: Any,
 ) -> InferenceData:
     """Sample a model with the fastest valid sampler, and warn if the fit has not converged.
@@ -73,6 +76,10 @@ def sample(
         Whether to show progress.
     keep_latent : bool
         Whether to keep bulky latent variables, which no forecast needs, in the posterior.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Run each chain as a task there. One seed gives the same draws on every executor. Under the hurdle
+        model's steps they are also the draws of a run without one; under NUTS they are other draws of the
+        same posterior, because nutpie cannot run a later chain of a seed on its own.
     **kwargs
         Passed to `pm.sample`.
 
@@ -92,22 +99,20 @@ def sample(
     tune = _whole("tune", tune, plan.tune, least=0)
     chains = _whole("chains", chains, plan.chains, least=1)
     cores = min(chains, _whole("cores", cores, _usable_cores(), least=1))
+    if executor is not None:
+        cores = 1
     if not keep_latent:
         kwargs.setdefault("var_names", [v.name for v in model.unobserved_RVs if v.name not in plan.latent])
     if not _NEEDS_PYMC & kwargs.keys() and _nuts_suffices(model):
         kwargs = nutpie_arguments(plan.target_accept, cores) | kwargs
     kwargs.setdefault("quiet", not progressbar)
     kwargs.setdefault("compute_convergence_checks", False)
-    idata: InferenceData = pm.sample(
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        cores=cores,
-        random_seed=random_seed,
-        progressbar=progressbar,
-        model=model,
-        **kwargs,
-    )
+    kwargs |= {"draws": draws, "tune": tune, "cores": cores, "model": model}
+    if executor is None:
+        idata = pm.sample(chains=chains, random_seed=random_seed, progressbar=progressbar, **kwargs)
+    else:
+        idata, caught = sample_chains(executor, chains, random_seed, progressbar, kwargs)
+        warn_again(caught)
     # nutpie also stores the free variables on their transformed scale, whatever `var_names` says.
     groups = get_groups(idata)
     wanted = kwargs.get("var_names") or [variable.name for variable in model.unobserved_RVs]

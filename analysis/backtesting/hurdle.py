@@ -1,7 +1,7 @@
 """The hurdle model under test: claims by region and week, given the weather that came."""
 
 import warnings
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from ...models import hurdle
 from ...models.hurdle.panel import read_days
 from ...models.hurdle.scenario import periods_of
 from .spans import Span, shown
-from .subject import Fold, Subject, Target, drawn, grid_sum, rates
+from .subject import Fold, Subject, Target, drawn, grid_sum, rates, warn_unscored
 
 # A past period stands for a whole one if it has this share of the days of its region's fullest.
 _NEARLY_WHOLE = 0.9
@@ -25,7 +25,7 @@ _NEARLY_WHOLE = 0.9
 
 class HurdleSubject(Subject):
     model = hurdle
-    meanings = {"region": "claims in each region", "total": "claims in all regions"}  # noqa: RUF012
+    meanings: ClassVar = {"region": "claims in each region", "total": "claims in all regions"}
 
     def __init__(self, arguments: dict[str, Any]) -> None:
         self.freq = arguments.pop("freq", None) or "W"
@@ -55,12 +55,12 @@ class HurdleSubject(Subject):
         first, last = self.times[span.start], self.times[span.stop - 1]
         before = self.day < first.to_datetime64()
         past, within = before & self.complete, ~before & (self.day <= last.to_datetime64())
-        if gaps := np.count_nonzero(within & ~self.complete):
-            _warn(f"{gaps:,} held-out rows have missing values, and are not scored.")
+        warn_unscored(np.count_nonzero(within & ~self.complete))
         held = within & self.complete
         if (new := np.setdiff1d(self.region[held], self.region[past])).size:
-            _warn(
-                f"Not scored, for want of data before {shown(first)}: {listing(self.regions[k] for k in new)}."
+            unseen = listing(self.regions[k] for k in new)
+            warnings.warn(
+                f"Not scored, for want of data before {shown(first)}: {unseen}.", DataWarning, stacklevel=2
             )
             held &= ~np.isin(self.region, new)
         if not held.any():
@@ -91,7 +91,3 @@ class HurdleSubject(Subject):
         claims = drawn(hurdle.forecast(idata, ahead["table"], ahead["freq"], **options), "claims")
         order = columns.match_labels(ahead["regions"], claims["region"].values.tolist())
         return [claims.values[:, order]]
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=4)

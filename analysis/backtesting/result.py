@@ -1,12 +1,14 @@
 """A finished back-test, and its tables."""
 
 from dataclasses import dataclass
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError
+from ...data.files import FilePath
 from .scoring import CLIMATOLOGY, MODEL, percent
 
 By = Literal["region", "time", "fold", "lead"]
@@ -108,6 +110,19 @@ class Backtest:
             for name in ("observed", "predicted")
         }
         return cells.assign(**named).groupby(["forecast", *named], observed=False).size().unstack()
+
+    def report(self, path: FilePath, *, polygons: Any = None) -> Path:
+        """Write the verdict, the plots and the tables as one self-contained HTML file.
+
+        Parameters
+        ----------
+        path : path-like
+        polygons : anything that `data.read_polygons` takes, optional
+            The regions' outlines, for a map of the skill.
+        """
+        from .page import compose
+
+        return compose(self, polygons).write(path)
 
     def at(self, level: str) -> pd.DataFrame:
         """Return the rows of `cells` at one of `levels`."""

@@ -1,27 +1,38 @@
-"""`backtest`: checking the request, running the folds, and gathering their scores."""
+"""`backtest`: running the folds, and gathering their scores."""
 
-import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
-from rich.console import Console
-from rich.progress import track
 
-from ...data.errors import ConvergenceWarning, InputError, suggestion
+from ...data.errors import ConvergenceWarning
 from ...data.files import FilePath
 from ...models.draws import RandomSeed
-from ...samplers.executors import AnyExecutor, Outcome, as_executor, run_tasks, warn_again, whole_seed
-from .hurdle import HurdleSubject
+from ...samplers.executors import (
+    AnyExecutor,
+    Outcome,
+    as_executor,
+    progress,
+    run_tasks,
+    warn_again,
+    whole_seed,
+)
+from .cache import FoldCache, read_fold, write_fold
 from .job import MCMC, Job
+from .request import (
+    SUBJECTS,
+    checked_forecast_options,
+    checked_measures,
+    checked_sample_options,
+    model_arguments,
+    model_name,
+)
 from .result import Backtest
-from .scoring import CLIMATOLOGY, MODEL, Measures
+from .scoring import CLIMATOLOGY, MODEL
 from .spans import Span, choose_spans, shown
 from .subject import Subject
-
-SUBJECTS: dict[str, type[Subject]] = {"hurdle": HurdleSubject}
 
 
 def backtest(
@@ -93,152 +104,88 @@ def backtest(
     >>> analysis.backtest(hurdle, table, graph, covariates=["rain"], test=("2014-01-06", "2016-01-03"))
     >>> analysis.backtest(hmm, counts, method="em", test=(1980, 2007), horizon=1)
     """
-    name = _model_name(model)
+    name = model_name(model)
     kind, executor = SUBJECTS[name], as_executor(executor)
-    measures = _measures(intervals, classes)
-    sampling = _sample_options(sample_options, method, executor, progressbar)
-    forecasting = _forecast_options(kind, forecast_options, draws)
-    subject = kind(_arguments(name, method, data, options, freq))
+    measures = checked_measures(intervals, classes)
+    sampling = checked_sample_options(sample_options, method, executor, progressbar)
+    forecasting = checked_forecast_options(kind, forecast_options, draws)
+    subject = kind(model_arguments(name, method, data, options, freq))
     spans = choose_spans(subject.times, subject.period, subject.locate, test, horizon)
     seed = whole_seed(random_seed)
-    jobs = {
-        span: Job(
+    kept = None if cache is None else FoldCache(cache, seeded=random_seed is not None)
+
+    def job_of(span: Span) -> Job:
+        return Job(
             _name(subject, span), kind, subject.fold(span), method, sampling, forecasting, measures, seed
         )
-        for span in spans
-    }
 
-    outcomes: dict[Span, Outcome[pd.DataFrame]] = {}
-    resumed = set(outcomes)
-    waiting = {span: job for span, job in jobs.items() if span not in resumed}
-    finished = run_tasks(waiting, executor)
-    if progressbar and waiting:
-        finished = track(
-            finished, f"Fitting {len(waiting):,} fold(s)", len(waiting), console=Console(stderr=True)
-        )
-    for span, outcome in finished:
-        outcomes[span] = outcome
+    with progress(len(spans), "Folds", shown=progressbar) as advance:
+        done = _run_folds(spans, job_of, executor, kept, advance)
 
     said: dict[tuple[type[Warning], str], list[str]] = {}
-    for span, job in jobs.items():
-        for warning in outcomes[span].warnings:
-            said.setdefault(warning, []).append(job.name)
-    for warning, names in said.items():
-        warn_again(
-            [warning], f"Holding out {names[0]}{f' (and in {len(names) - 1} more)' * (len(names) > 1)}: "
-        )
+    for fold in done:
+        for warning in fold.outcome.warnings:
+            said.setdefault(warning, []).append(_name(subject, fold.span))
+    for warning, (first, *others) in said.items():
+        warn_again([warning], f"Holding out {first}{f' (and in {len(others)} more)' * bool(others)}: ")
+    cells = _cells(subject, done)
+    levels = {level: kind.meanings[level] for level in cells["level"].cat.categories}
     return Backtest(
-        name,
-        _cells(subject, jobs, outcomes),
-        _folds(subject, spans, outcomes, resumed),
-        dict(kind.meanings),
-        kind.region_name,
-        measures.intervals,
-        measures.classes,
+        name, cells, _folds(subject, done), levels, kind.region_name, measures.intervals, measures.classes
     )
 
 
-def _model_name(model: ModuleType | str) -> str:
-    for name, kind in SUBJECTS.items():
-        if model is kind.model or (isinstance(model, str) and model == name):
-            return name
-    given = (
-        f"{model!r}{suggestion(model, SUBJECTS)}" if isinstance(model, str) else f"a {type(model).__name__}"
-    )
-    raise InputError(
-        f"backtest builds and fits each fold itself. Its first argument is one of {', '.join(SUBJECTS)}, "
-        f"from claimzoo.models, not {given}."
-    )
+class _Done(NamedTuple):
+    span: Span
+    periods: pd.Index
+    outcome: Outcome[pd.DataFrame]
+    resumed: bool
 
 
-def _arguments(
-    name: str, method: str, data: tuple[Any, ...], options: dict[str, Any], freq: str | None
-) -> dict[str, Any]:
-    """Return every argument of the model's `build` or `estimate` by name, defaults included."""
-    kind = SUBJECTS[name]
-    if method not in (methods := (MCMC, *kind.estimators)):
-        raise InputError(
-            f"For the {name} model, method is {' or '.join(map(repr, methods))}, not {method!r}."
-        )
-    verb = "build" if method == MCMC else "estimate"
-    signature = inspect.signature(getattr(kind.model, verb))
-    if freq is not None and name not in ("hurdle", "glmm"):
-        raise InputError(f"freq is for the hurdle and glmm models. The {name} model has periods of its own.")
-    for option in options.keys() - signature.parameters.keys():
-        raise InputError(
-            f"Neither backtest nor {name}.{verb} takes {option!r}{suggestion(option, signature.parameters)}. "
-            "Options of the sampler go in sample_options=, and those of the forecast in forecast_options=."
-        )
-    try:
-        bound = signature.bind(*data, **options)
-    except TypeError as error:
-        raise InputError(f"backtest takes the data and options of {name}.{verb}: {error}.") from None
-    bound.apply_defaults()
-    shared = {"freq": freq} if freq is not None else {}
-    return bound.arguments | shared | ({"method": method} if "method" in signature.parameters else {})
+def _run_folds(
+    spans: list[Span],
+    job_of: Callable[[Span], Job],
+    executor: AnyExecutor,
+    cache: FoldCache | None,
+    advance: Callable[[], None],
+) -> list[_Done]:
+    """Read each fold from the cache, or else run it and keep it at once."""
+    done, periods = [], {}
 
+    # One fold is cut at a time: together their training tables could be hundreds of times the data.
+    def unfinished() -> Iterator[tuple[tuple[Span, Path | None], Job]]:
+        for span in spans:
+            job = job_of(span)
+            periods[span], path = job.fold.periods, cache.path_of(job) if cache else None
+            if path and (outcome := read_fold(path)):
+                done.append(_Done(span, periods[span], outcome, resumed=True))
+                advance()
+            else:
+                yield (span, path), job
 
-def _measures(intervals: Sequence[float], classes: Sequence[int]) -> Measures:
-    levels, bounds = np.atleast_1d(intervals), np.atleast_1d(classes)
-    if levels.dtype.kind != "f" or not levels.size or not ((levels > 0) & (levels < 1)).all():
-        raise InputError(f"intervals must lie between 0 and 1, such as (0.5, 0.9), not {intervals!r}.")
-    if bounds.dtype.kind not in "iu" or (np.diff(bounds, prepend=0) <= 0).any():
-        raise InputError(f"classes must be rising whole numbers from 1 up, such as (1, 4), not {classes!r}.")
-    return Measures(tuple(np.unique(levels).tolist()), tuple(bounds.tolist()))
-
-
-def _sample_options(
-    given: Mapping[str, Any] | None, method: str, executor: AnyExecutor, progressbar: bool
-) -> dict[str, Any]:
-    if given and method != MCMC:
-        raise InputError(f"sample_options cannot go with method={method!r}, which does not sample.")
-    for name in {"random_seed", "executor"} & set(given or ()):
-        raise InputError(f"Give {name} to backtest itself, not in sample_options.")
-    # A worker has been given one core, and Dask's may not start processes.
-    return {"progressbar": False} | ({} if executor is None else {"cores": 1}) | dict(given or {})
-
-
-def _forecast_options(kind: type[Subject], given: Mapping[str, Any] | None, draws: int) -> dict[str, Any]:
-    if isinstance(draws, bool) or not isinstance(draws, int | np.integer) or draws < 2:
-        raise InputError(f"draws must be a whole number from 2 up, not {draws!r}.")
-    taken = {
-        "idata",
-        "table",
-        "freq",
-        "years",
-        "periods",
-        "recent",
-        "exposure",
-        "keep_rows",
-        "draws",
-        "random_seed",
-    }
-    valid = [name for name in inspect.signature(kind.model.forecast).parameters if name not in taken]
-    for name in set(given or ()) - set(valid):
-        reason = "is set by backtest" if name in taken else f"is unknown{suggestion(name, valid)}"
-        raise InputError(f"In forecast_options, {name!r} {reason}. It may hold {', '.join(valid)}.")
-    return dict(given or {}) | {"draws": int(draws)}
+    for (span, path), outcome in run_tasks(unfinished(), executor):
+        if path:
+            write_fold(path, outcome)
+        done.append(_Done(span, periods[span], outcome, resumed=False))
+        advance()
+    return sorted(done, key=lambda fold: fold.span)
 
 
 def _name(subject: Subject, span: Span) -> str:
     return " to ".join(dict.fromkeys(shown(subject.times[at]) for at in (span.start, span.stop - 1)))
 
 
-def _cells(
-    subject: Subject, jobs: dict[Span, Job], outcomes: dict[Span, Outcome[pd.DataFrame]]
-) -> pd.DataFrame:
+def _cells(subject: Subject, done: list[_Done]) -> pd.DataFrame:
     parts = []
-    for number, (span, job) in enumerate(jobs.items(), start=1):
-        scored = outcomes[span].value
-        period = scored["period"].to_numpy()
-        placed = {"time": job.fold.periods[period], "fold": number, "lead": period + 1}
-        parts.append(scored.drop(columns="period").assign(**placed))
+    for number, fold in enumerate(done, start=1):
+        period = fold.outcome.value["period"].to_numpy()
+        placed = {"time": fold.periods[period], "fold": number, "lead": period + 1}
+        parts.append(fold.outcome.value.drop(columns="period").assign(**placed))
     cells = pd.concat(parts, ignore_index=True)
-    regions = cells["region"].tolist()
     orders = {
         "forecast": [MODEL, CLIMATOLOGY],
-        "level": list(subject.meanings),
-        "region": list(dict.fromkeys(regions)),
+        "level": [level for level in subject.meanings if (cells["level"] == level).any()],
+        "region": sorted(dict.fromkeys(cells["region"]), key=lambda region: region == ""),
     }
     cells = cells.assign(
         **{name: pd.Categorical(cells[name].tolist(), order) for name, order in orders.items()}
@@ -247,18 +194,16 @@ def _cells(
     return cells[[*keys, *cells.columns.drop(keys)]].sort_values(keys, ignore_index=True)
 
 
-def _folds(
-    subject: Subject, spans: list[Span], outcomes: dict[Span, Outcome[pd.DataFrame]], resumed: set[Span]
-) -> pd.DataFrame:
+def _folds(subject: Subject, done: list[_Done]) -> pd.DataFrame:
     rows = [
         {
             "trained_to": subject.times[span.start - 1],
             "first": subject.times[span.start],
             "last": subject.times[span.stop - 1],
-            "converged": not any(issubclass(kind, ConvergenceWarning) for kind, _ in outcomes[span].warnings),
-            "resumed": span in resumed,
-            "warnings": " ".join(text for _, text in outcomes[span].warnings),
+            "converged": not any(issubclass(kind, ConvergenceWarning) for kind, _ in outcome.warnings),
+            "resumed": resumed,
+            "warnings": " ".join(text for _, text in outcome.warnings),
         }
-        for span in spans
+        for span, _, outcome, resumed in done
     ]
-    return pd.DataFrame(rows, pd.RangeIndex(1, len(spans) + 1, name="fold"))
+    return pd.DataFrame(rows, pd.RangeIndex(1, len(done) + 1, name="fold"))

@@ -32,9 +32,11 @@ def choose_spans(
     horizon: int | None,
 ) -> list[Span]:
     """Return each fold's span. `period` numbers the period of each time, and `find` looks up a pair."""
-    starts = np.flatnonzero(np.diff(period, prepend=period[0] - 1))
+    starts = np.unique(period, return_index=True)[1]
     if len(starts) < 2:
-        raise InputError("The data has only one period, and a back-test needs one to fit and one to score.")
+        raise InputError(
+            "The data has fewer than two periods, and a back-test needs one to fit and one to score."
+        )
     if test is None:
         test = max(1, round(_DEFAULT_SHARE * len(starts)))
     if isinstance(test, int | np.integer) and not isinstance(test, bool):

@@ -1,5 +1,6 @@
 """What a back-test needs to know of a model: how to cut its data in time, and how to read its forecast."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...data.errors import DataWarning
 from ...data.stack import InferenceData, get_group
 from ..scores import Floats
 from .spans import Span, locate
@@ -123,3 +125,11 @@ def grid_sum(row: NDArray[Any], column: NDArray[Any], values: Floats, shape: tup
 def rates(claims: Floats, size: Floats) -> Floats:
     """Return claims for each unit of size, and NaN where there is no size."""
     return claims / np.where(size > 0, size, np.nan)
+
+
+def warn_unscored(rows: int | np.integer) -> None:
+    """Say how many held-out rows were left out, if any."""
+    if rows:
+        warnings.warn(
+            f"{rows:,} held-out row(s) have missing values, and are not scored.", DataWarning, stacklevel=2
+        )

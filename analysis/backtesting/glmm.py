@@ -1,0 +1,67 @@
+"""The mixed model under test: claims by group and period, given the covariates and exposure."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...data import columns
+from ...data.errors import InputError
+from ...data.stack import InferenceData
+from ...data.tables import read_table
+from ...models import glmm
+from ...models.glmm.periods import Timeline
+from .spans import Span
+from .subject import Fold, Subject, Target, drawn, grid_sum, rates, warn_unscored
+
+
+class GlmmSubject(Subject):
+    model = glmm
+    estimators = ("pql",)
+    region_name = "group"
+    meanings: ClassVar = {"region": "claims of each group", "total": "claims of all groups"}
+
+    def __init__(self, arguments: dict[str, Any]) -> None:
+        self.arguments, self.table = arguments, read_table(arguments["table"])
+        table, time, exposure = self.table, arguments["time"], arguments["exposure"]
+        self.group, self.groups = columns.labels(table, arguments["group"])
+        self.claims = columns.counts(table, arguments["count"])
+        self.size = np.ones(len(table)) if exposure is None else columns.numbers(table, exposure)
+        self.known = ~np.isnan(self.claims) & ((self.size != 0) | (self.claims > 0))
+        if not self.known.any():
+            raise InputError(f"No row has a count in column {arguments['count']!r}.")
+        timeline = Timeline.of(table, time, arguments["freq"])
+        row_period = timeline.periods(table, time)
+        self.period = np.unique(row_period[self.known])
+        timeline.check_span(self.period, time, arguments["max_periods"])
+        self.times, self.position = (
+            pd.Index(timeline.labels(self.period)),
+            self.period.searchsorted(row_period),
+        )
+
+    def fold(self, span: Span) -> Fold:
+        before = self.position < span.start
+        within = ~before & (self.position < span.stop)
+        held = within & self.known
+        warn_unscored(np.count_nonzero(within & np.isnan(self.claims)))
+        rows = self.known & (before | within)
+        claims, size = (
+            grid_sum(self.group[rows], self.position[rows], values[rows], (len(self.groups), span.stop))
+            for values in (self.claims, self.size)
+        )
+        scored, past, future = np.unique(self.group[held]), slice(span.start), slice(*span)
+        names, observed = [self.groups[k] for k in scored], claims[scored, future]
+        series = np.broadcast_to(scored[:, None], observed.shape)
+        ahead = self.table.loc[held].drop(columns=columns.find(self.table, self.arguments["count"]))
+        return Fold(
+            self.arguments | {"table": self.table.loc[before]},
+            {"table": ahead, "groups": names},
+            self.times[future],
+            [Target(names, observed, rates(claims, size)[:, past].T, size[scored, future], series)],
+        )
+
+    @staticmethod
+    def predict(idata: InferenceData, ahead: dict[str, Any], **options: Any) -> list[NDArray[Any]]:
+        claims = drawn(glmm.forecast(idata, ahead["table"], keep_rows=False, **options), "cell_total")
+        return [claims.values[:, columns.match_labels(ahead["groups"], claims["group"].values.tolist())]]

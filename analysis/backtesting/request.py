@@ -1,0 +1,113 @@
+"""Checking the arguments of a back-test, before any fold is fitted."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ...data.errors import InputError, suggestion
+from ...samplers.executors import (
+    AnyExecutor,
+)
+from .glmm import GlmmSubject
+from .hmm import HmmSubject
+from .hurdle import HurdleSubject
+from .job import MCMC
+from .scoring import Measures
+from .storms import StormsSubject
+from .subject import Subject
+from .triangle import TriangleSubject
+
+SUBJECTS: dict[str, type[Subject]] = {
+    "hurdle": HurdleSubject,
+    "triangle": TriangleSubject,
+    "hmm": HmmSubject,
+    "glmm": GlmmSubject,
+    "storms": StormsSubject,
+}
+
+
+def model_name(model: ModuleType | str) -> str:
+    for name, kind in SUBJECTS.items():
+        if model is kind.model or (isinstance(model, str) and model == name):
+            return name
+    given = (
+        f"{model!r}{suggestion(model, SUBJECTS)}" if isinstance(model, str) else f"a {type(model).__name__}"
+    )
+    raise InputError(
+        f"backtest builds and fits each fold itself. Its first argument is one of {', '.join(SUBJECTS)}, "
+        f"from claimzoo.models, not {given}."
+    )
+
+
+def model_arguments(
+    name: str, method: str, data: tuple[Any, ...], options: dict[str, Any], freq: str | None
+) -> dict[str, Any]:
+    """Return every argument of the model's `build` or `estimate` by name, defaults included."""
+    kind = SUBJECTS[name]
+    if method not in (methods := (MCMC, *kind.estimators)):
+        raise InputError(
+            f"For the {name} model, method is {' or '.join(map(repr, methods))}, not {method!r}."
+        )
+    verb = "build" if method == MCMC else "estimate"
+    signature = inspect.signature(getattr(kind.model, verb))
+    if freq is not None and name not in ("hurdle", "glmm"):
+        raise InputError(f"freq is for the hurdle and glmm models. The {name} model has periods of its own.")
+    for option in options.keys() - signature.parameters.keys():
+        raise InputError(
+            f"Neither backtest nor {name}.{verb} takes {option!r}{suggestion(option, signature.parameters)}. "
+            "Options of the sampler go in sample_options=, and those of the forecast in forecast_options=."
+        )
+    try:
+        bound = signature.bind(*data, **options)
+    except TypeError as error:
+        raise InputError(f"backtest takes the data and options of {name}.{verb}: {error}.") from None
+    bound.apply_defaults()
+    shared = {"freq": freq} if freq is not None else {}
+    return bound.arguments | shared | ({"method": method} if "method" in signature.parameters else {})
+
+
+def checked_measures(intervals: Sequence[float], classes: Sequence[int]) -> Measures:
+    levels, bounds = np.atleast_1d(intervals), np.atleast_1d(classes)
+    if levels.dtype.kind != "f" or not levels.size or not ((levels > 0) & (levels < 1)).all():
+        raise InputError(f"intervals must lie between 0 and 1, such as (0.5, 0.9), not {intervals!r}.")
+    if bounds.dtype.kind not in "iu" or (np.diff(bounds, prepend=0) <= 0).any():
+        raise InputError(f"classes must be rising whole numbers from 1 up, such as (1, 4), not {classes!r}.")
+    return Measures(tuple(np.unique(levels).tolist()), tuple(bounds.tolist()))
+
+
+def checked_sample_options(
+    given: Mapping[str, Any] | None, method: str, executor: AnyExecutor, progressbar: bool
+) -> dict[str, Any]:
+    if given and method != MCMC:
+        raise InputError(f"sample_options cannot go with method={method!r}, which does not sample.")
+    for name in {"random_seed", "executor"} & set(given or ()):
+        raise InputError(f"Give {name} to backtest itself, not in sample_options.")
+    # A worker has been given one core, and Dask's may not start processes.
+    return {"progressbar": False} | ({} if executor is None else {"cores": 1}) | dict(given or {})
+
+
+def checked_forecast_options(
+    kind: type[Subject], given: Mapping[str, Any] | None, draws: int
+) -> dict[str, Any]:
+    if isinstance(draws, bool) or not isinstance(draws, int | np.integer) or draws < 2:
+        raise InputError(f"draws must be a whole number from 2 up, not {draws!r}.")
+    taken = {
+        "idata",
+        "table",
+        "freq",
+        "years",
+        "periods",
+        "recent",
+        "exposure",
+        "keep_rows",
+        "draws",
+        "random_seed",
+    }
+    valid = [name for name in inspect.signature(kind.model.forecast).parameters if name not in taken]
+    for name in set(given or ()) - set(valid):
+        reason = "is set by backtest" if name in taken else f"is unknown{suggestion(name, valid)}"
+        raise InputError(f"In forecast_options, {name!r} {reason}. It may hold {', '.join(valid)}.")
+    return dict(given or {}) | {"draws": int(draws)}

@@ -1,0 +1,164 @@
+"""From the flags of each model's `fit` to the arguments of `analysis.backtest`.
+
+A flag that is not named here goes to the argument of the same name, if it was given.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import typer
+
+from . import options
+from .models import hmm, storms, triangle
+
+NOT_FOR_BACKTESTS = {"hmm": ("compare_states",), "triangle": ("max_points", "max_values")}
+
+
+class Request(NamedTuple):
+    """The positional and the named arguments of a back-test, and the outlines for its map."""
+
+    data: tuple[Any, ...]
+    options: dict[str, Any]
+    polygons: Any = None
+
+
+def _hurdle(
+    sampled: list[str],
+    file: Path,
+    covariates: list[str],
+    graph: list[Path] | None,
+    polygons: Path | None,
+    islands: list[str] | None,
+    weight: str | None,
+    distance: str | None,
+    scored_freq: str,
+    priors: str,
+    **flags: Any,
+) -> Request:
+    from .. import data
+
+    if not graph and (islands or weight or distance):
+        raise typer.BadParameter("--islands, --weight and --distance describe the --graph, which is missing.")
+    outlines, neighbours = _outlines(polygons), None
+    if graph:
+        linked = data.read_graph(graph, weight=weight, distance=distance)
+        neighbours = data.read_graph(linked, regions=[*(outlines or ()), *options.split_names(islands)])
+    named = options.given(
+        covariates=options.split_names(covariates), freq=scored_freq, priors=_priors(priors), **flags
+    )
+    return Request((file, neighbours), named, outlines)
+
+
+def _triangle(
+    sampled: list[str],
+    file: Path,
+    dispersion: str | None,
+    method: str | None,
+    priors: str | None,
+    **flags: Any,
+) -> Request:
+    from ..data.triangle_readers import read_triangle
+
+    terms = {name: True for name in ("calendar_effects", "smooth", "overdispersion") if flags.pop(name)}
+    sampled = [*terms, *sampled, *options.given(priors=priors)]
+    method = method or ("mcmc" if sampled else "exact")
+    _refuse_unless(method == "mcmc", sampled, method)
+    shared = {name: flags.pop(name) for name in ("horizon", "random_seed")}
+    named = options.given(
+        dispersion=triangle._dispersion(dispersion), priors=_priors(priors), **shared, **terms
+    )
+    return Request((read_triangle(file, **options.given(**flags)),), named | {"method": method})
+
+
+def _hmm(
+    sampled: list[str],
+    file: Path,
+    period: str,
+    season: str | None,
+    date: str | None,
+    years: str | None,
+    until: str | None,
+    max_years: int | None,
+    priors: str,
+    **flags: Any,
+) -> Request:
+    from ..models.hmm import count_events
+
+    method = flags["method"]
+    _refuse_unless(method == "mcmc", [*sampled, *options.given(priors=_priors(priors))], method)
+    _refuse_unless(method != "mcmc", list(options.given(starts=flags["starts"])), method)
+    if (date is None) != (years is None) or (date is None and until) or (date and flags["exposure"]):
+        raise typer.BadParameter("a list of events needs both --date and --years, and takes no --exposure.")
+    layout: dict[str, Any] = {
+        "period": None if period.casefold() == "none" else period,
+        "season": hmm._split(season),
+    }
+    table: Any = file
+    if date is not None:
+        table = count_events(
+            file, hmm._split(years), date=date, until=until, **layout, **options.given(max_years=max_years)
+        )
+        del flags["year"], flags["count"]
+    return Request((table,), options.given(priors=_priors(priors), **flags) | layout)
+
+
+def _glmm(sampled: list[str], file: Path, priors: str, family: str, **flags: Any) -> Request:
+    method = flags["method"]
+    flags |= {name: options.split_names(flags[name]) for name in ("covariates", "categorical")}
+    bayesian = options.given(priors=_priors(priors), family=None if family == "poisson" else family)
+    _refuse_unless(method == "mcmc", [*sampled, *bayesian], method)
+    _refuse_unless(method == "pql", [name for name in ("residual", "max_iterations") if flags[name]], method)
+    if method == "mcmc" and (
+        sigmas := options.given(**{name: flags.pop(name) for name in ("sigma_group", "sigma_time")})
+    ):
+        if "priors" in bayesian:
+            raise typer.BadParameter("--priors paper cannot go with a fixed sigma.")
+        bayesian["priors"] = sigmas
+    return Request((file,), options.given(**flags) | bayesian)
+
+
+def _storms(
+    sampled: list[str],
+    file: Path,
+    phases: Path,
+    first_year: int | None,
+    last_year: int | None,
+    polygons: Path | None,
+    harmonics: str,
+    phase: str | None,
+    priors: str,
+    **flags: Any,
+) -> Request:
+    if not harmonics.isdecimal():
+        raise typer.BadParameter(
+            f"in a back-test --harmonics takes a whole number, not {harmonics!r}: a choice made on the whole "
+            "record would have seen the held-out years."
+        )
+    named = options.given(harmonics=int(harmonics), priors=_priors(priors), **flags)
+    named["forecast_options"] = options.given(phase=storms._parse_phase(phase))
+    return Request((file, storms._read_phases(phases, first_year, last_year)), named, _outlines(polygons))
+
+
+def _priors(choice: str | None) -> str | None:
+    return None if choice is None else options.PriorSet(choice).argument()
+
+
+def _outlines(path: Path | None) -> Any:
+    from ..data.polygons import read_polygons
+
+    return None if path is None else read_polygons(path)
+
+
+def _refuse_unless(allowed: bool, flags: list[str], method: str) -> None:
+    if flags and not allowed:
+        raise typer.BadParameter(f"--{flags[0].replace('_', '-')} cannot go with --method {method}.")
+
+
+INPUTS: dict[str, Callable[..., Request]] = {
+    "hurdle": _hurdle,
+    "triangle": _triangle,
+    "hmm": _hmm,
+    "glmm": _glmm,
+    "storms": _storms,
+}
