@@ -148,13 +148,13 @@ def _covariates(panel: Panel, parameters: pd.DataFrame) -> list[str]:
 
 def _variation(panel: Panel, parameters: pd.DataFrame) -> str:
     group, time, rho = parameters.loc[["sigma_group", "sigma_time", "rho"], "mean"]
-    lasting = "The groups show no lasting differences."
+    lasting = "The fit has no lasting differences between groups."
     if group > 0:
         lasting = (
             f"Two groups in three have a lasting rate within a factor of {np.exp(group):.2f} of typical."
         )
     if time == 0:
-        return f"{lasting} Their rates do not drift."
+        return f"{lasting} The fit has no drift within groups."
     return (
         f"{lasting} A group's rate also drifts, by a factor of about {np.exp(time):.2f} a "
         f"{panel.layout.timeline.period_name}, with a correlation of {rho:.2f} from one to the next."
