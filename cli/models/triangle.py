@@ -72,15 +72,15 @@ def fit(
     from ...samplers.sampling import sample
 
     terms = {"calendar_effects": calendar_effects, "smooth": smooth, "overdispersion": overdispersion}
-    run = _given(draws=draws, tune=tune, chains=chains)
-    sampled = [name for name, on in terms.items() if on] + list(run) + list(_given(priors=priors))
+    run = options.given(draws=draws, tune=tune, chains=chains)
+    sampled = [name for name, on in terms.items() if on] + list(run) + list(options.given(priors=priors))
     if method is Method.exact and sampled:
         raise InputError(
             f"--{sampled[0].replace('_', '-')} needs sampling, so it cannot go with --method exact."
         )
     output.prepare_folder(out)
-    names = _given(origin=origin, development=development, value=value, exposure=exposure)
-    reading = _given(
+    names = options.given(origin=origin, development=development, value=value, exposure=exposure)
+    reading = options.given(
         development_grain=development_grain, valuation=valuation, blanks=blanks, negatives=negatives
     )
     claims = read_triangle(file, cumulative=cumulative, **names, **reading)
@@ -91,7 +91,7 @@ def fit(
     else:
         idata = triangle.estimate(claims, _dispersion(dispersion))
     output.write_fit(
-        idata, out, **_given(random_seed=random_seed, max_points=max_points, max_values=max_values)
+        idata, out, **options.given(random_seed=random_seed, max_points=max_points, max_values=max_values)
     )
 
 
@@ -111,9 +111,11 @@ def forecast(
     out = fit.parent if out is None else out
     output.prepare_folder(out)
     idata = load(fit)
-    drawn = triangle.forecast(idata, draws=draws, random_seed=random_seed, **_given(max_values=max_values))
+    drawn = triangle.forecast(
+        idata, draws=draws, random_seed=random_seed, **options.given(max_values=max_values)
+    )
     found = triangle.predictive(
-        idata if "estimates" in group_names(idata) else drawn, **_given(max_points=max_points)
+        idata if "estimates" in group_names(idata) else drawn, **options.given(max_points=max_points)
     )
     tables = {f"forecast_by_{by}": found.summary(by) for by in ("origin", "development", "calendar", "cell")}
     output.write_forecast(drawn, out, {"forecast_total": found.summary(), **tables})
@@ -130,11 +132,6 @@ def demo(out: Path) -> None:
         "Insurance. The dispersion is estimated from the deviance, as in their section 3.5."
     )
     output.write_fit(triangle.estimate(example_triangle(), "deviance"), out, notes=note)
-
-
-def _given(**flags: Any) -> dict[str, Any]:
-    """Keep the flags that were set, so that the library's own defaults apply to the rest."""
-    return {name: value for name, value in flags.items() if value is not None}
 
 
 def _dispersion(text: str | None) -> Any:

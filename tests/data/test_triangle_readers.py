@@ -135,8 +135,9 @@ def test_files_as_spreadsheets_save_them(tmp_path):
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         long().head(1).to_excel(book, sheet_name="other", index=False)
         wide(cars=[1.5, 2, 3, 4]).to_excel(book, sheet_name="counts", index=False, startrow=2)
-    for name, options in (("french.csv", {}), ("book.xlsx", {"sheet": "counts"})):
-        triangle = read_triangle(tmp_path / name, exposure="Cars", **options)
+    with pytest.warns(DataWarning, match="left out as totals"):
+        french = read_triangle(tmp_path / "french.csv", exposure="Cars")
+    for triangle in (french, read_triangle(tmp_path / "book.xlsx", exposure="Cars", sheet="counts")):
         assert_reads(triangle)
         assert triangle.exposure.tolist() == [1.5, 2, 3, 4]
     assert_reads(read_triangle(long().assign(remark="checked")))
