@@ -1,0 +1,166 @@
+"""How well a fit predicts each group's claims in each period: log-likelihoods and replicates."""
+
+from typing import Literal
+
+import numpy as np
+from scipy.special import gammaln
+
+from ...data.errors import InputError
+from ...data.stack import InferenceData, get_group
+from ..draws import RandomSeed
+from ..mixing import log_mixed_counts
+from ..pointwise import MAX_VALUES, REPLICATES, flat_draws, thin, with_group
+from ..settings import read_settings
+from .cells import Cells, ar1_step
+from .covariance import Array
+from .families import MAX_LOG_RATE, draw_counts
+from .panel import Panel
+from .parameters import COMPONENTS, batches
+
+
+def log_likelihood(
+    idata: InferenceData, *, draws: int | None = None, max_values: int = MAX_VALUES
+) -> InferenceData:
+    """Return the fit with each cell's log-probability, for `az.loo` and `az.compare`.
+
+    A cell is one group's rows in one period. Its own effect, v[i] + u[i, t], is integrated out over its
+    normal distribution given the effects of the group's other cells.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit. It is not changed.
+    draws : int, optional
+        The most draws to use. The whole fit is thinned evenly to them.
+    max_values : int
+        Thin further, so that the new group holds at most so many numbers. Each takes 8 bytes.
+
+    Returns
+    -------
+    InferenceData
+        With `claims` (chain, draw, cell) in a `log_likelihood` group.
+    """
+    panel = Panel.from_fit(idata)
+    idata = thin(idata, draws, len(panel.cells), max_values)
+    drawn = _parameters(idata, panel)
+    order = np.argsort(panel.cell, kind="stable")
+    counts, cell = panel.counts[order], panel.cell[order]
+    starts = np.flatnonzero(np.diff(cell, prepend=-1))
+    result = np.empty((len(drawn["rho"]), len(panel.cells)))
+    for batch in batches(len(result), 4 * len(cell)):
+        some = {name: values[batch] for name, values in drawn.items()}
+        mean, sd = effect_given_others(panel.cells, some)
+        log_rate = _fixed_part(panel, some)[:, order] + mean[:, cell]
+        if "alpha" in some or panel.layout.zero_truncated:
+            family = {"alpha": some.get("alpha"), "zero_truncated": panel.layout.zero_truncated}
+            result[batch] = log_mixed_counts(counts, log_rate, sd, starts=starts, **family)
+        else:
+            # Poisson rows are a Poisson total, and a multinomial split that the effect has no part in.
+            total, log_total = (
+                np.add.reduceat(counts, starts),
+                np.logaddexp.reduceat(log_rate, starts, axis=1),
+            )
+            split = counts * (log_rate - log_total[:, cell]) - gammaln(counts + 1)
+            result[batch] = np.add.reduceat(split, starts, axis=1) + gammaln(total + 1)
+            result[batch] += log_mixed_counts(total, log_total, sd)
+    coords = {"cell": get_group(idata, "posterior")["cell"].values}
+    return with_group(idata, "log_likelihood", {"claims": (("cell",), result)}, coords)
+
+
+def posterior_predictive(
+    idata: InferenceData,
+    *,
+    time_effects: Literal["new", "fitted"] = "new",
+    draws: int | None = REPLICATES,
+    random_seed: RandomSeed = None,
+    max_values: int = MAX_VALUES,
+) -> InferenceData:
+    """Return the fit with replicates of its rows, for the fitted groups.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit. It is not changed.
+    time_effects : {"new", "fitted"}
+        New ones test the AR(1) process too. The fitted ones follow each cell's own counts, so they leave
+        only the variation within cells to check.
+    draws : int, optional
+        The most draws to use. The whole fit is thinned evenly to them.
+    random_seed : int or numpy.random.Generator, optional
+    max_values : int
+        Thin further, so that the new group holds at most so many numbers. Each takes 8 bytes.
+
+    Returns
+    -------
+    InferenceData
+        With `claims` (chain, draw, row) in a `posterior_predictive` group.
+    """
+    if time_effects not in ("new", "fitted"):
+        raise InputError(f'time_effects must be "new" or "fitted", not {time_effects!r}.')
+    panel, rng = Panel.from_fit(idata), np.random.default_rng(random_seed)
+    idata = thin(idata, draws, len(panel.cell), max_values)
+    drawn = _parameters(idata, panel)
+    claims = np.empty((len(drawn["rho"]), len(panel.cell)), np.int64)
+    for batch in batches(len(claims), len(panel.cell)):
+        some = {name: values[batch] for name, values in drawn.items()}
+        drift = some["time_effect"] if time_effects == "fitted" else _new_time_effects(panel.cells, some, rng)
+        effect = some["group_effect"][:, panel.cells.group] + drift
+        rate = np.exp(np.minimum(_fixed_part(panel, some) + effect[:, panel.cell], MAX_LOG_RATE))
+        alpha = some["alpha"][:, None] if "alpha" in some else None
+        claims[batch] = draw_counts(rng, rate, alpha, panel.layout.zero_truncated)
+    return with_group(idata, "posterior_predictive", {"claims": (("row",), claims)}, {"row": panel.rows})
+
+
+def effect_given_others(cells: Cells, drawn: dict[str, Array]) -> tuple[Array, Array]:
+    """Return the mean and sd (draws, cells) of each cell's v + u, given those of its group's other cells.
+
+    With Q the tridiagonal precision of an AR(1) of unit innovations, that of a group's sums is
+    (Q - c Q11'Q) / sigma_time^2, where c = sigma_group^2 / (sigma_time^2 + sigma_group^2 1'Q1).
+    """
+    lasting, drifting = drawn["sigma_group"][:, None] ** 2, drawn["sigma_time"][:, None] ** 2
+    effect = drawn["group_effect"][:, cells.group] + drawn["time_effect"]
+    link, variance = _steps(cells, drawn["rho"])
+
+    def times_q(values: Array) -> Array:
+        # A group's first link is zero, so nothing rolls from one group into another.
+        innovation = (values - link * np.roll(values, 1, axis=1)) / variance
+        return innovation - np.roll(link * innovation, -1, axis=1)
+
+    def by_group(values: Array) -> Array:
+        return cells.group_sums(values)[:, cells.group]
+
+    ones = times_q(np.ones_like(effect))
+    spread = drifting + lasting * by_group(ones)
+    shared = ones * lasting / np.where(spread > 0, spread, 1)
+    alone = np.bincount(cells.group)[cells.group] == 1
+    precision = np.where(alone, 1, 1 / variance + np.roll(link**2 / variance, -1, axis=1) - shared * ones)
+    mean = effect - (times_q(effect) - shared * by_group(ones * effect)) / precision
+    return np.where(alone, 0, mean), np.sqrt(
+        np.where(alone, lasting + drifting * variance, drifting / precision)
+    )
+
+
+def _parameters(idata: InferenceData, panel: Panel) -> dict[str, Array]:
+    names = ["intercept", *COMPONENTS, "group_effect", "time_effect"] + ["beta"] * bool(panel.design.size)
+    return flat_draws(idata, names + ["alpha"] * (read_settings(idata)["family"] == "negative_binomial"))
+
+
+def _fixed_part(panel: Panel, drawn: dict[str, Array]) -> Array:
+    log_rate = drawn["intercept"][:, None] + np.log(panel.exposure)
+    return log_rate + drawn["beta"] @ panel.design.T if "beta" in drawn else log_rate
+
+
+def _steps(cells: Cells, rho: Array) -> tuple[Array, Array]:
+    gaps, which = cells.distinct_gaps
+    link, variance = ar1_step(rho[:, None], gaps)
+    return link[:, which], variance[:, which]
+
+
+def _new_time_effects(cells: Cells, drawn: dict[str, Array], rng: np.random.Generator) -> Array:
+    link, variance = _steps(cells, drawn["rho"])
+    effect = rng.normal(0, drawn["sigma_time"][:, None] * np.sqrt(variance))
+    lengths = np.bincount(cells.group)
+    for step in range(1, lengths.max()):
+        at = cells.first[lengths > step] + step
+        effect[:, at] += link[:, at] * effect[:, at - 1]
+    return effect

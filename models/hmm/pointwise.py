@@ -1,0 +1,93 @@
+"""How well a fit predicts each observed year: log-likelihoods and replicates."""
+
+from typing import Literal
+
+import numpy as np
+
+from ...data.errors import InputError
+from ...data.stack import InferenceData
+from ..draws import RandomSeed
+from ..pointwise import MAX_VALUES, REPLICATES, thin, with_group
+from .counts import GRID, counts_of
+from .fits import filter_each, parameter_draws
+from .likelihood import period_means
+from .recursions import held_out, walk
+
+
+def log_likelihood(
+    idata: InferenceData,
+    *,
+    given: Literal["other_years", "past"] = "other_years",
+    draws: int | None = None,
+    max_values: int = MAX_VALUES,
+) -> InferenceData:
+    """Return the fit with each observed year's log-probability, for `az.loo` and `az.compare`.
+
+    The hidden states are summed out.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit. It is not changed.
+    given : {"other_years", "past"}
+        What the year's state is predicted from. Leaving one year out needs all the other years.
+        The densities given the past sum to the log-likelihood (eq. 10).
+    draws : int, optional
+        The most draws to use. The whole fit is thinned evenly to them.
+    max_values : int
+        Thin further, so that the new group holds at most so many numbers. Each takes 8 bytes.
+
+    Returns
+    -------
+    InferenceData
+        With `claims` (chain, draw, year) in a `log_likelihood` group.
+    """
+    if given not in ("other_years", "past"):
+        raise InputError(f'given must be "other_years" or "past", not {given!r}.')
+    counts = counts_of(idata)
+    seen = counts.at_risk.any(axis=1)
+    idata = thin(idata, draws, int(seen.sum()), max_values)
+    sets = parameter_draws(idata)
+    result = np.empty((len(sets.rate), seen.sum()))
+    for row, run in zip(result, filter_each(sets, counts), strict=True):
+        if given == "past":
+            row[:] = run.log_density[seen]
+        else:
+            row[:] = held_out(run.log_emission, run.log_filtered, run.at.transition, run.at.initial)[seen]
+    return with_group(idata, "log_likelihood", {"claims": (("year",), result)}, {"year": counts.years[seen]})
+
+
+def posterior_predictive(
+    idata: InferenceData,
+    *,
+    draws: int | None = REPLICATES,
+    random_seed: RandomSeed = None,
+    max_values: int = MAX_VALUES,
+) -> InferenceData:
+    """Return the fit with replicates of its counts, each on a new sequence of states.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit. It is not changed.
+    draws : int, optional
+        The most draws to use. The whole fit is thinned evenly to them.
+    random_seed : int or numpy.random.Generator, optional
+    max_values : int
+        Thin further, so that the new group holds at most so many numbers. Each takes 8 bytes.
+
+    Returns
+    -------
+    InferenceData
+        With `claims` (chain, draw, year, period) in a `posterior_predictive` group. As in `observed_data`,
+        a period that was not observed holds zero.
+    """
+    counts, rng = counts_of(idata), np.random.default_rng(random_seed)
+    idata = thin(idata, draws, counts.claims.size, max_values)
+    sets, at_risk = parameter_draws(idata), counts.at_risk
+    means = period_means(*sets[:3], len(counts.periods))
+    claims = np.empty((len(means), *at_risk.shape), np.int64)
+    for draw, mean in enumerate(means):
+        path = walk(sets.transition[draw], sets.initial[draw], rng.random(counts.years.size))
+        claims[draw] = rng.poisson(at_risk * mean[path])
+    return with_group(idata, "posterior_predictive", {"claims": (GRID, claims)}, counts.coords)

@@ -1,0 +1,88 @@
+"""How well a fit predicts each observed cell: log-likelihoods and replicates."""
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+from scipy.stats import nbinom
+
+from ...data.stack import InferenceData, get_group
+from ..draws import RandomSeed
+from ..pointwise import MAX_VALUES, REPLICATES, flat_draws, thin, with_group
+from ..settings import read_settings
+from .likelihood import draw_claims
+from .record import NAME, fitted_triangle
+
+
+def log_likelihood(
+    idata: InferenceData, *, draws: int | None = None, max_values: int = MAX_VALUES
+) -> InferenceData:
+    """Return the fit with each observed cell's log-probability, for `az.loo` and `az.compare`.
+
+    The quasi-Poisson density (section 3.4) is not normalised: compare only fits of the same `dispersion=`.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit. It is not changed.
+    draws : int, optional
+        The most draws to use. The whole fit is thinned evenly to them.
+    max_values : int
+        Thin further, so that the new group holds at most so many numbers. Each takes 8 bytes.
+
+    Returns
+    -------
+    InferenceData
+        With `claims` (chain, draw, cell) in a `log_likelihood` group.
+    """
+    idata, mean, sigma = _cell_means(idata, draws, max_values)
+    observed, dispersion = get_group(idata, "observed_data"), read_settings(idata)["dispersion"]
+    count, mean = observed["claims"].values / dispersion, mean / dispersion
+    if sigma is None:
+        result = xlogy(count, mean) - mean - gammaln(count + 1) - np.log(dispersion)
+    else:
+        result = nbinom.logpmf(count, sigma**-2, 1 / (1 + mean * sigma**2))
+    return with_group(idata, "log_likelihood", {"claims": (("cell",), result)}, observed.coords)
+
+
+def posterior_predictive(
+    idata: InferenceData,
+    *,
+    draws: int | None = REPLICATES,
+    random_seed: RandomSeed = None,
+    max_values: int = MAX_VALUES,
+) -> InferenceData:
+    """Return the fit with replicates of its observed cells.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit. It is not changed.
+    draws : int, optional
+        The most draws to use. The whole fit is thinned evenly to them.
+    random_seed : int or numpy.random.Generator, optional
+    max_values : int
+        Thin further, so that the new group holds at most so many numbers. Each takes 8 bytes.
+
+    Returns
+    -------
+    InferenceData
+        With `claims` (chain, draw, cell) in a `posterior_predictive` group.
+    """
+    idata, mean, sigma = _cell_means(idata, draws, max_values)
+    claims = draw_claims(np.random.default_rng(random_seed), mean, read_settings(idata)["dispersion"], sigma)
+    coords = get_group(idata, "observed_data").coords
+    return with_group(idata, "posterior_predictive", {"claims": (("cell",), claims)}, coords)
+
+
+def _cell_means(
+    idata: InferenceData, draws: int | None, max_values: int
+) -> tuple[InferenceData, np.ndarray, np.ndarray | None]:
+    """Return the thinned fit, its cells' means (draws, cells), and `sigma_cell` if it has one."""
+    triangle, settings = fitted_triangle(idata), read_settings(idata, NAME)
+    row, column = np.nonzero(triangle.observed)
+    idata = thin(idata, draws, row.size, max_values)
+    names = ["calendar_effect"] * settings["calendar_effects"] + ["sigma_cell"] * settings["overdispersion"]
+    drawn = flat_draws(idata, ["rate", *names])
+    mean = triangle.exposure[row] * drawn["rate"][:, column]
+    if "calendar_effect" in drawn:
+        mean *= np.exp(drawn["calendar_effect"])[:, triangle.calendar_index[row, column]]
+    return idata, mean, drawn["sigma_cell"][:, None] if "sigma_cell" in drawn else None
