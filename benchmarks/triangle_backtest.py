@@ -7,7 +7,6 @@ import sys
 import warnings
 from typing import Any
 
-import pymc as pm
 import triangle_bootstrap as bootstrap
 
 from claimzoo import samplers
@@ -45,7 +44,7 @@ def main(path: str) -> None:
     for options in SAMPLED:
         model = triangle.build(claims, **options)
         fit = samplers.sample(model, draws=2500, random_seed=1, progressbar=False)
-        elpd, pareto_k = pointwise_loo(pm.compute_log_likelihood(fit, model=model, progressbar=False))
+        elpd, pareto_k = pointwise_loo(triangle.log_likelihood(fit))
         name = ", ".join(f"`{option}`" for option in options) or "no option"
         total = triangle.predictive(fit, random_seed=1).total
         show(f"sampled, {name}", total, actual, f"{elpd.sum():.0f} ({(pareto_k > 0.7).sum()})")

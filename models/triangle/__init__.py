@@ -10,6 +10,7 @@ from .estimation import estimate, predict_count
 from .forecasting import forecast
 from .model import build
 from .outstanding import Predictive, predictive
+from .pointwise import log_likelihood, posterior_predictive
 from .poisson import DevianceTest
 from .record import fitted_triangle
 from .simulation import Simulation, simulate
@@ -24,6 +25,8 @@ __all__ = [
     "estimate",
     "fitted_triangle",
     "forecast",
+    "log_likelihood",
+    "posterior_predictive",
     "predict_count",
     "predictive",
     "rate_table",

@@ -82,9 +82,7 @@ def test_the_options_recover_the_truth(full, simulated):
 
 
 def test_compare_prefers_the_true_model(full, plain):
-    fits = {}
-    for name, (model, fit) in {"plain": plain, "full": full}.items():
-        fits[name] = pm.compute_log_likelihood(fit, model=model, progressbar=False)
+    fits = {"plain": triangle.log_likelihood(plain[1]), "full": triangle.log_likelihood(full[1])}
     assert az.compare(fits).index[0] == "full"
 
 
