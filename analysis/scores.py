@@ -1,7 +1,7 @@
 """Scores of a forecast that is given by its draws.
 
 Every function takes `draws` with the draws along the first axis, and `observed` in the shape of the other
-axes. It returns one number for each observation, and NaN where that is missing.
+axes. It returns one number for each observation, and NaN where that or one of its draws is missing.
 """
 
 import numpy as np
@@ -17,6 +17,8 @@ Floats = NDArray[np.float64]
 
 # A count that was drawn this often has its frequency known to about a fifth, and needs no smoothing.
 _ENOUGH_TIES = 25
+# Where the kernel spans more counts than this, all are smoothed: any left out would drain their neighbours.
+_SMALL_KERNEL = 1.5
 _LOGISTIC_SD = np.pi / np.sqrt(3)
 
 
@@ -43,9 +45,9 @@ def log_score(
 ) -> Floats:
     """Return minus the log of the probability that the forecast gave to the observation. Lower is better.
 
-    Raw frequencies would give an infinite score to any value that was not drawn. So a count drawn 25 times
-    or more keeps its frequency, rarer draws are spread by a kernel on the log scale, and the weight of one
-    more draw is spread very widely. The result is a distribution that sums to 1. Far out in its tail the
+    Raw frequencies would give an infinite score to any value that was not drawn. So a small count drawn 25
+    times or more keeps its frequency, other draws are spread by a kernel on the log scale, and the weight of
+    one more draw is spread very widely. The result is a distribution that sums to 1. Far out in its tail the
     score reflects this smoothing more than the model.
 
     Parameters
@@ -64,7 +66,7 @@ def log_score(
         raise InputError("Some observations are not whole numbers. For amounts, pass counts=False.")
     size = np.asarray(len(draws) if independent is None else independent, dtype=float)
     chance = (_count_probability if counts else _amount_density)(np.sort(draws, axis=0), observed, size)
-    return np.where(np.isnan(observed), np.nan, -np.log(chance))
+    return np.where(_unknown(draws, observed), np.nan, -np.log(chance))
 
 
 def pit(draws: ArrayLike, observed: ArrayLike, *, random_seed: RandomSeed = None) -> Floats:
@@ -81,7 +83,7 @@ def pit(draws: ArrayLike, observed: ArrayLike, *, random_seed: RandomSeed = None
     draws, observed = _checked(draws, observed)
     below, ties = (draws < observed).sum(axis=0), (draws == observed).sum(axis=0)
     rank = below + np.random.default_rng(random_seed).random(observed.shape) * (ties + 1)
-    return np.where(np.isnan(observed), np.nan, rank / (len(draws) + 1))
+    return np.where(_unknown(draws, observed), np.nan, rank / (len(draws) + 1))
 
 
 def interval(draws: ArrayLike, level: float = 0.9) -> tuple[Floats, Floats]:
@@ -112,7 +114,7 @@ def coverage(draws: ArrayLike, observed: ArrayLike, level: float = 0.9) -> Float
     """
     draws, observed = _checked(draws, observed)
     lower, upper = interval(draws, level)
-    return np.where(np.isnan(observed), np.nan, (lower <= observed) & (observed <= upper))
+    return np.where(_unknown(draws, observed), np.nan, (lower <= observed) & (observed <= upper))
 
 
 def _checked(draws: ArrayLike, observed: ArrayLike) -> tuple[Floats, Floats]:
@@ -127,17 +129,21 @@ def _checked(draws: ArrayLike, observed: ArrayLike) -> tuple[Floats, Floats]:
     return draws, observed
 
 
+def _unknown(draws: Floats, observed: Floats) -> NDArray[np.bool_]:
+    return np.isnan(observed) | np.isnan(draws).any(axis=0)
+
+
 def _count_probability(ordered: Floats, observed: Floats, size: Floats) -> Floats:
     steps = np.diff(ordered, axis=0)
     # Quasi-Poisson draws lie on multiples of the dispersion, and say nothing of the counts in between.
     spacing = np.min(np.where(steps > 0, steps, np.inf), axis=0, initial=np.inf)
     spacing = np.where(np.isfinite(spacing), spacing, 1)
-    common = _ties(ordered) * size >= _ENOUGH_TIES * len(ordered)
-    exact = common & (ordered % 1 == 0) & ((spacing <= 1) | (ordered == 0))
-
     centres = np.log1p(ordered)
-    poisson_width = size**-0.2 / np.sqrt(ordered + 1)
-    width = np.maximum(np.maximum(_bandwidth(centres, size), poisson_width), spacing / 2 / (ordered + 1))
+    least = np.maximum(size**-0.2 / np.sqrt(ordered + 1), np.log1p(spacing / 2 / (ordered + 1)))
+    width = np.maximum(_bandwidth(centres, size), least)
+    common = _ties(ordered) * size >= _ENOUGH_TIES * len(ordered)
+    small = (width * (ordered + 1) < _SMALL_KERNEL) & (spacing <= 1) & (ordered % 1 == 0)
+    exact = common & (small | (ordered == 0))
     low, high = np.where(observed > 0, np.log(observed + 0.5), -np.inf), np.log(observed + 1.5)
     scale = width / _LOGISTIC_SD
     spread = expit((high - centres) / scale) - expit((low - centres) / scale)

@@ -28,7 +28,7 @@ __all__ = [
     "plot_skill_map",
 ]
 
-_COLOURS = {"model": BLUE, "climatology": GREY}
+_COLOURS = {"model": BLUE, "climatology": "#9ca3af"}
 _NAMES = {
     "crps": "CRPS",
     "log_score": "Log score",
@@ -62,10 +62,10 @@ def plot_forecasts(result: "Backtest", level: str = "total", *, region: object =
     model, baseline = (cells[cells["forecast"] == name] for name in _COLOURS)
     figure, (ax,) = panels(size=(9, 3.8))
     x = _time_axis(ax, model["time"])
-    edges = _edges(x)
+    edges, period = _steps(x)
 
     def steps(values: pd.Series) -> np.ndarray:
-        return np.repeat(values.to_numpy(), 2)
+        return np.append(values.to_numpy(), np.nan)[period]
 
     ends = [name.removeprefix("lower_") for name in cells.columns if name.startswith("lower_")]
     for shade, end in enumerate(reversed(ends), start=1):
@@ -275,10 +275,12 @@ def _time_axis(ax: Any, times: pd.Series) -> np.ndarray:
     return np.arange(len(times), dtype=float)
 
 
-def _edges(x: np.ndarray) -> np.ndarray:
-    """Return the left and the right edge of each period in turn."""
-    half = np.diff(x).min() / 2 if len(x) > 1 else 0.5
-    return np.column_stack([x - half, x + half]).ravel()
+def _steps(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return both edges of each period in turn, and whose they are: -1 marks a break between periods."""
+    width = np.diff(x).min() if len(x) > 1 else 1.0
+    breaks = 2 * np.flatnonzero(np.diff(x) > 1.5 * width) + 2
+    edges, period = np.column_stack([x - width / 2, x + width / 2]).ravel(), np.arange(len(x)).repeat(2)
+    return np.insert(edges, breaks, edges[breaks]), np.insert(period, breaks, -1)
 
 
 def _sentence(text: str) -> str:
