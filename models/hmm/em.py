@@ -223,3 +223,12 @@ def climb(
         if not history[iteration] - history[iteration - 1] > tolerance:
             return at, iteration + 1
     return at, history.size
+
+
+def run_em(
+    start: Parameters, patterns: Patterns, *, free_start: bool, tolerance: float, max_iterations: int
+) -> tuple[Parameters, Floats]:
+    """Climb from `start`. Return the end, and the log-likelihood at each iteration, less its constant."""
+    history = np.empty(max_iterations + 1)
+    end, written = climb(start, patterns, free_start, float(tolerance), history)
+    return end, history[:written].copy()

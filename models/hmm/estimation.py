@@ -15,13 +15,13 @@ from ..draws import RandomSeed
 from ..settings import read_settings, settings_dataset
 from .counts import MAX_GAP, Counts, OrderBy, check_fittable, check_order_by, check_whole, read_counts
 from .direct import maximise, standard_errors
-from .em import LEAST_SHAPE, MOST_SHAPE, climb
+from .em import LEAST_SHAPE, MOST_SHAPE, run_em
 from .fits import as_dataset
 from .likelihood import Parameters, log_constants
 from .periods import Season
 from .recursions import Floats
 from .scaled import LEAST_PROBABILITY
-from .starts import checked_parameters, random_start
+from .starts import checked_parameters, in_order, random_starts
 from .states import state_problems
 
 # Starts that end within this log-likelihood of each other count as finding the same optimum.
@@ -92,20 +92,15 @@ def estimate(
     def run(start: Parameters) -> tuple[Parameters, Floats]:
         if method == "direct":
             return maximise(start, counts, tolerance, max_iterations)
-        history = np.empty(max_iterations + 1)
-        end, written = climb(start, counts.patterns, free_start, float(tolerance), history)
-        return end, history[:written].copy()
+        return run_em(
+            start, counts.patterns, free_start=free_start, tolerance=tolerance, max_iterations=max_iterations
+        )
 
     if isinstance(starts, Sequence) and not isinstance(starts, str) and len(starts):
         beginnings = [_own_start(start, counts, states, free_start) for start in starts]
     else:
         number = check_whole("starts", starts, least=1)
-        one = np.ones(1)
-        pooled = run(Parameters(one * counts.mean_rate, 2 * one, 2 * one, np.ones((1, 1)), one))[0]
-        rng = np.random.default_rng(random_seed)
-        beginnings = (
-            [pooled] if states == 1 else [random_start(pooled, counts, states, rng) for _ in range(number)]
-        )
+        beginnings = random_starts(counts, states, number, np.random.default_rng(random_seed), run)
     ends, histories = zip(*map(run, beginnings), strict=True)
     constant = log_constants(counts.claims, counts.at_risk).sum()
     reached = np.array([history[-1] for history in histories]) + constant
@@ -113,7 +108,7 @@ def estimate(
         raise InputError("The counts are impossible at every start. Give other starts.")
     best = int(np.nanargmax(reached))
 
-    estimates = _describe(_in_order(ends[best], order_by), reached[best], counts, free_start)
+    estimates = _describe(in_order(ends[best], order_by), reached[best], counts, free_start)
     estimates["start_log_likelihood"] = xr.DataArray(reached, {"start": np.arange(reached.size)})
     estimates["history"] = xr.DataArray(
         histories[best] + constant, {"iteration": np.arange(histories[best].size)}
@@ -217,13 +212,6 @@ def _own_start(given: Mapping[Any, Any], counts: Counts, states: int, free_start
         transition=start.transition.clip(LEAST_PROBABILITY),
         initial=np.full(states, 1 / states) if free_start else start.initial,
     )
-
-
-def _in_order(at: Parameters, order_by: OrderBy) -> Parameters:
-    if order_by is None:
-        return at
-    order = np.argsort(getattr(at, order_by), kind="stable")
-    return Parameters(*(values[np.ix_(*[order] * values.ndim)] for values in at))
 
 
 def _describe(best: Parameters, log_likelihood: float, counts: Counts, free_start: bool) -> xr.Dataset:

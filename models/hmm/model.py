@@ -10,6 +10,7 @@ from ..settings import record_settings
 from .counts import GRID, MAX_GAP, OrderBy, check_fittable, check_order_by, read_counts
 from .distribution import hidden_markov_poisson
 from .fits import state_coords
+from .launching import start_near_the_best_fit
 from .likelihood import LEAST_RATE
 from .ops import Stationary
 from .ordering import keep_in_order
@@ -86,6 +87,7 @@ def build(
         claims = counts.claims.astype(np.int64)
         hidden_markov_poisson("claims", rate, mu, nu, transition, at_risk, observed=claims, dims=GRID)
 
+        start_near_the_best_fit(counts, states, order_by)
         if states > 1 and order_by is not None:
             keep_in_order(order_by)
     Plan(draws=2000, target_accept=0.9).attach(model)

@@ -25,7 +25,7 @@ from pytensor.tensor.variable import TensorVariable
 from .ops import RowsToSimplex, SortBy
 
 
-class _Wrapped(Transform):
+class WrappedTransform(Transform):
     """A transform that is `base`, except for what a subclass changes."""
 
     def __init__(self, base: Any) -> None:
@@ -44,7 +44,7 @@ class _Wrapped(Transform):
         return self.base.log_jac_det(*self.arguments(value, inputs))
 
 
-class _OnSupportOf(_Wrapped):
+class _OnSupportOf(WrappedTransform):
     """The default transform of `dist`, for another variable with the same support."""
 
     def __init__(self, dist: Any) -> None:
@@ -55,7 +55,7 @@ class _OnSupportOf(_Wrapped):
         return (value, *self.inputs)
 
 
-class _Sorting(_Wrapped):
+class _Sorting(WrappedTransform):
     """`base`, with the states sorted by `key`: the sampler's value of the variable that orders them."""
 
     def __init__(self, base: Any, key: Any) -> None:
@@ -66,7 +66,7 @@ class _Sorting(_Wrapped):
         return (SortBy(1)(value, self.key), *inputs)
 
 
-class _SortingRows(_Wrapped):
+class _SortingRows(WrappedTransform):
     """The same for the simplex transform of the transition matrix, whose columns are states too.
 
     It restates `base` in far fewer operations, which shortens compilation.
@@ -80,7 +80,8 @@ class _SortingRows(_Wrapped):
         return SortBy(2)(RowsToSimplex()(value), self.key)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.sum(pt.log(self.backward(value)), axis=-1) + pt.log(value.shape[-1] + 1.0)
+        rows: Any = pt.log(self.backward(value))
+        return rows.sum(axis=-1) + pt.log(value.shape[-1] + 1.0)
 
 
 class _Key(TensorVariable):

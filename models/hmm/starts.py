@@ -1,12 +1,12 @@
 """Parameters given by the user, and random ones for an estimator to start from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ...data.errors import InputError
-from .counts import Counts
+from .counts import Counts, OrderBy
 from .em import LEAST_SHAPE, MOST_SHAPE
 from .likelihood import Parameters, period_means
 from .priors import check_transition
@@ -39,7 +39,28 @@ def checked_parameters(given: Mapping[Any, Any], periods: int) -> Parameters:
     return Parameters(rate, mu, nu, transition, stationary(transition))
 
 
-def random_start(pooled: Parameters, counts: Counts, states: int, rng: np.random.Generator) -> Parameters:
+def in_order(at: Parameters, order_by: OrderBy) -> Parameters:
+    """Relabel the states so that `order_by` increases."""
+    if order_by is None:
+        return at
+    order = np.argsort(getattr(at, order_by), kind="stable")
+    return Parameters(*(values[np.ix_(*[order] * values.ndim)] for values in at))
+
+
+def random_starts(
+    counts: Counts,
+    states: int,
+    number: int,
+    rng: np.random.Generator,
+    climb: Callable[[Parameters], tuple[Parameters, Floats]],
+) -> list[Parameters]:
+    """Return starts around the best single state, which `climb` finds. One state needs only that one."""
+    one = np.ones(1)
+    pooled = climb(Parameters(one * counts.mean_rate, 2 * one, 2 * one, np.ones((1, 1)), one))[0]
+    return [pooled] if states == 1 else [_random_start(pooled, counts, states, rng) for _ in range(number)]
+
+
+def _random_start(pooled: Parameters, counts: Counts, states: int, rng: np.random.Generator) -> Parameters:
     """Return a start near `pooled`, the best single state, with the rates of years drawn at random.
 
     How far the shapes stray is random too. Far finds the states that differ in their season; near

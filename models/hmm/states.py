@@ -20,6 +20,7 @@ from .recursions import Floats, Integers, forward, held_out, viterbi, walk_back
 from .season import log_shares
 
 DRAWS_FROM_ESTIMATES = 4000
+_LEAST_YEARS = 1.5
 _MERGING_STEPS = 15
 
 
@@ -173,13 +174,17 @@ def state_problems(idata: InferenceData) -> list[str]:
     counts = counts_of(idata)
     runs = list(filter_each(parameter_draws(idata, 200), counts))
     smoothed = [smooth(run) for run in runs]
-    usual = np.median([counts.at_risk.any(axis=1) @ probabilities for probabilities in smoothed], axis=0)
+    years = np.array([counts.at_risk.any(axis=1) @ probabilities for probabilities in smoothed])
+    usual = np.median(years, axis=0)
     problems = [
         f"State {state + 1} is all but empty: it accounts for {usual[state]:.1f} year(s). Try fewer states."
-        for state in np.flatnonzero((usual < 1.5) & (usual.size > 1))
+        for state in np.flatnonzero((usual < _LEAST_YEARS) & (usual.size > 1))
     ]
+    # An empty state's rate is free to wander, and its label with it.
+    if usual.min() >= _LEAST_YEARS > np.median(years.min(axis=1)):
+        problems.append("In most draws one of the states is all but empty. Try fewer states.")
     needed = chi2.ppf(0.95, min(3, len(counts.periods))) / 2
-    for pair in map(list, itertools.combinations(np.flatnonzero(usual >= 1.5).tolist(), 2)):
+    for pair in map(list, itertools.combinations(np.flatnonzero(usual >= _LEAST_YEARS).tolist(), 2)):
         costs = [
             _cost_of_merging(run, counts, pair, probabilities[:, pair].sum(axis=1))
             for run, probabilities in zip(runs, smoothed, strict=True)

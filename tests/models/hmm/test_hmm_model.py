@@ -6,6 +6,8 @@ import pytensor
 import pytest
 from hmm_oracle import THREE_STATES, as_table, enumerate_paths, period_means, short_series
 from monte_carlo import assert_mean_matches
+from pymc.initial_point import make_initial_point_fn
+from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import special, stats
 
 from claimzoo import data, samplers
@@ -155,6 +157,26 @@ class TestGraph:
         exact = enumerate_paths(values_at(model, point, ["rate", "transition"]), CLAIMS[:, :1])[0]
         assert "shape_mu" not in model.named_vars
         assert model.compile_fn(model.observedlogp, inputs=model.value_vars)(point) == pytest.approx(exact)
+
+    def test_chains_start_with_every_state_in_use_when_counts_are_large(self):
+        table, truth = hmm.simulate(20, exposure=1e4, random_seed=1)
+        model = hmm.build(table, states=3, exposure="exposure")
+        jittered = make_initial_point_fn(model=model, jitter_rvs=set(model.free_RVs))
+        for seed in range(5):
+            start = values_at(model, jittered(seed))
+            for name in ("rate", "shape_mu", "shape_nu"):
+                np.testing.assert_allclose(start[name], truth[name], rtol=0.03)
+        # The stretched transforms leave the density what it was.
+        bare = remove_value_transforms(model)
+        point = jittered(0)
+        plain = bare.compile_logp()(values_at(model, point))
+        assert model.compile_logp(jacobian=False)(point) == pytest.approx(plain, abs=1e-6)
+        check = model.rvs_to_transforms[model["rate"]].base
+        free = pytensor.tensor.constant(point["rate_log__"])
+        slopes = (check.backward(free + 1e-4) - check.backward(free - 1e-4)).eval() / 2e-4
+        np.testing.assert_allclose(check.log_jac_det(free).eval(), np.log(slopes), rtol=1e-6)
+        narrow = hmm.build(table, states=3, exposure="exposure", priors={"rate": pm.Uniform.dist(0, 5)})
+        assert np.isfinite(narrow.compile_logp()(narrow.initial_point()))
 
     def test_plain_pm_sample_matches_quadrature_and_forecasts(self):
         """Two rates that nearly tie, under priors that differ by state: the hard case for sorting."""

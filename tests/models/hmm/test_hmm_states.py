@@ -76,6 +76,12 @@ def test_each_posterior_draw_gets_its_own_path():
     assert hmm.sample_paths(fit(*stuck)).values[0, :, 0].tolist() == [3, 1, 2]
 
 
+def test_an_empty_state_is_reported_though_its_label_changes():
+    sets = [THREE_STATES | {"rate": rate} for rate in ([400, 2, 6], [2, 400, 6], [2, 6, 400])]
+    table = hmm.simulate(200, random_seed=1).table
+    assert "one of the states is all but empty" in hmm.state_problems(fit_at(table, *sets))[0]
+
+
 @pytest.mark.parametrize("scale", [1, 5000])
 def test_ten_thousand_years_with_impossible_moves_stay_finite(scale):
     parameters = THREE_STATES | {"rate": scale * THREE_STATES["rate"], "transition": np.eye(3)[[1, 2, 0]]}
