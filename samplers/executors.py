@@ -12,7 +12,7 @@ import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from ..data.errors import InputError
+from ..data.errors import ConvergenceWarning, DataWarning, InputError
 
 AnyExecutor: TypeAlias = Any
 """A `concurrent.futures.Executor`, a `dask.distributed.Client`, or None for this process."""
@@ -116,8 +116,9 @@ def whole_seed(random_seed: int | np.random.Generator | None) -> int:
 
 def _run(task: Callable[[], Value]) -> Outcome[Value]:
     with warnings.catch_warnings(record=True) as caught:
-        # A worker lives on, and by default would mention a repeated warning only the first time.
-        warnings.filterwarnings("always", append=True)
+        # The caller's filters act when these are given again. A fit's record of them must be whole.
+        for category in (ConvergenceWarning, DataWarning):
+            warnings.simplefilter("always", category)
         value = task()
     return Outcome(value, list(dict.fromkeys((found.category, str(found.message)) for found in caught)))
 

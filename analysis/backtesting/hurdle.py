@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...data import columns
-from ...data.derived import add_derived, derived_sources
+from ...data.derived import add_derived, derived_sources, parse_derived
 from ...data.errors import DataWarning, InputError, listing
 from ...data.graph_readers import read_graph
 from ...data.stack import InferenceData
@@ -29,6 +29,7 @@ class HurdleSubject(Subject):
 
     def __init__(self, arguments: dict[str, Any]) -> None:
         self.freq = arguments.pop("freq", None) or "W"
+        arguments["derived"] = parse_derived(arguments["derived"])
         self.table = table = read_table(arguments["table"])
         graph = arguments["graph"]
         self.arguments = arguments | {"graph": None if graph is None else read_graph(graph)}

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..page import Page, Picture, Summary
 from ..plots import backtest as plots
-from .result import Backtest
+from .result import Backtest, number
 from .scoring import CLIMATOLOGY, MODEL, percent
 from .spans import shown
 
@@ -20,8 +20,8 @@ def compose(result: Backtest, polygons: Any = None) -> Page:
         "it. Climatology takes a period to come to be like a past one."
     )
     page = Page(f"Back-test of the {result.model} model", [opening, *_verdicts(result)])
-    for number, fold in folds[folds["warnings"] != ""].head(3).iterrows():
-        (page.notes if fold["converged"] else page.problems).append(f"Fold {number}: {fold['warnings']}")
+    for label, fold in folds[folds["warnings"] != ""].head(3).iterrows():
+        (page.notes if fold["converged"] else page.problems).append(f"Fold {label}: {fold['warnings']}")
     if unsettled := int((~folds["converged"]).sum()):
         page.problems.append(
             f"{unsettled:,} of {len(folds):,} fit(s) did not converge; see the table of folds."
@@ -41,8 +41,8 @@ def _verdicts(result: Backtest) -> list[str]:
         elif abs(skill) < 2 * error:
             gap += f" (which may be chance: the standard error is {error:.0%})"
         sentences.append(
-            f"{meaning.capitalize()}: the CRPS is {model['crps']:,.4g} against climatology's "
-            f"{baseline['crps']:,.4g}{gap}. The {width}% interval held {model[f'coverage_{width}']:.0%} of "
+            f"{meaning.capitalize()}: the CRPS is {number(model['crps'])} against climatology's "
+            f"{number(baseline['crps'])}{gap}. The {width}% interval held {model[f'coverage_{width}']:.0%} of "
             f"{model['n']:,.0f} value(s), or {model[f'pit_coverage_{width}']:.0%} by the randomised PIT."
         )
     return sentences

@@ -131,10 +131,10 @@ class Backtest:
         return self.cells[self.cells["level"] == level]
 
     def __repr__(self) -> str:
-        return f"{self._headline()}\n{self.summary().T.to_string(float_format=_number, na_rep='')}"
+        return f"{self._headline()}\n{self.summary().T.to_string(float_format=number, na_rep='')}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{self._headline()}</p>{self.summary().T.to_html(float_format=_number, na_rep='')}"
+        return f"<p>{self._headline()}</p>{self.summary().T.to_html(float_format=number, na_rep='')}"
 
     def _headline(self) -> str:
         unsettled = int((~self.folds["converged"]).sum())
@@ -144,7 +144,8 @@ class Backtest:
         )
 
 
-def _number(value: float) -> str:
+def number(value: float) -> str:
+    """Return a score as short text."""
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e6 else f"{value:.4g}"
 
 

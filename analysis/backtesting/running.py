@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...data.errors import ConvergenceWarning
+from ...data.errors import ConvergenceWarning, DataWarning
 from ...data.files import FilePath
 from ...models.draws import RandomSeed
 from ...samplers.executors import (
@@ -202,7 +202,9 @@ def _folds(subject: Subject, done: list[_Done]) -> pd.DataFrame:
             "last": subject.times[span.stop - 1],
             "converged": not any(issubclass(kind, ConvergenceWarning) for kind, _ in outcome.warnings),
             "resumed": resumed,
-            "warnings": " ".join(text for _, text in outcome.warnings),
+            "warnings": " ".join(
+                text for kind, text in outcome.warnings if issubclass(kind, DataWarning | ConvergenceWarning)
+            ),
         }
         for span, _, outcome, resumed in done
     ]
