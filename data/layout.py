@@ -115,7 +115,7 @@ def _gives_way(row: Sequence[Cell], below: Sequence[Sequence[Cell]], positions: 
             )
             is_wider = len(named) > len(_places(row)) + (row[min(named)] == "")
             set_apart = not _is_words(row) and not _counts_up(row) and len(_places(row)) == 2
-            return values_follow and (is_wider or set_apart or (at == 0 and np.ptp(positions) > 1))
+            return values_follow and (is_wider or set_apart or (at == 0 and int(np.ptp(positions)) > 1))
         if len(_places(other)) > 2:
             break
     return False

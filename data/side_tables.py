@@ -54,11 +54,12 @@ class SideTable:
 
     def periods(self, freq: str | None = None) -> tuple[Days, str | None]:
         """Return the first day of each row's period and its length, or each row's day and None if unclear."""
-        if len(self.time) > 1:
-            days, spelt = _year_and_part(self.table, *self.time)
+        time, *parts = self.time
+        if parts:
+            days, spelt = _year_and_part(self.table, time, *parts)
         else:
-            days = day_numbers(columns.dates(self.table, self.time[0]).to_numpy())
-            spelt = _spelt_frequency(columns.column(self.table, self.time[0]))
+            days = day_numbers(columns.dates(self.table, time).to_numpy())
+            spelt = _spelt_frequency(columns.column(self.table, time))
         freq = freq or spelt or _spaced_frequency(np.unique(days))
         return period_bounds(days, freq or "D")[0], freq
 
@@ -227,7 +228,7 @@ def _report_uncovered(
     dates = calendar.starts[uncovered.any(axis=1)].astype("datetime64[D]")
     problem = f"no row for {len(dates):,} date(s) of the panel ({listing(dates, 3)})"
     if side.region is not None:
-        lacking = [regions[at] for at in np.flatnonzero(uncovered.any(axis=0))]
+        lacking = [regions[int(at)] for at in np.flatnonzero(uncovered.any(axis=0))]
         known = columns.labels(side.table, side.region)[1]
         absent = [
             name for name, at in zip(lacking, columns.match_labels(lacking, known), strict=True) if at < 0
