@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test calibrate lint
 
 demo: $(VENV)/.installed-examples
 	$(BIN)/claimzoo demo --out demo
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 --dist loadfile
+
+calibrate: $(VENV)/.installed-test
+	$(BIN)/python benchmarks/calibrate.py
+	$(BIN)/python benchmarks/geweke.py
 
 lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/ruff check .

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import __version__
-from . import models, options, output
+from . import backtest, models, options, output
 from .panel import panel, with_record_flags
 from .reading import with_reader_flags
 
@@ -35,6 +35,10 @@ app.add_typer(fit_app, name="fit")
 for _name, _module in MODELS.items():
     _fit = with_record_flags(_module.fit) if _name in _TAKE_PANELS else _module.fit
     fit_app.command(_name)(with_reader_flags(_fit))
+backtest_app = _new_app(no_args_is_help=True, help=backtest.HELP)
+app.add_typer(backtest_app, name="backtest")
+for _name, _module in MODELS.items():
+    backtest_app.command(_name)(backtest.backtest_command(_name, _module.fit))
 app.command("panel")(with_reader_flags(panel))
 
 

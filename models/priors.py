@@ -160,7 +160,8 @@ def _named(name: str, made: Any, dims: Dims, shape: tuple[int, ...]) -> Any:
     variable = model[name]
     if made is not variable:
         raise InputError(f"The prior for {name} made a variable of that name but returned something else.")
-    if variable.ndim != len(dims):
+    own = variable.type.shape
+    if len(own) != len(shape) or any(a not in (None, b) for a, b in zip(own, shape, strict=True)):
         raise InputError(
             f"The prior for {name} must have dims {dims}: pass dims=dims to it. To share one value "
             "across them, give the variable another name and return it."

@@ -71,17 +71,32 @@ class Parameter:
         family = _family(variable) if sampled else None
         self._row = family[1] if family else None
         self.name = model.rvs_to_values[variable].name if sampled else None
-        self._transform = model.rvs_to_transforms[variable] if sampled else None
-        inputs = variable.owner.op.dist_params(variable.owner) if sampled else [variable]
-        self._inputs = AtPoint(model, inputs)
-        self.values = np.zeros(length)
+        self._transformed = sampled and model.rvs_to_transforms[variable] is not None
+        self._inputs = AtPoint(
+            model, variable.owner.op.dist_params(variable.owner) if sampled else [variable]
+        )
+        self._last_inputs = None
+        self.values = np.full(length, np.nan)
         self.prior = Prior(family[0] if family else densities.HELD, np.zeros((length, 5)))
 
-    def guide(self) -> Prior:
-        """Return a prior that never changes: its own, or a flat one if its own has hyperparameters."""
-        if self._inputs.names and self.name is not None:
-            return Prior(densities.NORMAL, np.tile([-np.inf, np.inf, 0, 0, 0], (self.values.size, 1)))
-        return Prior(self.prior.family, self.prior.parameters.copy())
+    def read(self, point: Point) -> np.ndarray:
+        """Refresh from `point`, and return which elements have a new prior or a new held value."""
+        changed = np.zeros(self.values.size, bool)
+        if (inputs := self._inputs(point)) is not self._last_inputs:
+            self._last_inputs = inputs
+            given = self.prior.parameters if self._row else self.values[:, None]
+            for index, column in enumerate(
+                self._row(*(np.asarray(p, float) for p in inputs)) if self._row else inputs
+            ):
+                changed |= given[:, index] != column
+                given[:, index] = column
+        if self.name is not None:
+            self.values[:] = self._transform(point[self.name], expit, np.exp, forward=False)
+        return changed
+
+    def write(self, point: dict[str, np.ndarray], values: np.ndarray) -> None:
+        if self.name is not None:
+            point[self.name] = np.array(self._transform(values, logit, np.log, forward=True))
 
     def nearest(self, wanted: Any) -> np.ndarray:
         """Return values near `wanted` that are well inside the prior's support."""
@@ -91,41 +106,14 @@ class Parameter:
         margin = np.minimum(0.1, (high - low) / 4)
         return np.clip(wanted, low + margin, high - margin)
 
-    def read(self, point: Point) -> None:
-        if self._row is None or self.name is None:
-            self.values[:] = self._inputs(point)[0]
-            return
-        for index, column in enumerate(self._row(*(np.asarray(p, float) for p in self._inputs(point)))):
-            self.prior.parameters[:, index] = column
-        free = point[self.name]
-        if self._transform is None:
-            self.values[:] = free
-            return
+    def _transform(self, x: np.ndarray, between: Any, beyond: Any, forward: bool) -> np.ndarray:
+        """Apply PyMC's transform for the prior's bounds, given its maps for two bounds and for one."""
+        if not self._transformed:
+            return x
         low, high = self.prior.parameters[:, :2].T
-        with np.errstate(invalid="ignore", over="ignore"):
-            self.values[:] = _by_bounds(
-                low, high, low + (high - low) * expit(free), low + np.exp(free), high - np.exp(free), free
-            )
-
-    def write(self, point: dict[str, np.ndarray]) -> None:
-        if self.name is None:
-            return
-        free, (low, high) = self.values.copy(), self.prior.parameters[:, :2].T
-        if self._transform is not None:
-            with np.errstate(invalid="ignore", divide="ignore"):
-                free = _by_bounds(
-                    low,
-                    high,
-                    logit((free - low) / (high - low)),
-                    np.log(free - low),
-                    np.log(high - free),
-                    free,
-                )
-        point[self.name] = free
-
-
-def _by_bounds(low: Any, high: Any, both: Any, only_low: Any, only_high: Any, neither: Any) -> np.ndarray:
-    has_high = np.isfinite(high)
-    return np.where(
-        np.isfinite(low), np.where(has_high, both, only_low), np.where(has_high, only_high, neither)
-    )
+        has_low, has_high = np.isfinite(low), np.isfinite(high)
+        edge, both = np.where(has_low, low, np.where(has_high, high, 0)), has_low & has_high
+        unit = np.where(both, high - edge, np.where(has_high, -1, 1))
+        x = (x - edge) / unit if forward else x.copy()
+        x[both], x[has_low ^ has_high] = between(x[both]), beyond(x[has_low ^ has_high])
+        return x if forward else edge + unit * x

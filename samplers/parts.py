@@ -73,6 +73,13 @@ class Part:
             if variable in model.free_RVs:
                 variable.tag.claimzoo_part = self.name
 
+    def require_unchanged_data(self) -> None:
+        if changed := [data.name for data, known in self._checksums.items() if _checksum(data) != known]:
+            raise InputError(
+                f"The data {', '.join(changed)} changed after the model was built, but its priors and "
+                "scaling were made from the old data. Call hurdle.build on the new table."
+            )
+
     @property
     def core(self) -> list[Any]:
         """The variables that the step must have together."""
@@ -110,13 +117,7 @@ def claim(model: pm.Model, name: str, offered: list[Any] | None = None) -> Claim
         raise UnsuitedError(
             "the model did not come straight from hurdle.build (it may be a copy, or from pm.do)"
         )
-    if changed := [
-        variable.name for variable, checksum in part._checksums.items() if _checksum(variable) != checksum
-    ]:
-        raise InputError(
-            f"The data {', '.join(changed)} changed after the model was built, but its priors and scaling were "
-            "made from the old data. Call hurdle.build on the new table."
-        )
+    part.require_unchanged_data()
     available = [v for v in model.free_RVs if offered is None or model.rvs_to_values[v] in offered]
     if taken := [variable.name for variable in part.core if variable not in available]:
         raise UnsuitedError(f"{', '.join(taken)} has another step method")
@@ -128,6 +129,9 @@ def claim(model: pm.Model, name: str, offered: list[Any] | None = None) -> Claim
 
     def can_sample(variable: Any, length: int) -> bool:
         if variable not in available or not kernels_know(model, variable, length):
+            return False
+        # A mode against a bound defeats Laplace proposals, and the logit's intercept has no other move.
+        if name == "occurrence" and variable is part.intercept and model.rvs_to_transforms[variable]:
             return False
         # Its only other way into the part's own terms is through a tensor that the step would hold.
         held = [other for other in part.parameters if other is not variable and other not in model.free_RVs]

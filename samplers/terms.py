@@ -37,14 +37,15 @@ class AtPoint:
         outputs = model.replace_rvs_by_values([pt.as_tensor_variable(tensor) for tensor in tensors])
         inputs = value_inputs(model, outputs)
         self.names = [value.name for value in inputs]
+        data = set(model.data_vars) & set(ancestors(outputs))
         # Compiling is not worth a second of waiting for a single call.
-        options = {} if inputs else {"mode": "FAST_COMPILE"}
+        options = {} if inputs or data else {"mode": "FAST_COMPILE"}
         function = model.compile_fn(outputs, inputs=inputs, point_fn=False, **options) if outputs else list
-        self._function: Any = function if inputs else None
-        self._constants: Any = None if inputs else function()
+        self._function: Any = function if inputs or data else None
+        self._constants: Any = None if inputs or data else function()
 
     def __call__(self, point: Point) -> list[np.ndarray]:
-        return self._function(*(point[name] for name in self.names)) if self.names else self._constants
+        return self._function(*(point[name] for name in self.names)) if self._function else self._constants
 
 
 def value_variables(model: pm.Model, variables: Any) -> list[Any]:

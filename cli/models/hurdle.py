@@ -31,6 +31,17 @@ def fit(
     derived: Annotated[
         list[str] | None, typer.Option(help='A column to compute, such as "rain_3day=sum(rain, 3)".')
     ] = None,
+    transform: Annotated[
+        list[str] | None, typer.Option(help="Temper a covariate's extremes: rain=sqrt or rain=log1p.")
+    ] = None,
+    season: Annotated[int, typer.Option(min=0, help="Pairs of yearly waves; 1 is recommended.")] = 0,
+    trend: Annotated[int, typer.Option(min=0, help="Straight pieces of a trend; 1 is recommended.")] = 0,
+    clamp: Annotated[
+        bool, typer.Option("--clamp", help="Forecast no rate above the worst fitted day's; recommended.")
+    ] = False,
+    dependence: Annotated[
+        bool, typer.Option("--dependence", help="Forecast regions and days as dependent; recommended.")
+    ] = False,
     min_claim_days: Annotated[
         int | None, typer.Option(min=0, help="Days with claims that a count part needs for covariates.")
     ] = None,
@@ -70,6 +81,11 @@ def fit(
         exposure=exposure,
         priors=priors.argument(),
         derived=derived,
+        transform=transform,
+        season=season,
+        trend=trend,
+        clamp=clamp,
+        dependence=dependence,
         min_claim_days=min_claim_days,
         min_multi_claim_days=min_multi_claim_days,
     )
@@ -86,6 +102,8 @@ def forecast(
     out: options.ForecastOut = None,
     freq: Annotated[str, typer.Option(help="Sum by D (day), W, M, Q or Y.")] = "D",
     draws: options.ForecastDraws = 1000,
+    clamp: Annotated[bool | None, typer.Option(help="Hold back the rate; by default as in the fit.")] = None,
+    dependence: Annotated[bool | None, typer.Option(help="Share noise; by default as in the fit.")] = None,
     max_cells: Annotated[
         int | None, typer.Option(min=1, help="Raise the limit on draws x regions x periods.")
     ] = None,
@@ -98,8 +116,8 @@ def forecast(
     from ...analysis.plots.hurdle import plot_forecast
     from ...models import hurdle
 
-    limit = options.given(max_cells=max_cells)
-    prediction = hurdle.forecast(data.load(fit), file, freq, draws=draws, random_seed=random_seed, **limit)
+    given = options.given(clamp=clamp, dependence=dependence, max_cells=max_cells)
+    prediction = hurdle.forecast(data.load(fit), file, freq, draws=draws, random_seed=random_seed, **given)
     tables = {
         "forecast": hurdle.forecast_summary(prediction),
         "forecast_total": hurdle.forecast_summary(prediction, total=True),

@@ -1,12 +1,15 @@
 """Which weather drives claims where? Scheel et al.'s spatial Poisson hurdle model."""
 
+from .dependence import residual_dependence
 from .forecasting import forecast, forecast_summary
-from .model import build
+from .model import RECOMMENDED, build
+from .pointwise import log_likelihood, posterior_predictive
 from .results import coefficients, inclusion_probabilities, most_probable_models, region_summary
 from .scenario import ExtrapolationWarning
 from .simulation import Simulation, simulate
 
 __all__ = [
+    "RECOMMENDED",
     "ExtrapolationWarning",
     "Simulation",
     "build",
@@ -14,7 +17,10 @@ __all__ = [
     "forecast",
     "forecast_summary",
     "inclusion_probabilities",
+    "log_likelihood",
     "most_probable_models",
+    "posterior_predictive",
     "region_summary",
+    "residual_dependence",
     "simulate",
 ]

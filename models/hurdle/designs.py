@@ -12,6 +12,7 @@ from ...samplers.parts import Design
 from .panel import Panel
 
 _COLLINEAR = 1e-6  # the share of a covariate's variance that the earlier ones must leave unexplained
+_MATERIAL_EXCESS = 10  # claims beyond the first of each day
 
 
 class CountModel(IntEnum):
@@ -47,6 +48,15 @@ def make_designs(
         [CountModel.NO_DATA, CountModel.BINARY, CountModel.INTERCEPT_ONLY],
         CountModel.FULL,
     )
+    excess = np.bincount(panel.region, panel.claims, len(panel.regions)) - claim_days
+    if lost := np.flatnonzero((count_model == CountModel.BINARY) & (excess >= _MATERIAL_EXCESS)).tolist():
+        named = listing(f"{panel.regions[k]} ({excess[k]:,.0f})" for k in lost)
+        warnings.warn(
+            f"These regions rarely have two claims in a day, so they get no count part and a forecast of 0 "
+            f"or 1, which ignores this many of their claims: {named}. Pass min_multi_claim_days=1 to keep them.",
+            DataWarning,
+            stacklevel=3,
+        )
     rows = np.flatnonzero((panel.claims > 0) & (count_model >= CountModel.INTERCEPT_ONLY)[panel.region])
     occurrence = _standardise(panel.weather, panel.region, days > 0)
     if useless := [

@@ -1,22 +1,25 @@
 """Claims for a given weather, drawn from the posterior predictive distribution (section A.4)."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import expit
+from scipy.special import ndtr
 
-from ...data.errors import InputError
+from ...data.errors import InputError, listing
 from ...data.stack import InferenceData, from_groups, get_group
 from ...data.tables import Table, read_table
-from ...distributions.positive_poisson import MAX_RATE, draw_positive_poisson
 from ..draws import RandomSeed, as_one_chain, posterior_draws
 from ..settings import read_settings, settings_dataset
-from .designs import CountModel
+from .dependence import draw_shared_scores, residual_dependence
+from .region_forecast import EXPLOSION, RegionForecaster
 from .results import tail_levels
-from .scenario import periods_of, read_scenario
+from .scenario import ExtrapolationWarning, periods_of, read_scenario
 
 _PARAMETERS = ("intercept_occurrence", "beta_occurrence", "intercept_count", "beta_count", "sigma_count")
 _CELLS_AT_A_TIME = 2**20
+_EXPLODED_SHARE = 0.005
 
 
 def forecast(
@@ -26,6 +29,8 @@ def forecast(
     *,
     draws: int | None = 1000,
     random_seed: RandomSeed = None,
+    clamp: bool | None = None,
+    dependence: bool | None = None,
     max_cells: int = 250_000_000,
 ) -> InferenceData:
     """Forecast the claims that a given weather brings.
@@ -46,6 +51,12 @@ def forecast(
         The number of simulated outcomes; None for one from each posterior draw.
     random_seed : int or numpy.random.Generator, optional
         With one seed, the forecasts at different `freq` are sums of the same days.
+    clamp : bool, optional
+        Let no weather raise a region's rate above that of its worst fitted day, so that a record storm gives
+        a large forecast and not an absurd one. By default, as given to `build`.
+    dependence : bool, optional
+        Let regions and nearby days share their noise, as far as the fit's residuals do (see
+        `residual_dependence`). Totals need this for honest intervals. By default, as given to `build`.
     max_cells : int
         Refuse a result with more draws x regions x periods than this. Each takes 8 bytes.
 
@@ -74,41 +85,36 @@ def forecast(
         if days.all()
         else np.full((outcomes, *days.shape), np.nan)
     )
-    last_row = np.searchsorted(fitted["row_region"].values, list(scenario.rows), side="right") - 1
-    for index, (k, rows) in enumerate(scenario.rows.items()):
-        held = np.full(rows.size, fitted["row_exposure"].values[last_row[index]])
-        exposure = held if scenario.exposure is None else scenario.exposure[rows]
-        present, first = np.unique(period[rows], return_index=True)
-        region, known = parameters.isel(region=k), fitted.isel(region=k)
-        for start in range(0, outcomes, batch := max(1, _CELLS_AT_A_TIME // rows.size)):
-            some = slice(start, start + batch)
-            daily = _draw_days(rng, region.isel(sample=some), known, scenario.weather[rows], exposure)
+    clamp = settings["clamp"] if clamp is None else clamp
+    dependence = settings["dependence"] if dependence is None else dependence
+    shares = residual_dependence(idata) if dependence else None
+    regions = [RegionForecaster(fitted, k, clamp) for k in scenario.rows]
+    distinct, on_day = np.unique(scenario.day, return_inverse=True)
+    for start in range(0, outcomes, batch := max(1, _CELLS_AT_A_TIME // distinct.size)):
+        some = slice(start, min(start + batch, outcomes))
+        shared = None if shares is None else draw_shared_scores(rng, shares, distinct, some.stop - start)
+        for index, (k, rows) in enumerate(scenario.rows.items()):
+            if shares is None or shared is None:
+                luck = rng.random((some.stop - start, rows.size))
+            else:
+                luck = ndtr(rng.normal(shared[:, on_day[rows]], np.sqrt(1 - shares.sum())))
+            drawn = {name: parameters[name].values[some, k] for name in _PARAMETERS}
+            exposure = None if scenario.exposure is None else scenario.exposure[rows]
+            daily = regions[index].draw(rng, drawn, scenario.weather[rows], exposure, luck)
+            present, first = np.unique(period[rows], return_index=True)
             claims[some, index, present] = np.add.reduceat(daily, first, axis=1)
+    if wild := [region.name for region in regions if region.exploded > _EXPLODED_SHARE * outcomes]:
+        warnings.warn(
+            f"In {listing(wild)}, some draws put the rate at over {EXPLOSION} times that of any fitted day: the "
+            "weather is unlike that of the region's days with claims. Pass clamp=True to hold it back.",
+            ExtrapolationWarning,
+            stacklevel=2,
+        )
     coords = {"region": fitted["region"].values[list(scenario.rows)], "time": times}
     predictions = as_one_chain(xr.Dataset({"claims": (("sample", "region", "time"), claims)}, coords))
     constants = settings_dataset("hurdle", freq=freq)
     constants["days"] = xr.DataArray(days, coords, ("region", "time"))
     return from_groups({"predictions": predictions, "constant_data": constants})
-
-
-def _draw_days(
-    rng: np.random.Generator, drawn: xr.Dataset, known: xr.Dataset, weather: np.ndarray, exposure: np.ndarray
-) -> np.ndarray:
-    """Return one region's claims, shaped (draws, days)."""
-
-    def predictor(part: str) -> np.ndarray:
-        centred = weather - known[f"centre_{part}"].values
-        return drawn[f"intercept_{part}"].values[:, None] + drawn[f"beta_{part}"].values @ centred.T
-
-    chance = expit(predictor("occurrence"))
-    claims = (rng.random(chance.shape) < chance).astype(np.int64)
-    if known["count_model"] >= CountModel.INTERCEPT_ONLY:
-        draw, day = np.nonzero(claims)
-        log_rate = rng.normal(
-            predictor("count")[draw, day] + np.log(exposure[day]), drawn["sigma_count"].values[draw]
-        )
-        claims[draw, day] = draw_positive_poisson(rng, np.exp(np.minimum(log_rate, np.log(MAX_RATE))))
-    return claims
 
 
 def forecast_summary(

@@ -1,6 +1,8 @@
 """Scheel et al.'s Poisson hurdle model with Ising-smoothed variable selection."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,12 +18,18 @@ from ...samplers.parts import Design, Part
 from ..priors import PriorsArgument
 from ..settings import record_settings
 from .designs import Designs, make_designs
-from .panel import Panel, covariate_names, read_panel
+from .features import Features
+from .panel import Panel, read_panel
 from .priors import hurdle_priors
 
 _BY_REGION = ("region", "covariate")
 _LOGIT_SCALE = pm.math.constant(2.0, dtype="float64")  # eq. 4: unit information for a logit at even odds
-_PLAN = Plan(draws=1000, tune=300, latent=("log_rate", "slab_occurrence", "slab_count"))
+_PLAN = Plan(draws=1200, tune=200, latent=("log_rate", "slab_occurrence", "slab_count"))
+
+RECOMMENDED: Mapping[str, Any] = MappingProxyType(
+    {"season": 1, "trend": 1, "clamp": True, "dependence": True}
+)
+"""Options of `build` for forecasting, chosen by back-tests on two cities' claims."""
 
 
 def build(
@@ -35,6 +43,11 @@ def build(
     exposure: str | None = None,
     priors: PriorsArgument = None,
     derived: Mapping[str, str] | Iterable[str] | None = None,
+    transform: Mapping[str, str] | Iterable[str] | None = None,
+    season: int = 0,
+    trend: int = 0,
+    clamp: bool = False,
+    dependence: bool = False,
     min_claim_days: int | None = None,
     min_multi_claim_days: int = 3,
 ) -> pm.Model:
@@ -48,7 +61,8 @@ def build(
         \log \lambda_{kt} &\sim N(\log A_{kt} + b_k + (x_{kt} - \tilde x_k)^T \beta^c_k,\ \sigma_k^2)
 
     A coefficient is zero unless its indicator is 1, and the others have a g-prior. For each covariate and
-    part, the indicators form an Ising field over the graph.
+    part, the indicators form an Ising field over the graph. The defaults give the paper's form; for
+    forecasts, pass ``**hurdle.RECOMMENDED``.
 
     Parameters
     ----------
@@ -68,6 +82,14 @@ def build(
     derived : mapping, optional
         Columns to compute first, here and in every forecast, such as ``{"rain_3day": "sum(rain, 3)"}``.
         See `data.add_derived`. List them in `covariates` to use them.
+    transform : mapping, optional
+        "sqrt" or "log1p" for any of the covariates, so that extremes weigh less. Both keep the sign.
+    season : int
+        Pairs of yearly sine and cosine waves to add to the covariates.
+    trend : int
+        Straight pieces of a trend to add to them. Forecasts keep its last level.
+    clamp, dependence : bool
+        The defaults of `forecast`'s options of these names. They do not change the posterior.
     min_claim_days : int, optional
         A region with fewer days with claims gets no covariates in its count part. By default, three for each
         coefficient, the intercept included.
@@ -78,26 +100,22 @@ def build(
     -------
     pymc.Model
     """
-    names, recipes = covariate_names(covariates, count), parse_derived(derived)
+    features, recipes = Features.checked(covariates, transform, season, trend), parse_derived(derived)
     graph = None if graph is None else read_graph(graph)
     table = add_derived(read_table(table), recipes, region=region, time=time)
-    panel = read_panel(table, graph, names, region, time, count, exposure)
+    panel = read_panel(table, graph, features, region, time, count, exposure)
+    names = features.labels
     least = 3 * (len(names) + 1) if min_claim_days is None else min_claim_days
     designs = make_designs(panel, names, least, min_multi_claim_days)
     prior = hurdle_priors(priors, panel, designs, smoothed=graph is not None)
     field = graph or Graph.from_edges([], regions=panel.regions)
+    settings = {"region": region, "time": time, "count": count, "exposure": exposure, "derived": recipes}
+    settings |= {"clamp": bool(clamp), "dependence": bool(dependence)}
 
     with pm.Model(coords={"region": panel.regions, "covariate": names}) as model:
         rows = _add_data(panel, designs)
-        record_settings(
-            "hurdle",
-            region=region,
-            time=time,
-            count=count,
-            exposure=exposure,
-            derived=recipes,
-            dropped=panel.dropped,
-        )
+        own_data = list(model.data_vars)
+        record_settings("hurdle", **settings, features=asdict(panel.features), dropped=panel.dropped)
 
         omega = prior.create("omega_occurrence", "covariate", lower=0)
         intercept = prior.create("intercept_occurrence", "region")
@@ -134,7 +152,7 @@ def build(
             counts.offset = np.log(panel.exposure[wet])
 
     for part in (occurrence, counts):
-        part.attach(model, list(rows))
+        part.attach(model, own_data)
     _PLAN.attach(model)
     return model
 

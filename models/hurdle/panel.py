@@ -1,16 +1,15 @@
 """Checking a table of claims and weather, and turning it into arrays."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ...data import columns
-from ...data.errors import DataWarning, InputError, listing
+from ...data.errors import DataWarning, InputError
 from ...data.graph import Graph
-from ...samplers.kernels.regressions import MOST_COVARIATES
+from .features import Features
 
 _ISLANDS = (
     "An edge list cannot name a region without neighbours: add it with read_graph(..., regions=[...]), "
@@ -25,33 +24,25 @@ class Panel:
     regions: tuple[str, ...]
     region: np.ndarray
     day: np.ndarray
+    features: Features
     weather: np.ndarray
     exposure: np.ndarray
     claims: np.ndarray
     dropped: int
 
 
-def covariate_names(covariates: str | Sequence[str], count: str) -> list[str]:
-    names = [covariates] if isinstance(covariates, str) else list(covariates)
-    if not 1 <= len(names) <= MOST_COVARIATES:
-        raise InputError(f"Name from 1 to {MOST_COVARIATES} covariates, not {len(names)}.")
-    if repeated := {name for name in names if names.count(name) > 1}:
-        raise InputError(f"The covariate {listing(repeated)} is named twice.")
-    if count in names:
-        raise InputError(f"{count!r} is the count, and cannot also be a covariate.")
-    return names
-
-
 def read_panel(
     table: pd.DataFrame,
     graph: Graph | None,
-    covariates: Sequence[str],
+    features: Features,
     region: str,
     time: str,
     count: str,
     exposure: str | None,
 ) -> Panel:
     """Return the rows to fit. The regions are the graph's, or else the table's."""
+    if count in features.weather:
+        raise InputError(f"{count!r} is the count, and cannot also be a covariate.")
     if graph is None:
         position, names = columns.labels(table, region)
     else:
@@ -60,7 +51,7 @@ def read_panel(
             graph.regions,
         )
     day = read_days(table, time, {region: position})
-    values = {name: columns.numbers(table, name) for name in covariates}
+    values = {name: columns.numbers(table, name) for name in features.weather}
     values[count] = columns.counts(table, count)
     if exposure is not None:
         values[exposure] = columns.positive(table, exposure)
@@ -68,11 +59,13 @@ def read_panel(
     if not values[count][kept].any():
         raise InputError(f"Column {count!r} has no claims at all, so there is nothing to fit.")
     kept = kept[np.lexsort((day[kept], position[kept]))]
+    features = features.spanning(day[kept])
     return Panel(
         regions=tuple(names),
         region=position[kept],
         day=day[kept],
-        weather=np.column_stack([values[name][kept] for name in covariates]),
+        features=features,
+        weather=features.matrix({name: column[kept] for name, column in values.items()}, day[kept]),
         exposure=np.ones(kept.size) if exposure is None else values[exposure][kept],
         claims=values[count][kept].astype(np.int64),
         dropped=len(table) - kept.size,

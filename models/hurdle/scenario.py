@@ -12,6 +12,7 @@ from ...data import columns
 from ...data.derived import add_derived
 from ...data.errors import DataWarning, InputError, listing
 from .designs import CountModel
+from .features import Features
 from .panel import complete_rows, read_days
 
 _FREQUENCIES = {"D": "D", "W": "W", "M": "M", "Q": "Q", "Y": "Y", "A": "Y"}
@@ -36,14 +37,14 @@ class Scenario:
 def read_scenario(table: pd.DataFrame, fitted: xr.Dataset, settings: dict[str, Any]) -> Scenario:
     """Return the rows to forecast. A table without the region column is one series for all regions with data."""
     region, time, exposure = settings["region"], settings["time"], settings["exposure"]
-    names, covariates = fitted["region"].values.tolist(), fitted["covariate"].values.tolist()
+    names, features = fitted["region"].values.tolist(), Features(**settings["features"])
     position = columns.positions(table, region, names, "the fit") if columns.has(table, region) else None
     advice = (
         "" if position is not None else f"If it holds several regions, its column of them must be {region!r}."
     )
     day = read_days(table, time, {} if position is None else {region: position}, advice)
     table = add_derived(table, settings["derived"], region=None if position is None else region, time=time)
-    values = {name: columns.numbers(table, name) for name in covariates}
+    values = {name: columns.numbers(table, name) for name in features.weather}
     has_exposure = exposure is not None and columns.has(table, exposure)
     if has_exposure:
         values[exposure] = columns.positive(table, exposure)
@@ -58,8 +59,8 @@ def read_scenario(table: pd.DataFrame, fitted: xr.Dataset, settings: dict[str, A
         rows = {int(k): found for k, found in sorted(pd.Series(kept).groupby(position[kept]).indices.items())}
     if unseen := [names[k] for k in rows if not has_data[k]]:
         _warn(f"The fit has no data for {listing(unseen)}, so the forecast there reflects the prior alone.")
-    weather = np.column_stack([values[name][kept] for name in covariates])
-    _warn_of_extrapolation(weather, fitted)
+    weather = features.matrix({name: column[kept] for name, column in values.items()}, day[kept])
+    _warn_of_extrapolation(weather, fitted.isel(covariate=slice(len(features.weather))))
     return Scenario(rows, day[kept], weather, values[exposure][kept] if has_exposure else None)
 
 
@@ -76,7 +77,11 @@ def _warn_of_extrapolation(weather: np.ndarray, fitted: xr.Dataset) -> None:
     seen = fitted["row_weather"].values
     beyond = []
     for name, new, low, high in zip(
-        fitted["covariate"].values, weather.T, seen.min(axis=0), seen.max(axis=0), strict=True
+        fitted["covariate"].values,
+        weather.T[: seen.shape[1]],
+        seen.min(axis=0),
+        seen.max(axis=0),
+        strict=True,
     ):
         if outside := np.count_nonzero((new < low) | (new > high)):
             extreme = new.max() if new.max() > high else new.min()

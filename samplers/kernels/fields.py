@@ -26,22 +26,33 @@ class Fields(NamedTuple):
 
 
 class Column(NamedTuple):
-    """One field's indicators, with the approximate log-odds of a 1 at each site, and scratch space."""
+    """One field's indicators, with the approximate log-odds of a 1 at each site, and scratch space.
+
+    `correction` is what the log-odds lack of the exact ones, and NaN until it is needed.
+    """
 
     spins: np.ndarray
     log_odds: np.ndarray
+    correction: np.ndarray
     root: np.ndarray
     cluster_gain: np.ndarray
     cluster_flips: np.ndarray
 
 
 def empty_column(sites: int) -> Column:
-    return Column(*(np.zeros(sites, kind) for kind in (np.int64, float, np.int64, float, bool)))
+    return Column(*(np.zeros(sites, kind) for kind in (np.int64, float, float, np.int64, float, bool)))
 
 
 @routine(forceinline=True)
 def heads(rng: Generator, log_odds: float) -> bool:
     return rng.random() * (1 + np.exp(-log_odds)) < 1
+
+
+@routine(inline="always")
+def _correction(column: Column, jumps: Jumps, site: int, covariate: int) -> float:
+    if np.isnan(column.correction[site]):
+        column.correction[site] = odds_correction(jumps, site, covariate)
+    return column.correction[site]
 
 
 @routine
@@ -55,7 +66,7 @@ def sweep_sites(
         flips = heads(rng, direction * (column.log_odds[site] + omega * neighbour_pull(lattice, spins, site)))
         if jumps is not None:  # noqa: SIM102 (Numba drops the branch only if it tests None alone)
             if flips:
-                flips = rng.random() < np.exp(direction * odds_correction(jumps, site, covariate))
+                flips = rng.random() < np.exp(direction * _correction(column, jumps, site, covariate))
                 jumps.tally[JUMPS_TRIED] += jumps.model.usable[site, covariate]
                 jumps.tally[JUMPS_MADE] += jumps.model.usable[site, covariate] and flips
         spins[site] ^= flips
@@ -76,7 +87,7 @@ def sweep_clusters(
             flips[site] = heads(rng, gain[site])
             gain[site] = 0.0
         if flips[root[site]]:
-            gain[root[site]] += (1 - 2 * spins[site]) * odds_correction(jumps, site, covariate)
+            gain[root[site]] += (1 - 2 * spins[site]) * _correction(column, jumps, site, covariate)
     for site in range(spins.size):
         if root[site] == site and flips[site]:
             flips[site] = rng.random() < np.exp(gain[site])

@@ -32,7 +32,7 @@ def _log_ratio_term(jumps: Jumps, region: int, subset: int, parameters: np.ndarr
 @routine
 def _aim(jumps: Jumps, region: int, source: int, parameters: np.ndarray, target: int) -> None:
     mean, root = jumps.cache.vectors[0], jumps.cache.matrix
-    expand_posterior(jumps.model, jumps.cache, region, source | target, parameters, mean, root)
+    expand_posterior(jumps.model, region, source | target, parameters, mean, root)
     newton_step(target, parameters, mean, root)
 
 

@@ -19,7 +19,7 @@ from numpy.random import Generator
 
 from ...distributions.jit import routine
 from .densities import HELD, Location, slice_step
-from .laplace import Approximations, slot_of
+from .laplace import Approximations, lift, slot_of
 from .likelihood import log_likelihood
 from .regressions import INTERCEPT, Regressions, included, log_parameter_prior
 from .triangular import copy, has, solve_upper, standardise
@@ -82,6 +82,7 @@ def place(cache: Approximations, region: int, subset: int, z: np.ndarray, out: n
     solve_upper(cache.root[region, slot], subset, out)
     for i in range(z.size):
         out[i] += cache.mean[region, slot, i]
+    out[INTERCEPT] -= lift(subset, out)
 
 
 @routine
@@ -98,8 +99,11 @@ def _log_misfit(jumps: Jumps, region: int, subset: int, z: np.ndarray) -> float:
 
 
 @routine
-def move_within_subset(rng: Generator, jumps: Jumps, region: int, moves: int) -> None:
-    """Find a region's z, then propose it afresh and, every third time, by a random walk."""
+def move_within_subset(rng: Generator, jumps: Jumps, region: int, moves: int, unmoved: bool) -> None:
+    """Find a region's z, then propose it afresh and, every third time, by a random walk.
+
+    `unmoved` says that nothing has changed since the last sweep, whose misfit therefore still holds.
+    """
     model, cache, z, proposed = jumps.model, jumps.cache, jumps.z[region], jumps.scratch[1]
     subset, freedom, parameters = jumps.subset[region], jumps.freedom[region], model.parameters[region]
     if model.start[region] == model.start[region + 1]:
@@ -110,8 +114,12 @@ def move_within_subset(rng: Generator, jumps: Jumps, region: int, moves: int) ->
     slot = slot_of(cache.subset, subset)
     for i in range(z.size):
         z[i] = _draw_t(rng, freedom)
-    standardise(cache.root[region, slot], subset, cache.mean[region, slot], parameters, z)
-    current = _log_misfit(jumps, region, subset, z)
+    copy(parameters, proposed)
+    proposed[INTERCEPT] += lift(subset, parameters)
+    standardise(cache.root[region, slot], subset, cache.mean[region, slot], proposed, z)
+    current = cache.misfit[region, slot] if unmoved else np.nan
+    if np.isnan(current):
+        current = _log_misfit(jumps, region, subset, z)
     for move in range(moves if subset else 0):
         walks, stride = move % 3 == 2, 2.4 / np.sqrt(included(subset, z.size))
         for i in range(z.size):

@@ -1,6 +1,6 @@
 """Laplace approximations of a region's posterior, for each subset of covariates, made on demand and kept.
 
-An approximation depends on the data, the subset and the held parameters, and never on the sampled ones. So
+An approximation depends on the data, the subset, the priors and the held parameters, and never on the sampled ones. So
 it does not matter when it was made, or whether it had to be made again.
 """
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...distributions.jit import routine
-from .densities import Prior, log_prior
+from .densities import log_prior
 from .likelihood import expand_likelihood
 from .regressions import (
     INTERCEPT,
@@ -36,18 +36,14 @@ class Approximations(NamedTuple):
     ----------
     origin : (regions, size)
         A start for Newton's method, with no covariates and with the held parameters' values.
-    intercept_guide, scale_guide : Prior
-        The priors that the approximations assume, which must not change as the chain runs.
     subset : the subset in each slot, or EMPTY
-    mean, root : the mode, and the Cholesky factor of the precision
+    mean, root : the mode (see `lift`), and the Cholesky factor of the precision
     height : the log-posterior at the mode
     evidence : the approximate log marginal likelihood
     misfit : see `jumps`; NaN until it is needed
     """
 
     origin: np.ndarray
-    intercept_guide: Prior
-    scale_guide: Prior
     subset: np.ndarray
     mean: np.ndarray
     root: np.ndarray
@@ -58,19 +54,15 @@ class Approximations(NamedTuple):
     matrix: np.ndarray
 
 
-def empty_approximations(
-    origin: np.ndarray, intercept_guide: Prior, scale_guide: Prior, slots: int
-) -> Approximations:
-    regions, size = origin.shape
+def empty_approximations(regions: int, size: int, slots: int) -> Approximations:
     held = (regions, slots + 1)
     arrays = map(np.zeros, [(*held, size), (*held, size, size), held, held, held, (2, size), (size, size)])
-    return Approximations(origin, intercept_guide, scale_guide, np.full(held, EMPTY), *arrays)
+    return Approximations(np.zeros((regions, size)), np.full(held, EMPTY), *arrays)
 
 
 @routine
 def expand_posterior(
     model: Regressions,
-    cache: Approximations,
     region: int,
     subset: int,
     about: np.ndarray,
@@ -79,9 +71,8 @@ def expand_posterior(
 ) -> float:
     """Do as `expand_likelihood` does, with the priors added."""
     correlation, precision = model.correlation[region], np.exp(-2 * about[LOG_SCALE])
-    height = expand_likelihood(model, region, subset, about, gradient, curvature) + log_slab(
-        correlation, subset, about
-    )
+    height = expand_likelihood(model, region, subset, about, gradient, curvature)
+    height += log_slab(correlation, subset, about)
     gradient[LOG_SCALE] -= included(subset, correlation.shape[0])
     for i in range(correlation.shape[0]):
         pull = 0.0
@@ -93,9 +84,9 @@ def expand_posterior(
         curvature[LOG_SCALE, i] -= 2 * pull
         curvature[LOG_SCALE, LOG_SCALE] += 2 * pull * about[i]
     for i in range(about.size - 2, about.size):
-        below = _log_guide(cache, region, i - about.size, about[i] - _DIFFERENCE)
-        here = _log_guide(cache, region, i - about.size, about[i])
-        above = _log_guide(cache, region, i - about.size, about[i] + _DIFFERENCE)
+        below = _log_last_prior(model, region, i - about.size, about[i] - _DIFFERENCE)
+        here = _log_last_prior(model, region, i - about.size, about[i])
+        above = _log_last_prior(model, region, i - about.size, about[i] + _DIFFERENCE)
         height += here
         curvature[i, i] += _LEAST_BEND
         if below + above > -np.inf:
@@ -105,10 +96,46 @@ def expand_posterior(
 
 
 @routine
-def _log_guide(cache: Approximations, region: int, which: int, x: float) -> float:
+def _log_last_prior(model: Regressions, region: int, which: int, x: float) -> float:
     if which == INTERCEPT:
-        return log_prior(cache.intercept_guide, region, x)
-    return log_scale_prior(cache.scale_guide, region, x)
+        return log_prior(model.intercept_prior, region, x)
+    return log_scale_prior(model.scale_prior, region, x)
+
+
+@routine
+def lift(subset: int, parameters: np.ndarray) -> float:
+    """Return what the approximations add to the intercept when sigma is sampled too.
+
+    Counts fix the mean rate, not its median, so the intercept falls along a curve as sigma grows: by
+    sigma^2 / 2 at first, and then by about sigma. Adding that back straightens the posterior, with Jacobian 1.
+    """
+    if subset >> (parameters.size - 2) != 3:
+        return 0.0
+    return np.sqrt(1 + np.exp(2 * parameters[LOG_SCALE])) - 1
+
+
+@routine
+def _expand_lifted(
+    model: Regressions,
+    region: int,
+    subset: int,
+    about: np.ndarray,
+    gradient: np.ndarray,
+    curvature: np.ndarray,
+) -> float:
+    """Do as `expand_posterior` does, in the coordinates of `lift`."""
+    lifted, root = about[INTERCEPT], 1 + lift(subset, about)
+    about[INTERCEPT] -= root - 1
+    height = expand_posterior(model, region, subset, about, gradient, curvature)
+    about[INTERCEPT] = lifted
+    slope = root - 1 / root
+    bend = slope * (1 + 1 / root**2)
+    mixed = slope * curvature[INTERCEPT, INTERCEPT] - 2 * curvature[LOG_SCALE, INTERCEPT]
+    curvature[LOG_SCALE, LOG_SCALE] += slope * mixed + bend * gradient[INTERCEPT]
+    gradient[LOG_SCALE] -= slope * gradient[INTERCEPT]
+    for i in range(about.size - 1):
+        curvature[LOG_SCALE, i] -= slope * curvature[INTERCEPT, i]
+    return height
 
 
 @routine
@@ -137,8 +164,9 @@ def _climb(model: Regressions, cache: Approximations, region: int, subset: int, 
     mean, root = cache.mean[region, slot], cache.root[region, slot]
     best, failures = -np.inf, 0
     copy(cache.origin[region], mean)
+    mean[INTERCEPT] += lift(subset, mean)
     for _ in range(60):
-        height = expand_posterior(model, cache, region, subset, trial, step, curvature)
+        height = _expand_lifted(model, region, subset, trial, step, curvature)
         length = newton_step(subset, trial, step, curvature)
         if not (height > best - _CLOSE_ENOUGH and length < np.inf):
             failures += 1
@@ -191,22 +219,24 @@ def slot_of(subsets: np.ndarray, subset: int) -> int:
 
 
 @routine
-def provide(model: Regressions, cache: Approximations, subsets: np.ndarray, bit: int) -> None:
-    """Make sure of the approximation for each region's subset, with and without `bit` if that is usable."""
-    last = cache.subset.shape[1] - 1
+def provide(model: Regressions, cache: Approximations, subsets: np.ndarray, covariate: int) -> None:
+    """Make sure of the approximation for each region's subset, with and without a usable covariate."""
+    last, bit = cache.subset.shape[1] - 1, 1 << covariate
     for region in range(subsets.size):
         own, known = subsets[region], cache.subset[region]
         if model.start[region] == model.start[region + 1]:
             continue
-        if known[slot_of(cache.subset, own)] == own and known[slot_of(cache.subset, own ^ bit)] == own ^ bit:
+        other = own ^ bit if model.usable[region, covariate] else own
+        if known[slot_of(cache.subset, own)] == own and known[slot_of(cache.subset, other)] == other:
             continue
         full = own
         for j in range(model.usable.shape[1]):
             full |= np.int64(model.usable[region, j]) << j
-        for turn, subset in enumerate((full, own ^ (bit & full), own)):
+        for turn, subset in enumerate((full, other, own)):
             slot = slot_of(cache.subset, subset) if turn else last
             if known[slot] != subset:
                 copy(cache.origin[region], cache.vectors[0])
+                cache.vectors[0, INTERCEPT] += lift(subset, cache.vectors[0])
                 if turn:
                     _start_from_full_model(cache, region, subset)
                 _climb(model, cache, region, subset, slot)

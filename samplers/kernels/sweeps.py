@@ -12,23 +12,31 @@ from .regressions import subset_of
 
 @kernel
 def sweep_jumps(
-    rng: Generator, jumps: Jumps, fields: Fields, column: Column, moves: np.ndarray, order: np.ndarray
+    rng: Generator,
+    jumps: Jumps,
+    fields: Fields,
+    column: Column,
+    moves: np.ndarray,
+    order: np.ndarray,
+    repeats: int,
+    unmoved: bool,
 ) -> None:
     """Move each region within its subset, then update the field and omega of each covariate in `order`.
 
-    Covariates may repeat, which is cheap: a region's data are read once for each subset that it tries.
+    Each update is made `repeats` times, and covariates may recur. Both are cheap: a region's data are read once for each subset that it tries.
     """
     for region in range(moves.size):
         jumps.subset[region] = subset_of(jumps.model, region)
     provide(jumps.model, jumps.cache, jumps.subset, np.int64(0))
     for region in range(moves.size):
-        move_within_subset(rng, jumps, region, moves[region])
+        move_within_subset(rng, jumps, region, moves[region], unmoved)
     for covariate in order:
-        provide(jumps.model, jumps.cache, jumps.subset, 1 << covariate)
+        provide(jumps.model, jumps.cache, jumps.subset, covariate)
         _load(jumps, column, covariate)
-        sweep_clusters(rng, fields.lattice, fields.omega[covariate], column, jumps, covariate)
-        sweep_sites(rng, fields.lattice, fields.omega[covariate], column, jumps, covariate)
-        update_omega(rng, fields, covariate, column.spins)
+        for _ in range(repeats):
+            sweep_clusters(rng, fields.lattice, fields.omega[covariate], column, jumps, covariate)
+            sweep_sites(rng, fields.lattice, fields.omega[covariate], column, jumps, covariate)
+            update_omega(rng, fields, covariate, column.spins)
         _store(jumps, column.spins, covariate)
     _place_all(jumps)
 
@@ -38,6 +46,7 @@ def _load(jumps: Jumps, column: Column, covariate: int) -> None:
     for region in range(column.spins.size):
         column.spins[region] = jumps.model.gamma[region, covariate]
         column.log_odds[region] = approximate_log_odds(jumps, region, covariate)
+        column.correction[region] = np.nan
 
 
 @routine
@@ -59,7 +68,7 @@ def _place_all(jumps: Jumps) -> None:
 @kernel
 def open_column(jumps: Jumps, column: Column, covariate: int) -> None:
     """After a sweep, load one covariate's indicators and exact log-odds, for an update outside the kernels."""
-    provide(jumps.model, jumps.cache, jumps.subset, 1 << covariate)
+    provide(jumps.model, jumps.cache, jumps.subset, covariate)
     _load(jumps, column, covariate)
     for region in range(column.spins.size):
         column.log_odds[region] += odds_correction(jumps, region, covariate)

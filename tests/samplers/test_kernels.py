@@ -67,7 +67,7 @@ def test_each_prior_family_has_pymcs_density_and_transform(distribution):
 
     parameter, written = parameters.Parameter(model, variable, 3, sampled=True), {}
     parameter.read({parameter.name: free})
-    parameter.write(written)
+    parameter.write(written, parameter.values)
     np.testing.assert_allclose(parameter.values, wanted)
     np.testing.assert_allclose(written[parameter.name], free, atol=1e-12)
     found = [call_log_prior(parameter.prior, element, x) for element, x in enumerate(wanted)]

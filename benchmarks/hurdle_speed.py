@@ -1,0 +1,155 @@
+"""The hurdle model at national scale, against NumPy, stock PyMC and the paper's own scheme.
+
+    python benchmarks/hurdle_speed.py MAP.geojson [sweep] [fit] [scaling]
+
+The map should have 319 regions or more, such as Norway's municipalities. `fit` starts with empty caches.
+"""
+
+import multiprocessing
+import os
+import resource
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from hurdle_national_case import COVARIATES, national_case, national_model
+
+from claimzoo import data, samplers
+from claimzoo.data.stack import az, get_group
+from claimzoo.models import hurdle
+
+
+def logit_arrays(case: hurdle.Simulation) -> tuple[np.ndarray, np.ndarray]:
+    x = case.table[list(COVARIATES)].to_numpy().reshape(len(case.graph), -1, len(COVARIATES))
+    x = np.ascontiguousarray((x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, keepdims=True))
+    return x, case.table["claims"].to_numpy().reshape(x.shape[:2]) > 0
+
+
+def sweep_cost(case: hurdle.Simulation) -> tuple[float, float]:
+    """Return the seconds of a sweep of both parts once warm, and the peak bytes that the steps allocate."""
+    model = national_model(case)
+    point = model.initial_point()
+    samplers.ReversibleJump(model=model, initial_point=point)  # so that loading the kernels is not counted
+    tracemalloc.start()
+    steps = [
+        kind(model=model, initial_point=point, rng=1)
+        for kind in (samplers.ReversibleJump, samplers.CollapsedGibbs)
+    ]
+    peak = tracemalloc.get_traced_memory()[1] + sum(step._state.model.x.nbytes for step in steps)
+    tracemalloc.stop()
+    both, times = pm.CompoundStep(steps), []
+    for _ in range(200):
+        start = time.perf_counter()
+        point = both.step(point)[0]
+        times.append(time.perf_counter() - start)
+    return float(np.mean(times[-60:])), peak
+
+
+def sweep(graph: data.Graph) -> None:
+    case = national_case(graph)
+    x, occurred = logit_arrays(case)
+    beta, times = np.full((len(x), len(COVARIATES), 1), 0.05), []
+    for _ in range(20):
+        start = time.perf_counter()
+        logit = (x @ beta)[..., 0] - 3
+        (occurred * logit - np.logaddexp(0, logit)).sum(axis=1)
+        times.append(time.perf_counter() - start)
+    ours, numpy = sweep_cost(case)[0], np.median(times)
+    print(f"sweep {1e3 * ours:.1f} ms, NumPy pass {1e3 * numpy:.1f} ms, ratio {ours / numpy:.2f}")
+
+
+def scaling(graph: data.Graph) -> None:
+    copies = [
+        (f"{n}-{graph.regions[a]}", f"{n}-{graph.regions[b]}") for n in range(10) for a, b in graph.edges
+    ]
+    tenfold = data.Graph.from_edges(
+        copies, regions=[f"{n}-{name}" for n in range(10) for name in graph.regions]
+    )
+    base = np.array(sweep_cost(national_case(graph, 730)))
+    print(f"{len(graph)} regions, 730 days: {1e3 * base[0]:.1f} ms, {base[1] / 1e6:.0f} MB")
+    for label, larger, days in (("regions", tenfold, 730), ("days", graph, 7300)):
+        seconds, memory = sweep_cost(national_case(larger, days)) / base
+        print(f"ten times the {label}: time x {seconds:.1f}, memory x {memory:.1f}")
+
+
+def timed_fit(graph: data.Graph, path: str, options: dict[str, Any]) -> tuple[float, float]:
+    """Fit in this process, and return the seconds and the peak memory in GB of any one process."""
+    warnings.simplefilter("ignore")
+    case, start = national_case(graph), time.perf_counter()
+    idata = samplers.sample(national_model(case), random_seed=1, progressbar=False, mp_ctx="fork", **options)
+    seconds = time.perf_counter() - start
+    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    data.save(idata, path)
+    return seconds, peak / 1e6
+
+
+def diagnose(path: str) -> float:
+    """Print the diagnostics of every element that varies, and return the smallest ESS per second."""
+    posterior = get_group(data.load(path), "posterior")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        ess, r_hat = az.ess(posterior), az.rhat(posterior)
+    varies = posterior.std(("chain", "draw")) > 0
+    all_ess, all_r_hat = (
+        np.concatenate([d[name].values[varies[name].values] for name in posterior]) for d in (ess, r_hat)
+    )
+    omega = min(float(ess[f"omega_{part}"].min()) for part in ("occurrence", "count"))
+    error = max(
+        float((posterior[n].std(("chain", "draw")) / ess[n] ** 0.5).max())
+        for n in ("gamma_occurrence", "gamma_count")
+    )
+    seconds = posterior.attrs["sampling_time"]
+    print(
+        f"  R-hat: largest {np.nanmax(all_r_hat):.3f}, {np.mean(all_r_hat <= 1.02):.2%} of {all_r_hat.size:,} at most 1.02"
+    )
+    print(f"  smallest ESS of omega {omega:.0f}; largest error of an inclusion probability {error:.3f}")
+    print(f"  smallest ESS {all_ess.min():.1f} in {seconds:.0f} s of sampling")
+    return all_ess.min() / seconds
+
+
+def stock_sweep(case: hurdle.Simulation) -> float:
+    x, occurred = logit_arrays(case)
+    with pm.Model() as model:
+        gamma = pm.Bernoulli("gamma", 0.5, shape=(len(x), len(COVARIATES)))
+        beta = pm.Normal("beta", shape=gamma.shape) * gamma
+        logit = pm.Normal("intercept", -3, shape=(len(x), 1)) + (x * beta[:, None, :]).sum(axis=-1)
+        pm.Bernoulli("occurred", logit_p=logit, observed=occurred)
+        step, point = pm.BinaryGibbsMetropolis([gamma]), model.initial_point()
+    start = time.perf_counter()
+    step.step(point)
+    return time.perf_counter() - start
+
+
+def fit(graph: data.Graph) -> None:
+    claims = national_case(graph).table.groupby("region")["claims"]
+    rare = (claims.agg(lambda counts: (counts > 1).sum()) < 3).mean()
+    print(
+        f"largest region {claims.sum().max() / 9:.0f} claims a year; {rare:.0%} almost never have two in a day"
+    )
+    papers = {"reversible_jump": {"proposal": "iwls"}, "collapsed_gibbs": {"moves": "centred"}}
+    runs, rates = {"default": {}, "the paper's scheme": papers | {"draws": 400, "tune": 100, "chains": 2}}, []
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ.update(
+            NUMBA_CACHE_DIR=folder, CLAIMZOO_CACHE=folder, PYTENSOR_FLAGS=f"base_compiledir={folder}"
+        )
+        for name, options in runs.items():
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+                seconds, memory = fresh.submit(timed_fit, graph, f"{folder}/fit.nc", options).result()
+            print(f"{name}: {seconds:.0f} s in all, {memory:.2f} GB", flush=True)
+            rates.append((seconds, diagnose(f"{folder}/fit.nc")))
+    stock = stock_sweep(national_case(graph))
+    print(f"one stock sweep {stock:.0f} s, so the default fit takes {rates[0][0] / stock:.1f} of them")
+    print(f"smallest ESS per second: {rates[0][1] / rates[1][1]:.0f} times the paper's scheme")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    for part in sys.argv[2:] or ("sweep", "fit", "scaling"):
+        {"sweep": sweep, "fit": fit, "scaling": scaling}[part](data.read_graph(sys.argv[1]))

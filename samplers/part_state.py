@@ -1,0 +1,123 @@
+"""One part of a hurdle model as the kernels' arrays, and their exchange with PyMC's points."""
+
+from itertools import pairwise
+
+import numpy as np
+import pymc as pm
+
+from ..data.errors import InputError
+from ..distributions.ising import ising_parameters
+from ..distributions.lattice import lattice_of
+from ..distributions.normaliser import ising_normaliser
+from .kernels.fields import Fields, empty_column
+from .kernels.jumps import empty_jumps
+from .kernels.laplace import EMPTY, empty_approximations
+from .kernels.regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions
+from .parameters import Parameter
+from .parts import Claim
+from .terms import Point
+
+_THIN = 100  # informative days
+_CACHE_BYTES = 2**28
+
+
+class PartState:
+    """The arrays that the kernels work on.
+
+    Attributes
+    ----------
+    moves : (regions,)
+        Proposals within its subset that each region gets in a sweep.
+    rounds, repeats : int
+        How often a sweep goes through the Ising fields, and how often it updates each in a row.
+    """
+
+    def __init__(self, model: pm.Model, claim: Claim) -> None:
+        self.part = part = claim.part
+        design, (regions, covariates) = part.design, part.design.usable.shape
+        self._omega, self._intercept, self._scale = (
+            Parameter(model, variable, length, variable in claim.variables)
+            for variable, length in zip(part.parameters, (covariates, regions, regions), strict=True)
+        )
+        graph = ising_parameters(part.gamma)[1]
+        table, omega = ising_normaliser(graph), self._omega
+        self.fields = Fields(lattice_of(graph), table.knots, table.coefficients, omega.values, omega.prior)
+        self.column = empty_column(regions)
+        self.model = self._regressions()
+
+        rows = np.diff(design.start)
+        region = np.repeat(np.arange(regions), rows)
+        mean = (np.bincount(region, part.response, regions) + 0.5) / (rows + 1)
+        if self.model.is_count:
+            usual_offset = np.bincount(region, part.offset, regions) / np.maximum(rows, 1)
+            self._rough_intercept = np.log(np.maximum(mean - 1, 0.1)) - usual_offset
+        else:
+            self._rough_intercept = np.log(mean / (1 - mean))
+        # A thin region's posterior is skewed: it needs heavier tails, and more tries.
+        events = np.bincount(region, part.response > self.model.is_count, regions)
+        thin = np.minimum(events, rows - events) < _THIN
+        self.moves = np.where(thin, 2 if self.model.is_count else 3, 1)
+        # An odd number of slots spreads the subsets out when they do not all fit.
+        affordable = max(_CACHE_BYTES // (8 * regions * (covariates + 3) ** 2), 2 * covariates) | 1
+        cache = empty_approximations(regions, covariates + 2, min(affordable, 2**covariates))
+        self.jumps = empty_jumps(self.model, cache, np.where(thin, 4, 12))
+        # On a small map, rounds of the fields cost little beside a pass over the data.
+        self.rounds = int(
+            np.clip(rows.sum() / (10 * covariates * regions**1.5), np.clip(200 // regions, 1, 4), 16)
+        )
+        # The count part's fields are weakly informed, and need longer to cross between order and disorder.
+        self.repeats = max(12 // self.rounds, 1) if self.model.is_count else 1
+
+    def read(self, point: Point) -> bool:
+        """Load a point, and return whether all is as the kernels left it."""
+        before = self.model.gamma.copy(), self.model.parameters.copy()
+        self._omega.read(point)
+        changed = self._intercept.read(point) | self._scale.read(point)
+        if not (np.all(self._omega.values >= 0) and np.all(self._scale.values > 0)):
+            raise InputError(f"The priors of the {self.part.name} part must keep omega and sigma positive.")
+        model, cache = self.model, self.jumps.cache
+        model.gamma[:] = point[self.part.gamma.name]
+        model.parameters[:, :INTERCEPT] = point[self.part.slab.name] * (model.gamma & model.usable)
+        model.parameters[:, INTERCEPT] = self._intercept.values
+        model.parameters[:, LOG_SCALE] = np.log(self._scale.values)
+        if changed.any():
+            # The approximations are given the held values and the priors, which another step has moved.
+            cache.subset[changed] = EMPTY
+            cache.origin[:, INTERCEPT] = self._intercept.nearest(self._rough_intercept)
+            cache.origin[:, LOG_SCALE] = np.log(self._scale.nearest(1.0))
+            return False
+        return np.array_equal(before[0], model.gamma) and np.array_equal(before[1], model.parameters)
+
+    def write(self, point: dict[str, np.ndarray], rng: np.random.Generator) -> None:
+        model = self.model
+        self._omega.write(point, self._omega.values)
+        self._intercept.write(point, model.parameters[:, INTERCEPT])
+        self._scale.write(point, np.exp(model.parameters[:, LOG_SCALE]))
+        point[self.part.gamma.name] = model.gamma.astype(self.part.gamma.dtype)
+        included, placeholders = model.gamma & model.usable, rng.standard_normal(model.gamma.shape)
+        point[self.part.slab.name] = np.where(included, model.parameters[:, :INTERCEPT], placeholders)
+
+    def _regressions(self) -> Regressions:
+        part, design, is_count = self.part, self.part.design, self.part.name == "count"
+        regions, covariates = design.usable.shape
+        projection = np.zeros((regions, covariates + 2))
+        for k, (first, end) in enumerate(pairwise(design.start)):
+            response = part.response[first:end]
+            projection[k, :LOG_SCALE] = *design.x[:, first:end] @ response, response.sum()
+        counts = np.array(part.response if is_count else [], float)
+        return Regressions(
+            is_count,
+            design.x,
+            design.start,
+            design.usable,
+            design.correlation,
+            projection,
+            counts,
+            offset=np.array(part.offset, float),
+            residual=np.zeros_like(counts),
+            gamma=np.zeros((regions, covariates), np.int64),
+            parameters=np.zeros_like(projection),
+            intercept_prior=self._intercept.prior,
+            scale_prior=self._scale.prior,
+            block=np.zeros((6, BLOCK)),
+        )

@@ -1,0 +1,23 @@
+"""A step that leaves the posterior invariant, alternated with new data, leaves the prior invariant."""
+
+import numpy as np
+import pytest
+from calibration import assert_calibrated, rank_table
+from hurdle_calibration import BROKEN, RIGHT, hurdle_case
+from monte_carlo import STANDARD_ERRORS
+
+SWEEPS = 5000
+
+
+@pytest.mark.parametrize("name", RIGHT)
+def test_each_step_passes(name):
+    assert np.abs(RIGHT[name](SWEEPS)).max() < STANDARD_ERRORS
+
+
+@pytest.mark.parametrize("name", BROKEN)
+def test_a_broken_step_fails(name):
+    assert np.abs(BROKEN[name](SWEEPS)).max() > STANDARD_ERRORS
+
+
+def test_the_hurdle_model_is_calibrated():
+    assert_calibrated(rank_table(hurdle_case(), 15))
