@@ -39,7 +39,7 @@ class _StartingAt(WrappedTransform):
     def forward(self, value: Any, *inputs: Any) -> Any:
         given, better = (self.base.forward(point, *inputs) for point in (value, pt.constant(self.start)))
         # The guess knows nothing of the prior, and may lie outside it.
-        replace: Any = pt.all(pt.eq(value, value[0])) & pt.all(pt.lt(pt.abs(better), np.inf))
+        replace = pt.and_(pt.all(pt.eq(value, value[0])), pt.all(pt.lt(pt.abs(better), np.inf)))
         chosen: Any = pt.switch(replace, better, given)
         return chosen / self.scale
 
