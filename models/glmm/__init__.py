@@ -4,6 +4,7 @@ from .accuracy import mape
 from .estimation import estimate
 from .forecasting import fitted, forecast
 from .model import build
+from .pointwise import log_likelihood, posterior_predictive
 from .simulation import Simulation, simulate
 from .summaries import forecast_table, group_table, parameter_table
 
@@ -15,7 +16,9 @@ __all__ = [
     "forecast",
     "forecast_table",
     "group_table",
+    "log_likelihood",
     "mape",
     "parameter_table",
+    "posterior_predictive",
     "simulate",
 ]

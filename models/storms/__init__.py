@@ -4,6 +4,7 @@ from .forecasting import forecast, intensity
 from .harmonics import compare_harmonics
 from .model import build
 from .phases import phase_transitions
+from .pointwise import log_likelihood, posterior_predictive
 from .simulation import Simulation, simulate
 
 __all__ = [
@@ -12,6 +13,8 @@ __all__ = [
     "compare_harmonics",
     "forecast",
     "intensity",
+    "log_likelihood",
     "phase_transitions",
+    "posterior_predictive",
     "simulate",
 ]

@@ -45,12 +45,17 @@ class Arrivals:
         return self.phases.cat.codes.to_numpy(np.int64)
 
     @property
+    def year_of_storm(self) -> NDArray[np.intp]:
+        """Each storm's year, as a position in `phases`."""
+        return self.phases.index.get_indexer(self.years)
+
+    @property
     def phase_of_storm(self) -> NDArray[np.int64]:
-        return self.phase_of_year[self.phases.index.get_indexer(self.years)]
+        return self.phase_of_year[self.year_of_storm]
 
     @property
     def counts(self) -> NDArray[np.int64]:
-        return np.bincount(self.phases.index.get_indexer(self.years), minlength=len(self.phases))
+        return np.bincount(self.year_of_storm, minlength=len(self.phases))
 
     def refuse(self, bad: Any, problem: str, details: Any, advice: str) -> None:
         """Raise an error that names the storms for which `bad` is true, each with its detail."""
@@ -169,6 +174,7 @@ def settings_of(arrivals: Arrivals, graph: Graph) -> dict[str, Any]:
         "years": arrivals.phases.index.tolist(),
         "phase_of_year": arrivals.phase_of_year.tolist(),
         "phase_of_storm": arrivals.phase_of_storm.tolist(),
+        "year_of_storm": arrivals.year_of_storm.tolist(),
         "locations": list(graph.regions),
         "edges": graph.edges.tolist(),
     }
