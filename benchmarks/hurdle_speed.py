@@ -106,7 +106,8 @@ def diagnose(path: str) -> float:
     )
     seconds = posterior.attrs["sampling_time"]
     print(
-        f"  R-hat: largest {np.nanmax(all_r_hat):.3f}, {np.mean(all_r_hat <= 1.02):.2%} of {all_r_hat.size:,} at most 1.02"
+        f"  R-hat: largest {np.nanmax(all_r_hat):.3f}, "
+        f"{np.mean(all_r_hat <= 1.02):.2%} of {all_r_hat.size:,} at most 1.02"
     )
     print(f"  smallest ESS of omega {omega:.0f}; largest error of an inclusion probability {error:.3f}")
     print(f"  smallest ESS {all_ess.min():.1f} in {seconds:.0f} s of sampling")
@@ -129,9 +130,7 @@ def stock_sweep(case: hurdle.Simulation) -> float:
 def fit(graph: data.Graph) -> None:
     claims = national_case(graph).table.groupby("region")["claims"]
     rare = (claims.agg(lambda counts: (counts > 1).sum()) < 3).mean()
-    print(
-        f"largest region {claims.sum().max() / 9:.0f} claims a year; {rare:.0%} almost never have two in a day"
-    )
+    print(f"largest region {claims.sum().max() / 9:.0f} claims a year; {rare:.0%} rarely have two in a day")
     papers = {"reversible_jump": {"proposal": "iwls"}, "collapsed_gibbs": {"moves": "centred"}}
     runs, rates = {"default": {}, "the paper's scheme": papers | {"draws": 400, "tune": 100, "chains": 2}}, []
     with tempfile.TemporaryDirectory() as folder:

@@ -43,9 +43,7 @@ def main(rows: int = 14, columns: int = 26) -> None:
     exact = np.array([exact_log_normaliser(rows, columns, omega) for omega in omegas])
     errors = normaliser(omegas) - exact
     worst = np.abs(errors).argmax()
-    print(
-        f"{rows} x {columns} lattice, {seconds:.1f} s; its own estimate of the standard error {normaliser.error:.3f}"
-    )
+    print(f"{rows} x {columns} lattice, {seconds:.1f} s; estimated standard error {normaliser.error:.3f}")
     print(
         f"largest error {errors[worst]:+.3f}, at omega {omegas[worst]:.2f}, where log Z is {exact[worst]:.1f}"
     )

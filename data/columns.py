@@ -215,7 +215,8 @@ def as_label(value: object) -> str:
     """Return a region's or group's name as text; a code stored as 101.0 is "101"."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
-    return unicodedata.normalize("NFC", str(value)).strip()
+    text = unicodedata.normalize("NFC", str(value)).strip()
+    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
 
 
 def labels_or_gaps(table: pd.DataFrame, name: str) -> tuple[NDArray[np.intp], list[str]]:

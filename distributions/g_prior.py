@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 from pymc.distributions.distribution import Continuous
 from pytensor.tensor.random.op import RandomVariable
+
+from .tensor import pt
 
 
 class GPriorRV(RandomVariable):

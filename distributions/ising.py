@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Discrete
 from pytensor.graph.traversal import ancestors
@@ -16,6 +15,7 @@ from ..data.errors import InputError
 from ..data.graph import Graph
 from .lattice import draw_field
 from .normaliser import ising_normaliser
+from .tensor import pt
 
 
 class IsingRV(RandomVariable):
@@ -83,7 +83,7 @@ class Ising(Discrete):
                 raise InputError(f"The coordinates of {name} must be in the order of graph.regions.")
         if kwargs.get("observed") is None:
             for parent in ancestors([pt.as_tensor_variable(omega)], blockers=model.basic_RVs):
-                if parent in model.free_RVs and parent.dtype.startswith("float"):
+                if parent in model.free_RVs and model.rvs_to_values[parent] in model.continuous_value_vars:
                     parent.tag.claimzoo_omega = True
         return super().__new__(cls, name, omega, graph, **kwargs)
 

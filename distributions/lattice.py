@@ -82,7 +82,7 @@ def draw_clusters(
 
 @kernel
 def sweep_prior(rng: Generator, lattice: Lattice, spins: np.ndarray, omega: float, sweeps: int) -> np.ndarray:
-    """Run Swendsen-Wang sweeps of the prior in place. Return each one's expected disagreement given its bonds."""
+    """Run Swendsen-Wang sweeps of the prior in place. Return each one's E(disagreement | bonds)."""
     root = np.empty(spins.size, np.int64)
     expected = np.empty(sweeps)
     for sweep in range(sweeps):

@@ -16,13 +16,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline, PPoly
 
 from ..data.files import replacing
 from ..data.graph import Graph
 from .lattice import lattice_of, sweep_prior
+from .tensor import pt
 
 _METHOD = b"1"  # part of the cache key: change it with any constant or formula below
 _GRID_STEP = 0.04

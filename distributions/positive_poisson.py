@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
 from pymc.distributions.distribution import Discrete
 from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor.random.op import RandomVariable
+
+from .tensor import pt
 
 MAX_RATE = 1e12
 """Draws treat a larger rate as this one, so that sums of millions of them still fit an int64."""

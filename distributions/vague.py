@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 from pymc.distributions.continuous import PositiveContinuous
 from pymc.distributions.distribution import Continuous
 from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor.random.op import RandomVariable
+
+from .tensor import pt
 
 
 def _require_proper(proper: Any) -> None:

@@ -47,9 +47,7 @@ class _Assigner(BlockedStep):
         others = [variable for variable in left if variable not in fields + omegas]
         if steps and others:
             names = ", ".join(variable.name for variable in others)
-            _warn(
-                f"A general step samples {names}, because the compiled one cannot follow its prior or its other uses."
-            )
+            _warn(f"A general step samples {names}, as the compiled one cannot follow its prior or its uses.")
         discrete = [variable for variable in others if not variable.dtype.startswith("float")]
         smooth = [variable for variable in others if variable not in discrete]
         general = (

@@ -26,7 +26,7 @@ class _PartStep(ReportingStep):
     option: ClassVar[tuple[str, str, str]]
     """The name of the step's option, its default, and its value for the paper's scheme."""
 
-    def _set_up(self, vars: Any, choice: str, model: pm.Model | None, rng: Any, point: Point | None) -> None:
+    def _set_up(self, vars: Any, choice: str, model: Any, rng: Any, point: Point | None) -> None:
         model = pm.modelcontext(model)
         found = vars if isinstance(vars, Claim) else self._claim(model, vars)
         argument, default, papers = self.option
@@ -108,7 +108,7 @@ class _PartStep(ReportingStep):
         point[name] = point[name].copy()
         for covariate in order:
             sweeps.open_column(state.jumps, column, covariate)
-            rest, omega = density_of_column(self._extra, point, name, covariate), fields.omega[covariate]
+            rest, omega = density_of_column(self._extra, point, name, covariate), fields.omega.item(covariate)
             sweep_with_any_likelihood(rng, fields.lattice, omega, column.spins, column.log_odds, rest)
             point[name][:, covariate] = column.spins
             sweeps.close_column(rng, state.jumps, fields, column, covariate)

@@ -60,7 +60,7 @@ def sweep_with_any_likelihood(
         gain = np.sum((1 - 2 * spins[sites]) * (log_odds[sites] + prior_odds))
         spins[sites] ^= 1
         proposed = rest(spins)
-        # Equality also covers two impossible states, between which a chain may wander until it finds its feet.
+        # Equality also covers two impossible states, between which a chain wanders until it is in range.
         if rng.random() < expit(gain + (0.0 if proposed == current else proposed - current)):
             current = proposed
         else:
@@ -75,7 +75,7 @@ def sweep_with_any_likelihood(
 
 
 def density_of_column(total: AtPoint, point: Point, name: str, column: int) -> Callable[[np.ndarray], float]:
-    """Return `total` as a function of one field of the Ising variable `name`, which it overwrites in `point`."""
+    """Return `total` as a function of one field of the variable `name`, which it overwrites in `point`."""
     fields = point[name].reshape(len(point[name]), -1)
 
     def density(spins: np.ndarray) -> float:

@@ -146,4 +146,4 @@ def claim(model: pm.Model, name: str, offered: list[Any] | None = None) -> Claim
 
 
 def _checksum(variable: Any) -> int:
-    return zlib.crc32(np.ascontiguousarray(variable.get_value(borrow=True)))
+    return zlib.crc32(np.ascontiguousarray(variable.get_value(borrow=True)).data)

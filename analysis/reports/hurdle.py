@@ -41,7 +41,7 @@ def content(
     for part in PARTS:
         page.pictures += _pictures(idata, part, outlines, truth)
     if forecast is not None:
-        caption = "The model treats regions and days as independent given the weather, so on real data this band may be too narrow."
+        caption = "Unless the forecast has dependence=True, this band is too narrow for real claims."
         page.pictures.append(
             Picture("forecast", "Forecast of all claims", caption, plots.plot_forecast(forecast, observed))
         )
@@ -53,7 +53,7 @@ def content(
     omega = pd.DataFrame(
         {part: posterior[f"omega_{part}"].mean(("chain", "draw")).to_series() for part in PARTS}
     )
-    caption = "Posterior mean of omega. At 0 regions choose their covariates alone; above about 0.6 neighbours mostly agree."
+    caption = "Posterior mean of omega. At 0 regions choose alone; above about 0.6 neighbours mostly agree."
     page.summaries.append(Summary("smoothing", "Smoothing", caption, omega))
     return page
 
@@ -69,7 +69,7 @@ def _finding(idata: InferenceData, part: PartName) -> str:
         .agg(["size", "median"])
     )
     findings = [
-        f"{name} in {size:.0f} (one more unit typically changes {_QUANTITY[part]} by {100 * np.expm1(median):+.2g}%)"
+        f"{name} in {size:.0f} (one more unit typically multiplies {_QUANTITY[part]} by {np.exp(median):.4g})"
         for name, size, median in likely.sort_values("size", ascending=False).itertuples()
     ]
     opening = f"Of {regions} regions, the weather that more likely than not decides {_QUESTION[part]}"
@@ -82,7 +82,8 @@ def _finding(idata: InferenceData, part: PartName) -> str:
 
 def _coverage(idata: InferenceData, regions: pd.DataFrame) -> str:
     day = get_group(idata, "constant_data")["row_day"].values.astype("datetime64[D]")
-    text = f"The fit rests on {regions['claims'].sum():,} claims on {regions['days'].sum():,} region-days, from {day.min()} to {day.max()}."
+    claims, days = regions[["claims", "days"]].sum()
+    text = f"The fit rests on {claims:,} claims on {days:,} region-days, from {day.min()} to {day.max()}."
     if dropped := read_settings(idata)["dropped"]:
         text += f" {dropped:,} rows with missing values were left out."
     kinds = regions["count_model"].value_counts()
@@ -103,7 +104,7 @@ def _recovery(idata: InferenceData, truth: xr.Dataset) -> str:
         found = hurdle.inclusion_probabilities(idata, part).stack().dropna()
         planted = truth[f"gamma_{part}"].to_series()[found.index] > 0
         scores.append(f"{((found > 0.5) == planted).sum()} of {found.size} for {_QUESTION[part]}")
-    return f"Against the planted truth, the fit gets right {' and '.join(scores)}, counting each region and covariate."
+    return f"Of the planted indicators, the fit gets right {' and '.join(scores)}."
 
 
 def _pictures(idata: InferenceData, part: PartName, outlines: Any, truth: xr.Dataset | None) -> list[Picture]:

@@ -120,7 +120,9 @@ def forecast(
 
     out = fit.parent if out is None else out
     output.prepare_folder(out)
-    idata, table = load(fit), None if file is None else read_table(file)
+    idata = load(fit)
+    layout = read_settings(idata)["layout"]
+    table = None if file is None else read_table(file, text=[layout["group"]])
     drawing = options.given(draws=draws, random_seed=random_seed, max_periods=max_periods)
     drawn = glmm.forecast(
         idata, table, periods=periods, keep_rows=keep_rows, **drawing, **options.given(max_values=max_values)
@@ -134,7 +136,7 @@ def forecast(
     }
     if keep_rows:
         tables["forecast_by_row"] = glmm.forecast_table(drawn, "row")
-    count = read_settings(idata)["layout"]["count"]
+    count = layout["count"]
     if table is not None and columns.has(table, count) and columns.column(table, count).notna().any():
         tables["forecast_mape"] = glmm.mape(idata, table.dropna(subset=columns.find(table, count)), **drawing)
     output.write_forecast(drawn, out, tables)

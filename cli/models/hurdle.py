@@ -153,7 +153,8 @@ def demo(out: Path) -> None:
     output.write_fit(
         fitted,
         out,
-        notes="Simulated data: the claims and the weather are made up. The map is Washington State's counties (US Census Bureau).",
+        notes="Simulated data: the claims and the weather are made up. "
+        "The map is Washington State's counties (US Census Bureau).",
         polygons=counties,
         forecast=hurdle.forecast(fitted, future, "W", random_seed=1),
         observed=future.groupby("date")["claims"].sum(),

@@ -57,7 +57,7 @@ def fit(
     from ...models import storms
     from ...samplers import sample
 
-    table, by_year = read_table(file), _read_phases(phases, first_year, last_year)
+    table, by_year = read_table(file, text=[locations]), _read_phases(phases, first_year, last_year)
     outlines = None if polygons is None else read_polygons(polygons)
     timing: dict[str, Any] = {"date": date, "name": name, "season": season, "priors": priors.argument()}
     rest: dict[str, Any] = {"locations": locations, "damage": damage, "spatial": spatial.value}

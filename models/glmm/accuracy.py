@@ -47,7 +47,7 @@ def mape(
     if table is None:
         scenario, counts = Scenario.of_panel(panel), panel.counts
     else:
-        table = read_table(table)
+        table = read_table(table, text=[layout.group])
         scenario, counts = Scenario.read(panel, table), columns.counts(table, layout.count)
         columns.refuse(table, layout.count, np.isnan(counts), "empty counts", "Leave those rows out.")
         panel.check_reach(scenario.cells.period, max_periods)

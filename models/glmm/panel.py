@@ -168,7 +168,7 @@ def read_panel(
 ) -> Panel:
     """Read and check a table. The arguments are those of `build`."""
     covariates, categorical = ([x] if isinstance(x, str) else list(x) for x in (covariates, categorical))
-    table = read_table(source)
+    table = read_table(source, text=[group])
     columns.require(table, [group, time, count, *covariates, *filter(None, [exposure])])
     if columns.find(table, count) in [columns.find(table, name) for name in covariates]:
         raise InputError(f"The count, {count!r}, cannot be a covariate too.")

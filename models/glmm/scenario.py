@@ -45,7 +45,7 @@ class Scenario:
     @classmethod
     def read(cls, panel: Panel, source: Table) -> "Scenario":
         """Read a table that has the fitted table's columns, bar the count."""
-        table, layout = read_table(source), panel.layout
+        table, layout = read_table(source, text=[panel.layout.group]), panel.layout
         columns.require(table, [layout.group, layout.time, *layout.coding])
         if table.empty:
             raise InputError("The table to forecast has no rows.")

@@ -28,7 +28,7 @@ class Designs(NamedTuple):
     """Both parts' designs. `claim_rows` are the panel's rows that the count part is fitted to."""
 
     occurrence: Design
-    count: Design
+    positive: Design
     count_model: np.ndarray
     claim_rows: np.ndarray
 
@@ -53,7 +53,8 @@ def make_designs(
         named = listing(f"{panel.regions[k]} ({excess[k]:,.0f})" for k in lost)
         warnings.warn(
             f"These regions rarely have two claims in a day, so they get no count part and a forecast of 0 "
-            f"or 1, which ignores this many of their claims: {named}. Pass min_multi_claim_days=1 to keep them.",
+            f"or 1, which ignores this many of their claims: {named}. "
+            "Pass min_multi_claim_days=1 to keep them.",
             DataWarning,
             stacklevel=3,
         )
@@ -63,7 +64,7 @@ def make_designs(
         name for name, usable in zip(covariates, occurrence.usable.T, strict=True) if not usable.any()
     ]:
         warnings.warn(
-            f"Left out {listing(useless)}: in every region it is constant, or follows from the covariates before it.",
+            f"Left out {listing(useless)}: in every region it is constant, or follows from earlier ones.",
             DataWarning,
             stacklevel=3,
         )

@@ -1,4 +1,4 @@
-"""The covariates that the regressions see: the weather, perhaps transformed, and terms for season and trend."""
+"""The covariates that the regressions see: the weather, perhaps transformed, and season and trend."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace

@@ -69,15 +69,16 @@ def forecast(
     """
     settings = read_settings(idata, "hurdle")
     fitted, rng = get_group(idata, "constant_data"), np.random.default_rng(random_seed)
-    scenario = read_scenario(read_table(table), fitted, settings)
+    scenario = read_scenario(read_table(table, text=[settings["region"]]), fitted, settings)
     period, times = periods_of(scenario.day, freq)
     days = np.array([np.bincount(period[rows], minlength=times.size) for rows in scenario.rows.values()])
     posterior = get_group(idata, "posterior")
     outcomes = posterior.sizes["chain"] * posterior.sizes["draw"] if draws is None else draws
     if outcomes * days.size > max_cells:
         raise InputError(
-            f"The forecast would hold {outcomes:,} draws of {len(days):,} regions and {times.size:,} periods, "
-            f"or {outcomes * days.size * 8 / 1e9:.1f} GB. Use a longer freq or fewer draws, or raise max_cells."
+            f"The forecast would hold {outcomes:,} draws of {len(days):,} regions and {times.size:,} "
+            f"periods, or {outcomes * days.size * 8 / 1e9:.1f} GB. "
+            "Use a longer freq or fewer draws, or raise max_cells."
         )
     parameters = posterior_draws(idata, _PARAMETERS, draws, rng)
     claims = (
@@ -88,7 +89,7 @@ def forecast(
     clamp = settings["clamp"] if clamp is None else clamp
     dependence = settings["dependence"] if dependence is None else dependence
     shares = residual_dependence(idata) if dependence else None
-    regions = [RegionForecaster(fitted, k, clamp) for k in scenario.rows]
+    regions = [RegionForecaster(fitted, k, bool(clamp)) for k in scenario.rows]
     distinct, on_day = np.unique(scenario.day, return_inverse=True)
     for start in range(0, outcomes, batch := max(1, _CELLS_AT_A_TIME // distinct.size)):
         some = slice(start, min(start + batch, outcomes))
@@ -105,8 +106,8 @@ def forecast(
             claims[some, index, present] = np.add.reduceat(daily, first, axis=1)
     if wild := [region.name for region in regions if region.exploded > _EXPLODED_SHARE * outcomes]:
         warnings.warn(
-            f"In {listing(wild)}, some draws put the rate at over {EXPLOSION} times that of any fitted day: the "
-            "weather is unlike that of the region's days with claims. Pass clamp=True to hold it back.",
+            f"In {listing(wild)}, some draws put the rate at over {EXPLOSION} times that of any fitted day: "
+            "the weather is unlike that of its days with claims. Pass clamp=True to hold it back.",
             ExtrapolationWarning,
             stacklevel=2,
         )

@@ -102,7 +102,7 @@ def build(
     """
     features, recipes = Features.checked(covariates, transform, season, trend), parse_derived(derived)
     graph = None if graph is None else read_graph(graph)
-    table = add_derived(read_table(table), recipes, region=region, time=time)
+    table = add_derived(read_table(table, text=[region]), recipes, region=region, time=time)
     panel = read_panel(table, graph, features, region, time, count, exposure)
     names = features.labels
     least = 3 * (len(names) + 1) if min_claim_days is None else min_claim_days
@@ -137,14 +137,14 @@ def build(
         omega = prior.create("omega_count", "covariate", lower=0)
         intercept = prior.create("intercept_count", "region")
         sigma = prior.create("sigma_count", "region", lower=np.finfo(float).tiny)
-        gamma, slab, beta = _selected("count", omega, field, designs.count, sigma)
+        gamma, slab, beta = _selected("count", omega, field, designs.positive, sigma)
         wet = designs.claim_rows
-        counts = Part("count", designs.count, panel.claims[wet], gamma, slab, omega, intercept, sigma)
+        counts = Part("count", designs.positive, panel.claims[wet], gamma, slab, omega, intercept, sigma)
         if wet.size:
             where, weather, size = (
                 column[rows.claim_row] for column in (rows.region, rows.weather, rows.exposure)
             )
-            mean = pm.math.log(size) + _predictor(intercept, beta, designs.count, where, weather)
+            mean = pm.math.log(size) + _predictor(intercept, beta, designs.positive, where, weather)
             counts.log_rate = pm.Normal("log_rate", mean, sigma[where], dims="claim_day")
             counts.observed = PositivePoisson(
                 "positive_claims", counts.log_rate, observed=counts.response, dims="claim_day"
@@ -185,7 +185,7 @@ def _add_data(panel: Panel, designs: Designs) -> _Rows:
     pm.Data("row_day", panel.day.astype(np.int64), dims="row")
     pm.Data("row_claims", panel.claims.astype(float), dims="row")
     pm.Data("count_model", designs.count_model, dims="region")
-    for part, design in (("occurrence", designs.occurrence), ("count", designs.count)):
+    for part, design in (("occurrence", designs.occurrence), ("count", designs.positive)):
         pm.Data(f"centre_{part}", design.centre, dims=_BY_REGION)
         pm.Data(f"usable_{part}", design.usable.astype(int), dims=_BY_REGION)
     return _Rows(

@@ -35,8 +35,8 @@ class Scenario:
 
 
 def read_scenario(table: pd.DataFrame, fitted: xr.Dataset, settings: dict[str, Any]) -> Scenario:
-    """Return the rows to forecast. A table without the region column is one series for all regions with data."""
-    region, time, exposure = settings["region"], settings["time"], settings["exposure"]
+    """Return the rows to forecast. Without the region column, one series serves all regions with data."""
+    region, time, exposure = settings["region"], settings["time"], settings["exposure"] or ""
     names, features = fitted["region"].values.tolist(), Features(**settings["features"])
     position = columns.positions(table, region, names, "the fit") if columns.has(table, region) else None
     advice = (
@@ -45,10 +45,10 @@ def read_scenario(table: pd.DataFrame, fitted: xr.Dataset, settings: dict[str, A
     day = read_days(table, time, {} if position is None else {region: position}, advice)
     table = add_derived(table, settings["derived"], region=None if position is None else region, time=time)
     values = {name: columns.numbers(table, name) for name in features.weather}
-    has_exposure = exposure is not None and columns.has(table, exposure)
+    has_exposure = bool(exposure) and columns.has(table, exposure)
     if has_exposure:
         values[exposure] = columns.positive(table, exposure)
-    elif exposure is not None:
+    elif exposure:
         _warn(f"The table has no column {exposure!r}, so each region keeps its last exposure in the fit.")
     kept = complete_rows(values)
     kept = kept[np.argsort(day[kept], kind="stable")]
@@ -89,7 +89,7 @@ def _warn_of_extrapolation(weather: np.ndarray, fitted: xr.Dataset) -> None:
                 f"{name} reaches {extreme:g} (fitted: {low:g} to {high:g}; {outside:,} rows outside)"
             )
     if beyond:
-        message = f"The weather leaves the range of the fit, where the data cannot vouch for it: {'; '.join(beyond)}."
+        message = f"The weather leaves the range of the fit, so it is extrapolated: {'; '.join(beyond)}."
         warnings.warn(message, ExtrapolationWarning, stacklevel=4)
 
 

@@ -26,7 +26,7 @@ def simulate_weather(
         shocks = 0.8 * rng.standard_normal((days, 1)) + 0.6 * rng.standard_normal((days, regions))
         return np.asarray(lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], shocks, axis=0))
 
-    winter = np.cos(2 * np.pi * (dates[0].dayofyear - 15 - _MARGIN + np.arange(days)) / 365.25)[:, None]
+    winter = np.cos(2 * np.pi * (dates[0].day_of_year - 15 - _MARGIN + np.arange(days)) / 365.25)[:, None]
     precip = 6 * rng.uniform(0.7, 1.4, regions) * np.maximum(anomaly(0.4) + 0.2 * winter, 0) ** 1.5
     temp = rng.uniform(3, 8, regions) - 9 * winter + 3.5 * anomaly(0.8)
     snow, water = np.zeros((days, regions)), np.zeros((days, regions))

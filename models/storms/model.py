@@ -5,7 +5,7 @@ from typing import Any, Literal
 import pandas as pd
 import pymc as pm
 
-from ...data.tables import Table
+from ...data.tables import Table, read_table
 from ...distributions.autologistic import ConnectedAutologistic
 from ...distributions.mcar import IntrinsicMCAR
 from ...samplers.sampling import Plan
@@ -73,7 +73,7 @@ def build(
         observed years, or a damage that is not positive.
     """
     graph = checked_graph(graph)
-    arrivals = read_arrivals(table, phases, season, date=date, name=name)
+    arrivals = read_arrivals(read_table(table, text=[locations]), phases, season, date=date, name=name)
     paths = read_paths(arrivals, graph, locations)
     totals = read_damage(arrivals, paths, damage)
     waves = arrivals.season.waves(harmonics)

@@ -77,7 +77,8 @@ def checked_graph(graph: Any) -> Graph:
 
 def read_arrivals(source: Table, phases: Any, season: Any, *, date: str, name: str | None) -> Arrivals:
     """Place each storm in a year of `phases` and on a day of the season."""
-    table, window, by_year = read_table(source), Season.parse(season), checked_phases(phases)
+    table = read_table(source)
+    window, by_year = Season.parse(season), checked_phases(phases)
     columns.require(table, [date] if name is None else [date, name])
     if table.empty:
         raise InputError("The table has no storms.")

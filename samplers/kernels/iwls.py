@@ -19,7 +19,7 @@ from .triangular import copy, has, solve_upper, standardise
 
 @routine
 def _log_ratio_term(jumps: Jumps, region: int, subset: int, parameters: np.ndarray) -> float:
-    """Return log(posterior / proposal) at `parameters`, for the proposal that `_aim` left in the scratch space."""
+    """Return log(posterior / proposal) at `parameters`, for the proposal that `_aim` left behind."""
     model, mean, z, root = jumps.model, jumps.cache.vectors[0], jumps.cache.vectors[1], jumps.cache.matrix
     standardise(root, subset, mean, parameters, z)
     total = log_parameter_prior(model, region, subset, parameters) + log_likelihood(model, region, parameters)

@@ -1,7 +1,7 @@
 """Laplace approximations of a region's posterior, for each subset of covariates, made on demand and kept.
 
-An approximation depends on the data, the subset, the priors and the held parameters, and never on the sampled ones. So
-it does not matter when it was made, or whether it had to be made again.
+An approximation depends on the data, the subset, the priors and the held parameters, and never on the sampled
+ones. So it does not matter when it was made, or whether it had to be made again.
 """
 
 from typing import NamedTuple
@@ -107,7 +107,8 @@ def lift(subset: int, parameters: np.ndarray) -> float:
     """Return what the approximations add to the intercept when sigma is sampled too.
 
     Counts fix the mean rate, not its median, so the intercept falls along a curve as sigma grows: by
-    sigma^2 / 2 at first, and then by about sigma. Adding that back straightens the posterior, with Jacobian 1.
+    sigma^2 / 2 at first, and then by about sigma. Adding that back straightens the posterior. The
+    Jacobian is 1.
     """
     if subset >> (parameters.size - 2) != 3:
         return 0.0

@@ -34,7 +34,7 @@ def expand_likelihood(
     gradient: np.ndarray,
     curvature: np.ndarray,
 ) -> float:
-    """Return the log-likelihood at `about`, and fill in its gradient and the lower triangle of minus its Hessian.
+    """Return the log-likelihood at `about`, and fill in its gradient and minus its lower Hessian.
 
     The count part's has the log-rates integrated out approximately.
     """

@@ -123,7 +123,7 @@ def _update_block(
     place: np.ndarray,
     level: np.ndarray,
 ) -> float:
-    """Replace the uniforms in `place` by each day's next residual. Return the number of proposals accepted."""
+    """Replace the uniforms in `place` by each day's next residual. Return the number accepted."""
     accepted, variance = 0.0, sigma * sigma
     for day in range(expected.size):
         centre, share = _conditional(counts[day], expected[day], variance)
@@ -140,7 +140,7 @@ def _update_block(
 
 @kernel
 def update_residuals(rng: Generator, model: Regressions, log_rate: np.ndarray) -> float:
-    """Independence Metropolis for every log-rate, whose result is left as its residual. Return the number accepted.
+    """Independence Metropolis for every log-rate, kept as its residual. Return the number accepted.
 
     The proposal is Student's t on 2 degrees of freedom: it outweighs every tail, and needs only square roots.
     """

@@ -23,7 +23,8 @@ def sweep_jumps(
 ) -> None:
     """Move each region within its subset, then update the field and omega of each covariate in `order`.
 
-    Each update is made `repeats` times, and covariates may recur. Both are cheap: a region's data are read once for each subset that it tries.
+    Each update is made `repeats` times, and covariates may recur. Both are cheap: a region's data are read
+    once for each subset that it tries.
     """
     for region in range(moves.size):
         jumps.subset[region] = subset_of(jumps.model, region)
@@ -67,7 +68,7 @@ def _place_all(jumps: Jumps) -> None:
 
 @kernel
 def open_column(jumps: Jumps, column: Column, covariate: int) -> None:
-    """After a sweep, load one covariate's indicators and exact log-odds, for an update outside the kernels."""
+    """After a sweep, load one covariate's indicators and exact log-odds, for an update in Python."""
     provide(jumps.model, jumps.cache, jumps.subset, covariate)
     _load(jumps, column, covariate)
     for region in range(column.spins.size):

@@ -46,7 +46,7 @@ def draw_fields(rng):
 
 
 def draw_part(rng, part, weather):
-    """Draw a part from its prior, given the weather of regions a to c. Returns it and its linear predictors."""
+    """Draw a part from its prior, given the weather of regions a to c. Return it and its predictors."""
     omega, gamma = draw_fields(rng)
     scale = rng.lognormal(-0.5, 0.4, 4) if part == "count" else np.full(4, 2.0)
     intercept, beta, predictors = rng.normal(0, 0.7 if part == "count" else 1, 4), np.zeros((4, 2)), []
@@ -157,7 +157,7 @@ def part_scores(kind, sweeps, *, sabotage=None, **options):
 
 
 def ising_scores(sweeps):
-    """Return the Geweke z-scores of IsingGibbs and IsingCoupling, under a likelihood that joins the fields."""
+    """Return the Geweke z-scores of IsingGibbs and IsingCoupling, under a joint likelihood."""
     rng = np.random.default_rng(1)
     with pm.Model():
         omega = pm.Uniform("omega", 0, 2, shape=2)

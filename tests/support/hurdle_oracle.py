@@ -1,4 +1,4 @@
-"""The hurdle model's posterior on a tiny panel, by quadrature and enumeration. It shares no code with the samplers."""
+"""The hurdle model's posterior on a tiny panel, by quadrature and enumeration."""
 
 import itertools
 from functools import cache
@@ -39,7 +39,7 @@ def panel():
 
 
 def _g_prior_grid(x, subset, reach):
-    """Nodes and log-weights of N(0, n (X'X)^-1) over the subset's coefficients, in the covariates' own units."""
+    """Nodes and log-weights of N(0, n (X'X)^-1) over the subset's coefficients, in the data's units."""
     size, axis = subset.sum(), np.linspace(-reach, reach, 31)
     u = np.array(list(itertools.product(axis, repeat=size)))
     beta = np.zeros((len(u), subset.size))
@@ -55,7 +55,7 @@ def _integrate(log_likelihood, beta):
 
 @cache
 def _tables(part):
-    """Log marginal likelihoods (region, subset, sigma, intercept), and the coefficients' means given those."""
+    """Log marginal likelihoods (region, subset, sigma, intercept), and the mean coefficients of each."""
     sigmas = np.exp(LOG_SIGMAS) if part == "count" else [2.0]
     likelihood = np.zeros((4, 4, len(sigmas), INTERCEPTS.size))
     means = np.zeros((*likelihood.shape, 2))

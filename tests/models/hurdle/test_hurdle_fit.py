@@ -160,7 +160,7 @@ def test_a_report_without_a_map(fit, tmp_path):
     assert "&lt;b&gt;Simulated" in html
     assert "The fit passed its checks" in html
     assert html.count('src="data:image/png') == html.count("src=") == 2
-    with pytest.raises(InputError, match="no option 'map'.*polygons"):
+    with pytest.raises(InputError, match=r"no option 'map'.*polygons"):
         analysis.report(fit, tmp_path / "fit.html", map="x")
 
 
