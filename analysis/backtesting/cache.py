@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -77,13 +78,14 @@ def read_fold(path: Path) -> Outcome[pd.DataFrame] | None:
 
 def write_fold(path: Path, outcome: Outcome[pd.DataFrame]) -> None:
     """Keep a finished fold. The file appears only once it is whole."""
-    arrays = {
+    arrays: dict[str, Any] = {
         str(name): column.to_numpy() if column.dtype.kind in "biuf" else np.array(column.tolist(), dtype=str)
         for name, column in outcome.value.items()
     }
     said = [(category.__module__, category.__name__, text) for category, text in outcome.warnings]
+    arrays[_WARNINGS] = json.dumps(said)
     with replacing(path) as temporary:
-        np.savez_compressed(temporary, **arrays, **{_WARNINGS: json.dumps(said)})
+        np.savez_compressed(temporary, **arrays)
 
 
 def _category(module: str, name: str) -> type[Warning]:

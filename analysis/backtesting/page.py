@@ -42,8 +42,9 @@ def _verdicts(result: Backtest) -> list[str]:
             gap += f" (which may be chance: the standard error is {error:.0%})"
         sentences.append(
             f"{meaning.capitalize()}: the CRPS is {number(model['crps'])} against climatology's "
-            f"{number(baseline['crps'])}{gap}. The {width}% interval held {model[f'coverage_{width}']:.0%} of "
-            f"{model['n']:,.0f} value(s), or {model[f'pit_coverage_{width}']:.0%} by the randomised PIT."
+            f"{number(baseline['crps'])}{gap}. The {width}% interval held "
+            f"{model[f'coverage_{width}']:.0%} of {model['n']:,.0f} value(s), or "
+            f"{model[f'pit_coverage_{width}']:.0%} by the randomised PIT."
         )
     return sentences
 

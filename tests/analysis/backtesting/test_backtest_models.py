@@ -47,9 +47,10 @@ class TestHurdle:
     OPTIONS = {"covariates": ["precip_mm"], "test": ("2002-03-04", "2002-12-01")}  # noqa: RUF012
 
     @pytest.fixture(scope="class")
-    def tested(self):
+    @classmethod
+    def tested(cls):
         table, graph = weather_panel()
-        return table, graph, *with_its_fit(hurdle, table, graph, **self.OPTIONS)
+        return table, graph, *with_its_fit(hurdle, table, graph, **cls.OPTIONS)
 
     def test_weeks_and_climatology_are_those_of_the_table(self, tested):
         table, _, result, _ = tested
@@ -233,7 +234,8 @@ class TestGlmm:
 
 class TestStorms:
     @pytest.fixture(scope="class")
-    def tested(self):
+    @classmethod
+    def tested(cls):
         phases = pd.Series(["calm", "wild"] * 15, range(1971, 2001))
         graph = Graph.from_edges([("A", "B"), ("B", "C")])
         data = storms.simulate(phases, graph, parameters={"annual_rate": [1.0, 6.0]}, random_seed=1)[:3]
@@ -247,7 +249,7 @@ class TestStorms:
         exact = [empirical_crps(damage.loc[:1994], value) for value in damage[years]]
         np.testing.assert_allclose(rows(result, "total", "climatology")["crps"], exact)
         assert rows(result, "storms")["observed"].tolist() == [(year == y).sum() for y in years]
-        hits = [table["states"][year == y].map(lambda states: "B" in states).sum() for y in years]
+        hits = [sum("B" in states for states in table["states"][year == y]) for y in years]
         assert grid(result, "observed")["B"].tolist() == hits
         assert get_group(fit, "posterior").sizes["phase"] == 2
         assert result.report(tmp_path / "storms.html").exists()
