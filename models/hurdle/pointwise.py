@@ -166,7 +166,7 @@ def _pieces(idata: InferenceData, blocks: _Blocks) -> Iterator[_Days]:
         return drawn[f"intercept_{part}"][some, k, None] + drawn[f"beta_{part}"][some, k] @ centred.T
 
     bounds = np.searchsorted(fitted["row_region"], np.arange(fitted["count_model"].size + 1))
-    for k in np.flatnonzero(np.diff(bounds)):
+    for k in np.flatnonzero(np.diff(bounds)).tolist():
         rows, own = slice(*bounds[k : k + 2]), slice(*np.searchsorted(blocks.first_row, bounds[k : k + 2]))
         counted = fitted["count_model"][k] >= CountModel.INTERCEPT_ONLY
         log_exposure = np.log(fitted["row_exposure"][rows])
