@@ -4,8 +4,9 @@ from .estimation import compare_states, estimate
 from .events import count_events
 from .forecasting import forecast
 from .model import build
+from .pointwise import log_likelihood, posterior_predictive
 from .simulation import Simulation, simulate
-from .states import log_likelihood, most_likely_path, sample_paths, state_probabilities, state_problems
+from .states import most_likely_path, sample_paths, state_probabilities, state_problems
 from .summaries import expected_counts
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "forecast",
     "log_likelihood",
     "most_likely_path",
+    "posterior_predictive",
     "sample_paths",
     "simulate",
     "state_probabilities",

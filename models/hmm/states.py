@@ -1,7 +1,6 @@
 """What a fit says about each year's hidden state, and how well it predicts each year."""
 
 import itertools
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,14 +8,13 @@ import xarray as xr
 from scipy.special import logsumexp
 from scipy.stats import chi2
 
-from ...data.errors import InputError
-from ...data.stack import InferenceData, from_groups, get_groups
+from ...data.stack import InferenceData
 from ..draws import RandomSeed, as_one_chain
 from .counts import Counts, check_whole, counts_of
 from .em import improve_state
 from .fits import Filtered, filter_each, is_sampled, parameter_dataset, parameter_draws, smooth
 from .likelihood import log_constants, log_emissions
-from .recursions import Floats, Integers, forward, held_out, viterbi, walk_back
+from .recursions import Floats, Integers, forward, viterbi, walk_back
 from .season import log_shares
 
 DRAWS_FROM_ESTIMATES = 4000
@@ -112,40 +110,6 @@ def sample_paths(
     if aligned:
         return _like_posterior(idata, paths, counts.years).rename("path")
     return as_one_chain(xr.Dataset({"path": (("sample", "year"), paths)}, {"year": counts.years}))["path"]
-
-
-def log_likelihood(
-    idata: InferenceData, *, given: Literal["other_years", "past"] = "other_years"
-) -> InferenceData:
-    """Return the fit with each year's predictive log-density, for `az.loo` and `az.compare`.
-
-    Parameters
-    ----------
-    idata : InferenceData
-        A sampled fit or the result of `estimate`. It is not changed.
-    given : {"other_years", "past"}
-        What the year's state is predicted from. Leaving one year out needs all the other years.
-        The densities given the past sum to the log-likelihood (eq. 10).
-
-    Returns
-    -------
-    InferenceData
-        With `claims` (chain, draw, year) in a `log_likelihood` group, for the years that were observed.
-    """
-    if given not in ("other_years", "past"):
-        raise InputError(f'given must be "other_years" or "past", not {given!r}.')
-    counts = counts_of(idata)
-    densities = np.array(
-        [
-            run.log_density
-            if given == "past"
-            else held_out(run.log_emission, run.log_filtered, run.at.transition, run.at.initial)
-            for run in filter_each(parameter_draws(idata), counts)
-        ]
-    )
-    seen = counts.at_risk.any(axis=1)
-    group = xr.Dataset({"claims": _like_posterior(idata, densities[:, seen], counts.years[seen])})
-    return from_groups(get_groups(idata) | {"log_likelihood": group}, idata.attrs)
 
 
 def _like_posterior(idata: InferenceData, values: np.ndarray, years: Integers) -> xr.DataArray:

@@ -9,7 +9,6 @@ from ising_oracle import KITE
 from claimzoo import data, samplers
 from claimzoo.data.stack import PYMC_6, az, get_group, pointwise_loo
 from claimzoo.models import glmm, hmm, hurdle, storms, triangle
-from claimzoo.models.hmm import pointwise as hmm_pointwise
 
 pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.data.ConvergenceWarning")
 
@@ -56,7 +55,7 @@ def storms_models():
     [
         pytest.param(hurdle, hurdle_models, id="hurdle"),
         pytest.param(triangle, triangle_models, id="triangle"),
-        pytest.param(hmm_pointwise, hmm_models, id="hmm"),
+        pytest.param(hmm, hmm_models, id="hmm"),
         pytest.param(glmm, glmm_models, id="glmm"),
         pytest.param(storms, storms_models, id="storms"),
     ],

@@ -15,8 +15,7 @@ from scipy.special import expit, logsumexp
 from claimzoo import data
 from claimzoo.data import DataWarning, Graph, InputError
 from claimzoo.data.stack import from_groups, get_group, get_groups, group_names
-from claimzoo.models import glmm, hurdle, storms, triangle
-from claimzoo.models.hmm import pointwise as hmm_pointwise
+from claimzoo.models import glmm, hmm, hurdle, storms, triangle
 from claimzoo.models.storms.pointwise import TotalDamageDensity
 
 UNCOMPILED = pytensor.compile.Mode(linker="py", optimizer=None)
@@ -87,7 +86,7 @@ def test_hmm_replicates_have_the_stationary_mean_and_nothing_where_nothing_was_o
     edges = np.linspace(0, 1, 5)[:, None]
     share = np.diff(stats.beta.cdf(edges, THREE_STATES["shape_mu"], THREE_STATES["shape_nu"]), axis=0)
     mean = share @ (point["stationary"] * point["rate"]).values[0]
-    assert_mean_matches(replicates(hmm_pointwise, fit)["claims"], exposure * mean * ~np.isnan(claims))
+    assert_mean_matches(replicates(hmm, fit)["claims"], exposure * mean * ~np.isnan(claims))
 
 
 PANEL = pd.DataFrame(

@@ -14,7 +14,6 @@ from hurdle_calibration import hurdle_case
 from claimzoo.data import Graph
 from claimzoo.data.stack import from_groups, get_group, get_groups
 from claimzoo.models import glmm, hmm, storms, triangle
-from claimzoo.models.hmm import pointwise as hmm_pointwise
 
 _PRIOR_DRAWS_AT_A_TIME = 50
 
@@ -107,7 +106,7 @@ def hmm_case() -> Case:
     """Two states with seasons, sorted by their rates."""
     table = hmm.simulate(30, random_seed=0).table
     model = hmm.build(table, states=2, priors={"rate": pm.LogNormal.dist(1.5, 0.6)})
-    return SwappedData(model, hmm_pointwise, ["rate", "shape_mu", "shape_nu", "stationary", "transition"])
+    return SwappedData(model, hmm, ["rate", "shape_mu", "shape_nu", "stationary", "transition"])
 
 
 def glmm_case() -> Case:
