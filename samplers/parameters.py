@@ -57,7 +57,7 @@ def kernels_know(model: pm.Model, variable: Any, length: int) -> bool:
 def _is_default(variable: Any, transform: Any) -> bool:
     default = pm.distributions.transforms._default_transform(variable.owner.op, variable)
     if isinstance(default, IntervalTransform):
-        return type(transform) is type(default) and transform.args_fn.__code__ is default.args_fn.__code__
+        return type(transform) is type(default) and transform.args_fn.__code__ == default.args_fn.__code__
     return type(transform) is type(default)
 
 
