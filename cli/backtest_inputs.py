@@ -11,6 +11,7 @@ import typer
 
 from . import options
 from .models import hmm, storms, triangle
+from .models.hurdle import read_neighbours
 
 NOT_FOR_BACKTESTS = {"hmm": ("compare_states",), "triangle": ("max_points", "max_values")}
 
@@ -36,14 +37,8 @@ def _hurdle(
     priors: str,
     **flags: Any,
 ) -> Request:
-    from .. import data
-
-    if not graph and (islands or weight or distance):
-        raise typer.BadParameter("--islands, --weight and --distance describe the --graph, which is missing.")
-    outlines, neighbours = _outlines(polygons), None
-    if graph:
-        linked = data.read_graph(graph, weight=weight, distance=distance)
-        neighbours = data.read_graph(linked, regions=[*(outlines or ()), *options.split_names(islands)])
+    outlines = _outlines(polygons)
+    neighbours = read_neighbours(graph, outlines, islands, weight, distance)
     named = options.given(
         covariates=options.split_names(covariates), freq=scored_freq, priors=_priors(priors), **flags
     )
@@ -66,7 +61,7 @@ def _triangle(
     _refuse_unless(method == "mcmc", sampled, method)
     shared = {name: flags.pop(name) for name in ("horizon", "random_seed")}
     named = options.given(
-        dispersion=triangle._dispersion(dispersion), priors=_priors(priors), **shared, **terms
+        dispersion=triangle.parse_dispersion(dispersion), priors=_priors(priors), **shared, **terms
     )
     return Request((read_triangle(file, **options.given(**flags)),), named | {"method": method})
 
@@ -92,12 +87,17 @@ def _hmm(
         raise typer.BadParameter("a list of events needs both --date and --years, and takes no --exposure.")
     layout: dict[str, Any] = {
         "period": None if period.casefold() == "none" else period,
-        "season": hmm._split(season),
+        "season": hmm.split_range(season),
     }
     table: Any = file
     if date is not None:
         table = count_events(
-            file, hmm._split(years), date=date, until=until, **layout, **options.given(max_years=max_years)
+            file,
+            hmm.split_range(years),
+            date=date,
+            until=until,
+            **layout,
+            **options.given(max_years=max_years),
         )
         del flags["year"], flags["count"]
     return Request((table,), options.given(priors=_priors(priors), **flags) | layout)
@@ -136,8 +136,8 @@ def _storms(
             "record would have seen the held-out years."
         )
     named = options.given(harmonics=int(harmonics), priors=_priors(priors), **flags)
-    named["forecast_options"] = options.given(phase=storms._parse_phase(phase))
-    return Request((file, storms._read_phases(phases, first_year, last_year)), named, _outlines(polygons))
+    named["forecast_options"] = options.given(phase=storms.parse_phase(phase))
+    return Request((file, storms.read_phases(phases, first_year, last_year)), named, _outlines(polygons))
 
 
 def _priors(choice: str | None) -> str | None:

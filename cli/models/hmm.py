@@ -82,14 +82,14 @@ def fit(
     output.prepare_folder(out)
     layout: dict[str, Any] = {
         "period": None if period.casefold() == "none" else period,
-        "season": _split(season),
+        "season": split_range(season),
     }
     table = read_table(file)
     if date is None:
         layout |= {"year": year, "count": count, "exposure": exposure}
     else:
         limit = options.given(max_years=max_years)
-        table = hmm.count_events(table, _split(years), date=date, until=until, **layout, **limit)
+        table = hmm.count_events(table, split_range(years), date=date, until=until, **layout, **limit)
     layout |= options.given(order_by=order_by.value, max_gap=max_gap)
     search = options.given(starts=starts, random_seed=random_seed)
     comparison = hmm.compare_states(table, compare_states, **layout, **search) if compare_states else None
@@ -149,7 +149,7 @@ def demo(out: Path) -> None:
     output.write_fit(sample(model, draws=1000, random_seed=1), out, notes=note)
 
 
-def _split(text: str | None) -> Any:
+def split_range(text: str | None) -> Any:
     """Read "6-11" as (first, last), and "a,b,c" as a list."""
     if text is None:
         return None

@@ -1,7 +1,7 @@
 """The hurdle model's commands."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -55,21 +55,14 @@ def fit(
     random_seed: options.RandomSeed = None,
 ) -> None:
     """Daily claims by region: which weather drives them where (Scheel et al.)."""
-    if not graph and (islands or weight or distance):
-        raise typer.BadParameter("--islands, --weight and --distance describe the --graph, which is missing.")
     output.prepare_folder(out)
     from ... import data, samplers
     from ...analysis.plots.maps import match_outlines
     from ...models import hurdle
 
     outlines = None if polygons is None else data.read_polygons(polygons)
-    neighbours = None
-    if graph:
-        neighbours = data.read_graph(graph, weight=weight, distance=distance)
-        if outlines:
-            match_outlines(neighbours.regions, outlines)
-        neighbours = data.read_graph(neighbours, regions=[*(outlines or ()), *options.split_names(islands)])
-    elif outlines:
+    neighbours = read_neighbours(graph, outlines, islands, weight, distance)
+    if outlines and not graph:
         typer.echo("Without --graph, regions are not smoothed. The map itself can serve as --graph.")
     model = hurdle.build(
         file,
@@ -92,6 +85,29 @@ def fit(
     if outlines and not graph:
         match_outlines(model.coords["region"], outlines)
     output.write_fit(samplers.sample(model, draws, tune, chains, random_seed), out, polygons=outlines)
+
+
+def read_neighbours(
+    graph: list[Path] | None,
+    outlines: Any,
+    islands: list[str] | None,
+    weight: str | None,
+    distance: str | None,
+) -> Any:
+    """Return the graph that the flags describe, with the map's other regions as islands; or None."""
+    if not graph:
+        if islands or weight or distance:
+            raise typer.BadParameter(
+                "--islands, --weight and --distance describe a --graph, which is missing."
+            )
+        return None
+    from ... import data
+    from ...analysis.plots.maps import match_outlines
+
+    linked = data.read_graph(graph, weight=weight, distance=distance)
+    if outlines:
+        match_outlines(linked.regions, outlines)
+    return data.read_graph(linked, regions=[*(outlines or ()), *options.split_names(islands)])
 
 
 def forecast(

@@ -57,7 +57,7 @@ def fit(
     from ...models import storms
     from ...samplers import sample
 
-    table, by_year = read_table(file, text=[locations]), _read_phases(phases, first_year, last_year)
+    table, by_year = read_table(file, text=[locations]), read_phases(phases, first_year, last_year)
     outlines = None if polygons is None else read_polygons(polygons)
     timing: dict[str, Any] = {"date": date, "name": name, "season": season, "priors": priors.argument()}
     rest: dict[str, Any] = {"locations": locations, "damage": damage, "spatial": spatial.value}
@@ -117,7 +117,7 @@ def forecast(
     per_year = Terms(deductible=annual_deductible, limit=annual_limit, share=share)
     simulated = storms.forecast(
         load(fit),
-        _parse_phase(phase),
+        parse_phase(phase),
         years=years,
         last_phase=last_phase,
         draws=draws,
@@ -158,7 +158,7 @@ def demo(out: Path) -> None:
     output.write_fit(sample(model, draws=1000, tune=500, chains=2, random_seed=1), out, notes=note)
 
 
-def _read_phases(path: Path, first_year: int | None, last_year: int | None) -> Any:
+def read_phases(path: Path, first_year: int | None, last_year: int | None) -> Any:
     from ...data import columns, noaa
     from ...data.errors import InputError
     from ...data.tables import read_table
@@ -178,7 +178,7 @@ def _read_phases(path: Path, first_year: int | None, last_year: int | None) -> A
     return phases.loc[first_year:last_year]
 
 
-def _parse_phase(text: str | None) -> str | dict[str, float] | None:
+def parse_phase(text: str | None) -> str | dict[str, float] | None:
     if text is None or "=" not in text:
         return text
     try:

@@ -86,10 +86,10 @@ def fit(
     claims = read_triangle(file, cumulative=cumulative, **names, **reading)
     if method is Method.mcmc or sampled:
         chosen = priors.argument() if priors else None
-        model = triangle.build(claims, dispersion=_dispersion(dispersion), priors=chosen, **terms)
+        model = triangle.build(claims, dispersion=parse_dispersion(dispersion), priors=chosen, **terms)
         idata = sample(model, random_seed=random_seed, **run)
     else:
-        idata = triangle.estimate(claims, _dispersion(dispersion))
+        idata = triangle.estimate(claims, parse_dispersion(dispersion))
     output.write_fit(
         idata, out, **options.given(random_seed=random_seed, max_points=max_points, max_values=max_values)
     )
@@ -134,7 +134,7 @@ def demo(out: Path) -> None:
     output.write_fit(triangle.estimate(example_triangle(), "deviance"), out, notes=note)
 
 
-def _dispersion(text: str | None) -> Any:
+def parse_dispersion(text: str | None) -> Any:
     try:
         return None if text is None else float(text)
     except ValueError:

@@ -1,6 +1,6 @@
 """Small fits of simulated data, kept in tests/fits so that later versions must still open them.
 
-After a change of format, `python tests/support/saved_fits.py` adds files for the new one. Never replace old ones.
+After a change of format, `python tests/support/saved_fits.py` adds the new files. Keep the old ones.
 """
 
 from pathlib import Path
