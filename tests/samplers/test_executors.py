@@ -97,7 +97,7 @@ def test_a_cluster_gives_the_local_chains_of_the_hurdle_model(client, fitted):
     remote = samplers.sample(model, random_seed=1, progressbar=False, executor=client, **SHORT)
     for group in ("posterior", "constant_data", "observed_data"):
         # A worker loads the kernels that this process may have compiled, and their last bit can differ.
-    xr.testing.assert_allclose(get_group(remote, group), get_group(local, group), rtol=1e-11, atol=1e-11)
+        xr.testing.assert_allclose(get_group(remote, group), get_group(local, group), rtol=1e-11, atol=1e-11)
     assert get_group(remote, "sample_stats").sizes["chain"] == 2
 
 
