@@ -16,7 +16,7 @@ from monte_carlo import STANDARD_ERRORS
 
 def main() -> int:
     surprises = 0
-    for cases, sweeps in ((RIGHT, 30_000), (BROKEN, 5_000)):
+    for cases, sweeps in ((RIGHT, 30_000), (BROKEN, 15_000)):
         for name, run in cases.items():
             scores = np.abs(run(sweeps))
             surprises += (scores.max() < STANDARD_ERRORS) != (cases is RIGHT)

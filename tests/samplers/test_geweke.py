@@ -16,7 +16,7 @@ def test_each_step_passes(name):
 
 @pytest.mark.parametrize("name", BROKEN)
 def test_a_broken_step_fails(name):
-    assert np.abs(BROKEN[name](SWEEPS)).max() > STANDARD_ERRORS
+    assert np.abs(BROKEN[name](3 * SWEEPS)).max() > STANDARD_ERRORS
 
 
 def test_the_hurdle_model_is_calibrated():
