@@ -60,6 +60,8 @@ class Ising(Discrete):
         (regions,). A vector gives an independent field for each element, of shape (regions, fields).
     graph : claimzoo.data.Graph
         The regions are in the order of `graph.regions`.
+    shape : tuple of int, optional
+        As for any PyMC distribution, with the regions first.
 
     Examples
     --------

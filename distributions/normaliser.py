@@ -62,7 +62,12 @@ class IsingNormaliser:
         return reduced + values * self.total_weight
 
     def reduced(self, omega: Any) -> Any:
-        """Return ``log Z - omega * total_weight`` as a differentiable PyTensor expression."""
+        """Return ``log Z - omega * total_weight`` as a differentiable PyTensor expression.
+
+        Parameters
+        ----------
+        omega : tensor_like of float
+        """
         inside = pt.clip(omega, 0, self.knots[-1])
         piece = pt.ge(pt.expand_dims(inside, -1), self.knots[1:-1]).sum(axis=-1)
         along = inside - pt.constant(self.knots)[piece]

@@ -133,6 +133,8 @@ class ReversibleJump(_PartStep):
         every tenth sweep also has the default moves.
     model : pymc.Model, optional
     rng : int or numpy.random.Generator, optional
+    initial_point : dict, optional
+        Given by `pm.sample`.
     """
 
     name = "reversible_jump"
@@ -177,6 +179,8 @@ class CollapsedGibbs(_PartStep):
         then the rest. "joint" adds reversible jumps that take the log-rates along, and mixes far better.
     model : pymc.Model, optional
     rng : int or numpy.random.Generator, optional
+    initial_point : dict, optional
+        Given by `pm.sample`.
     """
 
     name = "collapsed_gibbs"

@@ -40,7 +40,12 @@ class Plan:
     latent: tuple[str, ...] = ()
 
     def attach(self, model: pm.Model) -> None:
-        """Make this the model's plan."""
+        """Make this the model's plan.
+
+        Parameters
+        ----------
+        model : pymc.Model
+        """
         vars(model)["claimzoo_plan"] = self
 
 

@@ -22,7 +22,14 @@ _ODDS_PER_UNIT = 4e-6  # of a claim on an average day, for each unit of exposure
 
 
 class Simulation(NamedTuple):
-    """A simulated panel, its graph, and the parameters that made it, named as in a fit."""
+    """A simulated panel, its graph, and the parameters that made it, named as in a fit.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+    graph : claimzoo.data.Graph
+    truth : xarray.Dataset
+    """
 
     table: pd.DataFrame
     graph: Graph

@@ -23,7 +23,15 @@ _NOT_NEGATIVE = ("annual_rate", "damage_variance", "severity_variance")
 
 
 class Simulation(NamedTuple):
-    """Simulated data: `build` takes `table`, `phases` and `graph`, and should find `truth`."""
+    """Simulated data: `build` takes `table`, `phases` and `graph`, and should find `truth`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+    phases : pandas.Series
+    graph : claimzoo.data.Graph
+    truth : xarray.Dataset
+    """
 
     table: pd.DataFrame
     phases: pd.Series

@@ -13,7 +13,13 @@ from .likelihood import draw_claims
 
 
 class Simulation(NamedTuple):
-    """A simulated triangle, the `square` that it grows into, and the parameters behind both."""
+    """A simulated triangle, the `square` that it grows into, and the parameters behind both.
+
+    Attributes
+    ----------
+    triangle, square : claimzoo.data.Triangle
+    truth : xarray.Dataset
+    """
 
     triangle: Triangle
     square: Triangle
