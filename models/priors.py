@@ -6,11 +6,14 @@ from collections.abc import Callable, Mapping
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.basic import Variable
 
+from ..data.columns import as_label, match_labels
 from ..data.errors import InputError, suggestion
 
 PriorsArgument: TypeAlias = Literal["paper"] | Mapping[str, Any] | None
@@ -25,7 +28,7 @@ class Priors:
     - an unnamed distribution, such as ``pm.Normal.dist(0, 1)``, repeated over the variable's dims;
     - a callable ``(name, dims)`` that makes the variable in the current model, hyperpriors and all;
     - an object with ``create_variable(name)``, such as pymc-extras' ``Prior``;
-    - a number or an array, which fixes the value;
+    - a number or an array, which fixes the value; one labelled as the model is, by label;
     - "paper", for the paper's prior on this variable alone.
 
     Parameters
@@ -89,7 +92,7 @@ class Priors:
         elif callable(prior):
             made = _call(prior, name, dims)
         else:
-            made = _fixed(name, prior, shape, lower, upper)
+            made = _fixed(name, _in_model_order(prior, dims), shape, lower, upper)
         return _named(name, made, dims, shape)
 
 
@@ -131,6 +134,21 @@ def _call(make: Callable[..., Any], name: str, dims: Dims) -> Any:
             continue
         return make(*args, **kwargs)
     raise InputError(f"The prior for {name} must be callable as prior(name, dims).")
+
+
+def _in_model_order(value: Any, dims: Dims) -> Any:
+    """Reorder a Series, DataFrame or DataArray along each axis that has the model's own labels."""
+    if not isinstance(value, pd.Series | pd.DataFrame | xr.DataArray):
+        return value
+    array = xr.DataArray(value)
+    if set(array.dims) == set(dims):
+        array = array.transpose(*dims)
+    for axis, dim in zip(array.dims[::-1], dims[::-1], strict=False):
+        given, known = array.get_index(axis), [str(label) for label in pm.modelcontext(None).coords[dim]]
+        order = match_labels(known, [as_label(label) for label in given])
+        if sorted(order) == list(range(len(given))) and not isinstance(given, pd.RangeIndex):
+            array = array.isel({axis: order})
+    return array.values
 
 
 def _fixed(name: str, value: Any, shape: tuple[int, ...], lower: float, upper: float) -> Any:

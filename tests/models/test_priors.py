@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
+import xarray as xr
 
 from claimzoo.data import InputError
 from claimzoo.models.priors import Priors
@@ -31,6 +33,7 @@ class PriorObject:
     [
         7,
         [7, 7, 7],
+        pd.Series(7, list("cab")),
         pm.Normal.dist(7, 0.001),
         pm.Normal.dist([7, 7, 7], 0.001),
         lambda name, dims: pm.Normal(name, pm.Normal("mean", 7, 0.001), 0.001, dims=dims),
@@ -79,3 +82,24 @@ def test_the_papers_priors_can_be_had_together_or_singly():
 def test_a_bad_prior_is_refused(given, message):
     with pytest.raises(InputError, match=message):
         create(given, "spread", lower=0)
+
+
+GRID = pd.DataFrame(
+    [[1, 2], [3, 4], [5, 6]], pd.Index(list("abc"), name="region"), pd.Index([0, 1], name="lag")
+)
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        GRID.iloc[[2, 0, 1], ::-1],
+        GRID.iloc[::-1].rename_axis(index=None, columns=None),
+        xr.DataArray(GRID.iloc[[1, 2, 0]]).T,
+        pd.DataFrame(GRID.to_numpy()),
+        GRID.set_axis(list("zyx")),
+    ],
+)
+def test_fixed_values_follow_their_labels_if_those_are_the_models(value):
+    with pm.Model(coords={"region": list("abc"), "lag": [0, 1]}):
+        fixed = Priors({"level": value}, default=DEFAULT, paper=PAPER).create("level", ("region", "lag"))
+    np.testing.assert_array_equal(pm.draw(fixed, mode="FAST_COMPILE"), GRID)
