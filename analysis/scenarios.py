@@ -61,7 +61,7 @@ def forecast_scenarios(
     >>> tables = analysis.forecast_scenarios(idata, runs, "Y", summarise=hurdle.forecast_summary)
     >>> pd.concat(tables, names=["scenario"])
     """
-    read_settings(idata, "hurdle")
+    region = read_settings(idata, "hurdle")["region"]
     if isinstance(scenarios, pd.DataFrame | str) or not isinstance(scenarios, Iterable):
         raise InputError(
             "scenarios must be several tables, in a dict or a list. To split one table by a column, pass "
@@ -77,7 +77,7 @@ def forecast_scenarios(
 
     def tasks() -> Iterator[tuple[Hashable, Callable[[], Any]]]:
         for name, table in tables.items():
-            yield name, partial(_forecast, name, fit, read_table(table), summarise, options)
+            yield name, partial(_forecast, name, fit, read_table(table, text=[region]), summarise, options)
 
     outcomes = {}
     with progress(len(tables), "Scenarios", shown=progressbar) as advance:

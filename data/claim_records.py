@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from . import columns
 from .date_text import parse_period
 from .errors import DataWarning, InputError
+from .number_text import is_missing
 from .observation import NO_DAY, Calendar, Days, day_numbers
 
 # The user asked for these records to go, so they raise no warning.
@@ -65,7 +66,9 @@ class ClaimRecords:
         is_lost = ~is_placed
         if claim_id is not None:
             identities = columns.column(self.table, claim_id)[is_placed]
-            is_lost[is_placed] = (identities.duplicated() & identities.notna()).to_numpy()
+            is_repeat = (identities.duplicated() & identities.notna()).to_numpy(copy=True)
+            is_repeat[is_repeat] = [not is_missing(identity) for identity in identities[is_repeat]]
+            is_lost[is_placed] = is_repeat
         lost = np.flatnonzero(is_lost)
         cells[lost] = insured.size
 

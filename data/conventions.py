@@ -72,6 +72,8 @@ def typed_table(
     codes = set()
     for name, column in columns.items():
         if name in text:
+            if _has_gaps_among_numbers(column.values):
+                codes.add(name)
             continue
         if readings := number_readings(column.values, give_up=True):
             if _is_code(column.values):
@@ -101,6 +103,11 @@ def typed_table(
 
 def _is_code(cells: Sequence[Cell]) -> bool:
     return bool(_CODE.search(f"\n{joined(cells)}\n"))
+
+
+def _has_gaps_among_numbers(cells: Sequence[Cell]) -> bool:
+    """Say whether a word such as NULL stands among codes, where it is no code but the lack of one."""
+    return any(cell and is_missing(cell) for cell in cells) and bool(number_readings(cells, give_up=True))
 
 
 def _settle(

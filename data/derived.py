@@ -127,7 +127,7 @@ def add_derived(
         The same rows with the new columns. A column that is there already is computed again, so
         that it follows an edited source; its old values fill in where the recipe cannot reach.
     """
-    return _with_recipes(read_table(table), _recipes(derived), region, time)
+    return _with_recipes(read_table(table, text=[region] if region else ()), _recipes(derived), region, time)
 
 
 def _with_recipes(

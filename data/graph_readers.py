@@ -105,7 +105,7 @@ def _links(
     if is_file and ".gal" in [suffix.lower() for suffix in Path(source).suffixes]:
         return links.from_gal(Path(source).expanduser())
     if is_file or isinstance(source, pd.DataFrame):
-        table = read_table(source)
+        table = read_table(source, text=[name for ends in links.END_COLUMNS for name in ends])
         if asked and not is_one_of:
             columns.require(table, [asked])
         return links.from_table(table, strength, given, is_file)

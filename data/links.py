@@ -19,7 +19,7 @@ from .errors import DataWarning, InputError, listing
 from .number_text import is_number
 from .read_options import options_for
 
-_END_COLUMNS = (
+END_COLUMNS = (
     ("region_a", "region_b"),
     ("from", "to"),
     ("source", "target"),
@@ -76,7 +76,7 @@ def from_table(table: pd.DataFrame, strength: Strength, expected: Sequence[str],
             if sorted(order) == [*range(len(across))] and across and not is_numbered:
                 values = np.array([columns.numbers(matrix, matrix.columns[at]) for at in order]).T
                 return from_matrix(np.nan_to_num(values), [across[at] for at in order])
-    ends = next((pair for pair in _END_COLUMNS if all(columns.has(table, name) for name in pair)), None)
+    ends = next((pair for pair in END_COLUMNS if all(columns.has(table, name) for name in pair)), None)
     is_named = ends is not None
     ends = (
         ends or [name for name in table.columns if columns.folded(name) != columns.folded(strength.name)][:2]

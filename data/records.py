@@ -111,13 +111,13 @@ def records_to_panel(
     if derived and weather is None:
         raise InputError("derived= (--derived) needs a weather table (--weather).")
     with about("claim records"):
-        table = read_table(records, text=[claim_id] if claim_id else ())
+        table = read_table(records, text=[region, claim_id] if claim_id else [region])
         claims = ClaimRecords.of(table, region, time, count, freq)
     with about("weather table"):
-        weather_side = None if weather is None else SideTable.of(read_table(weather), region, time)
+        weather_side = None if weather is None else SideTable.of(weather, region, time)
         weather_names = _regions_of(weather_side)
     with about("exposure table"):
-        exposure_side = None if exposure is None else SideTable.of(read_table(exposure), region, time)
+        exposure_side = None if exposure is None else SideTable.of(exposure, region, time)
         exposure_names = _regions_of(exposure_side)
     known = _panel_regions(regions, exposure_names, claims.names + weather_names)
 

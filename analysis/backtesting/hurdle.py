@@ -30,7 +30,7 @@ class HurdleSubject(Subject):
     def __init__(self, arguments: dict[str, Any]) -> None:
         self.freq = arguments.pop("freq", None) or "W"
         arguments["derived"] = parse_derived(arguments["derived"])
-        self.table = table = read_table(arguments["table"])
+        self.table = table = read_table(arguments["table"], text=[arguments["region"]])
         graph = arguments["graph"]
         self.arguments = arguments | {"graph": None if graph is None else read_graph(graph)}
         region, time, count, exposure = (arguments[name] for name in ("region", "time", "count", "exposure"))

@@ -93,3 +93,10 @@ def test_the_chicago_panels_own_columns_are_reproduced(real_data):
         known = made[name].notna()
         assert known.mean() > 0.95
         np.testing.assert_allclose(made[name][known], panel[name][known], atol=0.15)  # each is rounded to 0.1
+
+
+def test_a_file_keeps_codes_that_are_one_number_apart(tmp_path):
+    (tmp_path / "a.csv").write_text("region,date,x\n1.1,2020-01-01,5\n1.10,2020-01-02,6\n1.1,2020-01-02,7\n")
+    np.testing.assert_array_equal(
+        add_derived(tmp_path / "a.csv", {"old": "lag(x)"})["old"], [np.nan, np.nan, 5]
+    )

@@ -227,3 +227,9 @@ def test_norways_islands_and_bridges(real_data):
     assert (len(mainland), len(set(mainland.components())), "0301" in mainland.regions) == (357, 29, True)
     bridged = read_graph([folder / "edges.csv", folder / "bridges.csv"], regions=regions)
     assert len(bridged.edges) == len(mainland.edges) + len(pd.read_csv(folder / "bridges.csv"))
+
+
+def test_an_edge_list_keeps_codes_that_are_one_number_apart(tmp_path):
+    (tmp_path / "edges.csv").write_text("From,To\n1.1,1.2\n1.10,1.2\n")
+    graph = read_graph(tmp_path / "edges.csv")
+    assert (graph.regions, graph.edges.tolist()) == (("1.1", "1.10", "1.2"), [[0, 2], [1, 2]])

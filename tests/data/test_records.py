@@ -250,3 +250,27 @@ def test_records_expanded_from_the_new_york_panel_give_it_back_exactly(real_data
     made = records_to_panel(records, weather, exposure, start=1978, end=2023, split="cause")
     pd.testing.assert_frame_equal(made.table, panel, check_exact=True)
     assert made.account.loc["used", "records"] == len(records) == 43_599
+
+
+def test_codes_that_are_one_number_stay_apart_in_all_three_files(tmp_path):
+    files = {
+        "records": "region,date\n1.1,2020-01-31\n1.10,2020-01-31\n1.10,2020-01-31\nNULL,2020-01-31\n",
+        "weather": "region,date,rain\n1.1,2020-01-31,3\n1.10,2020-01-31,4\n",
+        "exposure": "region,policies\n1.1,5\n1.10,6\n",
+    }
+    for name, text in files.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    with pytest.warns(DataWarning, match="Missing region: row 5"):
+        panel = records_to_panel(
+            *(tmp_path / f"{name}.csv" for name in files), start="2020-01-31", end="2020-01-31"
+        )
+    assert panel.table.drop(columns="date").to_numpy().tolist() == [["1.1", 1, 5, 3], ["1.10", 2, 6, 4]]
+
+
+@pytest.mark.parametrize("known", ["17", "C-17"])
+def test_records_whose_id_is_null_are_not_one_claim(known, tmp_path):
+    rows = [f"A,2020-01-31,{identity}" for identity in (known, known, "NULL", "NULL", "")]
+    (tmp_path / "claims.csv").write_text("\n".join(["region,date,id", *rows]))
+    with pytest.warns(DataWarning, match="Duplicate: row 3 "):
+        panel = records_to_panel(tmp_path / "claims.csv", claim_id="id", **WINTER)
+    assert panel.table["claims"].sum() == 4

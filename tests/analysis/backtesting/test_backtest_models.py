@@ -1,5 +1,7 @@
 """Each model's folds, scored against answers found from the raw data."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from backtest_cases import SHORT, group_panel, quietly, rolling, weather_panel
 from monte_carlo import assert_mean_matches
 
 from claimzoo import samplers
+from claimzoo.analysis import forecast_scenarios
 from claimzoo.analysis.backtesting import job
 from claimzoo.analysis.plots import backtest as plots
 from claimzoo.data import DataWarning, Graph, InputError
@@ -110,6 +113,15 @@ class TestHurdle:
         assert np.isnan(observed["b"].iloc[1])
         assert_near(usual.iloc[0], usual.iloc[2] * 2 / 7, 0.5, 1000)
         np.testing.assert_allclose(rows(result, "total")["mean"], grid(result, "mean").sum(axis=1))
+
+    def test_a_file_keeps_codes_that_are_one_number_apart(self, tmp_path):
+        codes = {"a": "1.1", "b": "1.10", "c": "1.2"}
+        weather_panel()[0].replace({"region": codes}).to_csv(file := tmp_path / "panel.csv", index=False)
+        result, fit = with_its_fit(hurdle, file, **self.OPTIONS)
+        assert grid(result, "observed").columns.tolist() == list(codes.values())
+        with warnings.catch_warnings(action="ignore", category=hurdle.ExtrapolationWarning):
+            (forecast,) = forecast_scenarios(fit, [file], "Y", draws=5, progressbar=False).values()
+        assert get_group(forecast, "predictions")["region"].values.tolist() == list(codes.values())
 
     def test_a_covariate_made_from_the_claims_is_refused(self):
         with pytest.raises(InputError, match="its own answer"):
