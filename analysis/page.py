@@ -1,6 +1,7 @@
 """The parts of a report, and their rendering as one self-contained HTML page."""
 
 import base64
+import functools
 import io
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,6 +26,11 @@ class Picture:
     figure: Figure
 
     def png(self) -> bytes:
+        """Return the image. It is drawn once, for both the page and the file."""
+        return self._png
+
+    @functools.cached_property
+    def _png(self) -> bytes:
         buffer = io.BytesIO()
         self.figure.savefig(buffer, format="png", dpi=120)
         return buffer.getvalue()
@@ -77,7 +83,7 @@ class Page:
         with replacing(path) as temporary:
             html = template.render(page=self, version=__version__, most_rows=_MOST_ROWS)
             temporary.write_text(html, encoding="utf-8")
-        return Path(path)
+        return Path(path).expanduser()
 
 
 def _html_table(table: pd.DataFrame) -> str:

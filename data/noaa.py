@@ -1,8 +1,6 @@
 """Readers for NOAA's Oceanic Niño Index and for its HURDAT2 storm tracks."""
 
-import gzip
 import re
-import zlib
 from collections.abc import Iterator
 from decimal import ROUND_HALF_UP, Decimal
 from pathlib import Path
@@ -12,6 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from .decoding import read_bytes
 from .errors import InputError, listing
 from .files import FilePath
 from .polygons import read_polygons
@@ -201,12 +200,7 @@ def _degrees(text: str, directions: str) -> float:
 
 def _lines(path: FilePath) -> Iterator[tuple[int, str]]:
     """Yield the numbered lines that hold anything, without what a spreadsheet adds to them."""
-    content = Path(path).read_bytes()
-    if content.startswith(b"\x1f\x8b"):
-        try:
-            content = gzip.decompress(content)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"{path} is a damaged gzip file: {error}") from error
+    content = read_bytes(Path(path).expanduser())
     encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     for number, line in enumerate(content.decode(encoding, errors="replace").splitlines(), start=1):
         if text := line.replace('"', "").strip().strip(",;\x1a").strip():

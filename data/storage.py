@@ -1,7 +1,7 @@
 """Saving and loading fits as plain netCDF."""
 
 import json
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +42,7 @@ def save(idata: InferenceData, path: FilePath) -> Path:
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
     with replacing(path) as temporary:
         tree.to_netcdf(temporary, engine="h5netcdf")
-    return Path(path)
+    return Path(path).expanduser()
 
 
 def load(path: FilePath) -> InferenceData:
@@ -58,7 +58,13 @@ def load(path: FilePath) -> InferenceData:
     InferenceData
         Of the type that the installed PyMC returns.
     """
-    if not Path(path).is_file():
+    return load_groups(path, None)
+
+
+def load_groups(path: FilePath, names: Collection[str] | None) -> InferenceData:
+    """Load those of the named groups that the file has, or all, and leave the others on disk."""
+    path = Path(path).expanduser()
+    if not path.is_file():
         raise FileNotFoundError(f"There is no saved fit at {path}.")
     try:
         with xr.open_datatree(path, engine="h5netcdf") as tree:
@@ -69,10 +75,13 @@ def load(path: FilePath) -> InferenceData:
                     f"{attrs['claimzoo_format']}; this version reads up to format {FORMAT_VERSION}. "
                     "Upgrade claimzoo."
                 )
-            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+            stored = list(tree.children)
+            groups = {
+                name: tree[name].to_dataset().load() for name in stored if names is None or name in names
+            }
     except OSError as error:
         raise InputError(f"{path} is not a saved fit, or is damaged: {error}") from error
-    if not groups:
+    if not stored:
         raise InputError(f"{path} is a netCDF file, but holds no fit.")
     return from_groups(groups, attrs)
 

@@ -77,3 +77,12 @@ def test_other_files_are_refused(tmp_path):
         data.load(tmp_path / "absent.nc")
     with pytest.raises(data.InputError, match="Expected a fit"):
         data.save(pd.DataFrame(), tmp_path / "table.nc")
+
+
+def test_a_tilde_is_the_home_folder_and_groups_load_singly(fit, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    assert data.save(fit, "~/fit.nc") == tmp_path / "home" / "fit.nc"
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]
+    assert group_names(storage.load_groups("~/fit.nc", ["constant_data"])) == ["constant_data"]
