@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from matplotlib.colors import Normalize
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.stats import binom
@@ -13,7 +13,7 @@ from scipy.stats import binom
 from ...data.columns import match_labels
 from ...data.errors import InputError, suggestion
 from .maps import plot_map
-from .style import BLUE, GREY, ORANGE, literal, panels
+from .style import BLUE, GREY, ORANGE, date_axis, literal, panels
 
 if TYPE_CHECKING:
     from ..backtesting import Backtest
@@ -263,8 +263,7 @@ def _by_forecast(cells: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
 def _time_axis(ax: Any, times: pd.Series) -> np.ndarray:
     """Prepare the x axis for dates, whole numbers or labels, and return the positions."""
     if times.dtype.kind == "M":
-        ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3))
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        date_axis(ax)
         return date2num(times.to_numpy())
     if times.dtype.kind in "iu":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

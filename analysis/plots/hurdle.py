@@ -2,17 +2,17 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.colors import CenteredNorm, Normalize
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from ...data.stack import InferenceData
 from ...models import hurdle
 from ...models.hurdle.results import PartName
+from ...models.hurdle.scenario import periods_of
+from ...models.settings import read_settings
 from .maps import plot_map
-from .style import BLUE, ORANGE, literal, panels
+from .style import BLUE, NO_VALUE, ORANGE, date_axis, literal, panels
 
 _EFFECT = {"occurrence": "log-odds per unit", "count": "log-rate per unit"}
 
@@ -37,7 +37,7 @@ def plot_inclusion(idata: InferenceData, polygons: Any = None, part: PartName = 
         return plot_map(table, polygons, label=label, cmap="Blues", norm=Normalize(0, 1))
     labelled = len(table) <= 100
     figure, (ax,) = panels(size=(4 + 0.5 * table.shape[1], 1.8 + 0.14 * len(table) if labelled else 8))
-    ax.set_facecolor("#d9d9d9")
+    ax.set_facecolor(NO_VALUE)
     image = ax.imshow(table.to_numpy(), cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="none")
     ax.set_xticks(range(table.shape[1]), map(literal, table.columns), rotation=40, ha="right")
     ax.set_yticks(
@@ -102,7 +102,8 @@ def plot_forecast(
     prediction : InferenceData
         From `hurdle.forecast`.
     observed : pandas.Series, optional
-        The claims that came, indexed by date, by day or by period. They are summed by the forecast's periods.
+        The claims that came, indexed by date, by day or by period. They are summed by the forecast's
+        periods, and those of other periods are not shown.
     interval : float
         The probability within the band.
 
@@ -119,11 +120,12 @@ def plot_forecast(
         ax.vlines(total.index, total["lower"], total["upper"], linewidth=10, **band)
     ax.plot(total.index, total["median"], "-" if len(total) > 12 else "s", color=BLUE, label="median")
     if observed is not None:
-        period = np.searchsorted(total.index, pd.DatetimeIndex(observed.index), side="right") - 1
-        sums = observed[period >= 0].groupby(period[period >= 0]).sum()
-        ax.plot(total.index[sums.index], sums, ".", color=ORANGE, label="observed")
-    ax.xaxis.set_major_locator(locator := AutoDateLocator())
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        period, starts = periods_of(
+            pd.DatetimeIndex(observed.index).to_numpy(), read_settings(prediction)["freq"]
+        )
+        sums = observed.groupby(starts[period]).sum(min_count=1).reindex(total.index)
+        ax.plot(total.index, sums, ".", color=ORANGE, label="observed")
+    date_axis(ax)
     ax.set(ylabel="claims, all regions", ylim=(0, None))
     ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
     return figure

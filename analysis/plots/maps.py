@@ -18,9 +18,8 @@ from shapely.geometry.polygon import orient
 from ...data.columns import match_labels
 from ...data.errors import DataWarning, InputError, listing
 from ...data.polygons import read_polygons
-from .style import literal, panels
+from .style import NO_VALUE, literal, panels
 
-_NO_VALUE = "#d9d9d9"
 _MOST_CATEGORIES = 9
 
 
@@ -74,7 +73,7 @@ def plot_map(
     shared = norm if isinstance(norm, Normalize) else Normalize()
     shared.autoscale_None(np.ma.masked_invalid(numbers))
     for layer, name, column in zip(layers, table.columns, numbers.T, strict=True):
-        layer.set(array=np.ma.masked_invalid(column), cmap=colormaps[cmap].with_extremes(bad=_NO_VALUE))
+        layer.set(array=np.ma.masked_invalid(column), cmap=colormaps[cmap].with_extremes(bad=NO_VALUE))
         layer.set_norm(norm[name] if isinstance(norm, Mapping) else shared)
         if isinstance(norm, Mapping):
             figure.colorbar(layer, ax=layer.axes, shrink=0.7, label=literal(label))
@@ -116,10 +115,10 @@ def _colour_categories(figure: Figure, layer: Any, categories: Any, label: str) 
     commonest = list(categories.value_counts().index)
     palette = [colormaps["tab10"](index) for index in range(10) if index != 7]  # 7 is grey, like no value
     colours = dict(zip(commonest[:_MOST_CATEGORIES], palette, strict=False))
-    layer.set_facecolor([_NO_VALUE if pd.isna(name) else colours.get(name, "white") for name in categories])
+    layer.set_facecolor([NO_VALUE if pd.isna(name) else colours.get(name, "white") for name in categories])
     entries: list[tuple[str, Any]] = [(literal(name), colour) for name, colour in colours.items()]
-    if len(commonest) > _MOST_CATEGORIES:
-        entries.append((f"{len(commonest) - _MOST_CATEGORIES} rarer ones", "white"))
+    if rare := commonest[_MOST_CATEGORIES:]:
+        entries.append((literal(rare[0]) if len(rare) == 1 else f"{len(rare)} rarer ones", "white"))
     figure.legend(
         [Patch(facecolor=colour, edgecolor="#555555") for _, colour in entries],
         [name for name, _ in entries],

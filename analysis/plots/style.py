@@ -4,16 +4,24 @@ import math
 from typing import Any
 
 from matplotlib import pyplot as plt
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 BLUE = "#1f5c99"
 ORANGE = "#d9730d"
 GREY = "#6b7280"
+NO_VALUE = "#d9d9d9"
 
 
 def literal(text: object) -> str:
     """Escape a user's label so that matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def date_axis(ax: Any) -> None:
+    """Give the x axis short labels for dates."""
+    ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3))
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 
 
 def panels(
