@@ -4,7 +4,7 @@ import importlib
 import os
 import pkgutil
 import sys
-import warnings
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +13,7 @@ import typer
 
 from .. import __version__
 from . import backtest, models, options, output
+from .messages import with_plain_messages
 from .panel import panel, with_record_flags
 from .reading import with_reader_flags
 
@@ -34,12 +35,12 @@ fit_app = _new_app(
 app.add_typer(fit_app, name="fit")
 for _name, _module in MODELS.items():
     _fit = with_record_flags(_module.fit) if _name in _TAKE_PANELS else _module.fit
-    fit_app.command(_name)(with_reader_flags(_fit))
+    fit_app.command(_name)(with_plain_messages(with_reader_flags(_fit)))
 backtest_app = _new_app(no_args_is_help=True, help=backtest.HELP)
 app.add_typer(backtest_app, name="backtest")
 for _name, _module in MODELS.items():
-    backtest_app.command(_name)(backtest.backtest_command(_name, _module.fit))
-app.command("panel")(with_reader_flags(panel))
+    backtest_app.command(_name)(with_plain_messages(backtest.backtest_command(_name, _module.fit)))
+app.command("panel")(with_plain_messages(with_reader_flags(panel)))
 
 
 def _show_version(asked: bool) -> None:
@@ -69,18 +70,24 @@ def forecast(context: typer.Context) -> None:
         typer.echo(context.get_help())
         raise typer.Exit(0 if context.args == ["--help"] else 2)
     from ..data.errors import InputError
-    from ..data.storage import load
+    from ..data.storage import load_groups
     from ..models.settings import read_settings
 
-    model = read_settings(load(context.args[0]))["model"]
+    model = read_settings(load_groups(context.args[0], ["constant_data"]))["model"]
     if model not in MODELS:
         raise InputError(f"This version of claimzoo has no {model!r} model.")
+    forecast_app(model)(context.args, prog_name="claimzoo forecast")
+
+
+def forecast_app(model: str) -> typer.Typer:
+    """Return the command that forecasts from a fit of this model."""
     command = _new_app()
-    command.command()(with_reader_flags(MODELS[model].forecast))
-    command(context.args, prog_name="claimzoo forecast")
+    command.command()(with_plain_messages(with_reader_flags(MODELS[model].forecast)))
+    return command
 
 
 @app.command()
+@with_plain_messages
 def demo(
     out: options.Out = Path("demo"),
     model: Annotated[list[str] | None, typer.Option(help=f"Only these of {', '.join(MODELS)}.")] = None,
@@ -95,7 +102,9 @@ def demo(
     for number, name in enumerate(names, start=1):
         typer.echo(f"\n[{number}/{len(names)}] {name}: {MODELS[name].QUESTION}")
         output.prepare_folder(out / name)
+        started = time.monotonic()
         MODELS[name].demo(out / name)
+        typer.echo(f"Done in {time.monotonic() - started:.0f} s.")
     links = {f"{name}: {MODELS[name].QUESTION}": f"{name}/report.html" for name in names}
     index = Page("claimzoo demo", ["Each report is one model, fitted to example data."], links=links)
     typer.echo(f"\nOpen {index.write(out / 'index.html')}")
@@ -104,12 +113,10 @@ def demo(
 def main(args: Sequence[str] | None = None) -> None:
     """Run the command. Bad input ends it with one message and exit status 1."""
     os.environ.setdefault("MPLBACKEND", "agg")
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: typer.echo(f"Warning: {message}", err=True)
-        try:
-            app(args, prog_name="claimzoo")
-        except (ValueError, OSError, ImportError, MemoryError) as error:
-            if os.environ.get("CLAIMZOO_TRACEBACK"):
-                raise
-            typer.echo(f"Error: {error}", err=True)
-            sys.exit(1)
+    try:
+        app(args, prog_name="claimzoo")
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        if os.environ.get("CLAIMZOO_TRACEBACK"):
+            raise
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(1)

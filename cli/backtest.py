@@ -126,16 +126,10 @@ def _run(
             model, *request.data, sample_options=run, executor=executor, **shared, **request.options
         )
     write_csv(result.cells, out / "cells.csv")
-    page = compose(result, request.polygons)
-    for summary in page.summaries:
-        write_csv(summary.table, out / f"{summary.name}.csv")
-    for picture in page.pictures:
-        (out / f"{picture.name}.png").write_bytes(picture.png())
     if resumed := result.folds["resumed"].sum():
         typer.echo(f"Resumed {resumed:,} of {len(result.folds):,} fold(s) from {shared['cache']}.")
-    typer.echo("\n".join(page.answer))
     # Not report.html, so that a fit's report in the same folder stays.
-    typer.echo(f"Wrote {page.write(out / 'backtest.html')}")
+    output.write_page(compose(result, request.polygons), out / "backtest.html")
 
 
 def _test(values: list[str] | None) -> Any:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import typer
 
 from . import options
-from .models import hmm, storms, triangle
+from .models import glmm, hmm, storms, triangle
 from .models.hurdle import read_neighbours
 
 NOT_FOR_BACKTESTS = {"hmm": ("compare_states",), "triangle": ("max_points", "max_values")}
@@ -58,7 +58,7 @@ def _triangle(
     terms = {name: True for name in ("calendar_effects", "smooth", "overdispersion") if flags.pop(name)}
     sampled = [*terms, *sampled, *options.given(priors=priors)]
     method = method or ("mcmc" if sampled else "exact")
-    _refuse_unless(method == "mcmc", sampled, method)
+    options.refuse_unless(method == "mcmc", sampled, method)
     shared = {name: flags.pop(name) for name in ("horizon", "random_seed")}
     named = options.given(
         dispersion=triangle.parse_dispersion(dispersion), priors=_priors(priors), **shared, **terms
@@ -66,56 +66,25 @@ def _triangle(
     return Request((read_triangle(file, **options.given(**flags)),), named | {"method": method})
 
 
-def _hmm(
-    sampled: list[str],
-    file: Path,
-    period: str,
-    season: str | None,
-    date: str | None,
-    years: str | None,
-    until: str | None,
-    max_years: int | None,
-    priors: str,
-    **flags: Any,
-) -> Request:
-    from ..models.hmm import count_events
-
-    method = flags["method"]
-    _refuse_unless(method == "mcmc", [*sampled, *options.given(priors=_priors(priors))], method)
-    _refuse_unless(method != "mcmc", list(options.given(starts=flags["starts"])), method)
-    if (date is None) != (years is None) or (date is None and until) or (date and flags["exposure"]):
-        raise typer.BadParameter("a list of events needs both --date and --years, and takes no --exposure.")
-    layout: dict[str, Any] = {
-        "period": None if period.casefold() == "none" else period,
-        "season": hmm.split_range(season),
-    }
-    table: Any = file
-    if date is not None:
-        table = count_events(
-            file,
-            hmm.split_range(years),
-            date=date,
-            until=until,
-            **layout,
-            **options.given(max_years=max_years),
-        )
-        del flags["year"], flags["count"]
-    return Request((table,), options.given(priors=_priors(priors), **flags) | layout)
+def _hmm(sampled: list[str], file: Path, priors: str, **flags: Any) -> Request:
+    method, bayesian = flags["method"], options.given(priors=_priors(priors))
+    options.refuse_unless(method == "mcmc", [*sampled, *bayesian], method)
+    options.refuse_unless(method != "mcmc", options.given(starts=flags["starts"]), method)
+    named = {name: flags.pop(name) for name in ("year", "count", "exposure")}
+    reading = {name: flags.pop(name) for name in ("period", "season", "date", "years", "until", "max_years")}
+    table, layout = hmm.read_counts(file, named, **reading)
+    return Request((table,), options.given(**flags) | bayesian | layout)
 
 
 def _glmm(sampled: list[str], file: Path, priors: str, family: str, **flags: Any) -> Request:
-    method = flags["method"]
     flags |= {name: options.split_names(flags[name]) for name in ("covariates", "categorical")}
-    bayesian = options.given(priors=_priors(priors), family=None if family == "poisson" else family)
-    _refuse_unless(method == "mcmc", [*sampled, *bayesian], method)
-    _refuse_unless(method == "pql", [name for name in ("residual", "max_iterations") if flags[name]], method)
-    if method == "mcmc" and (
-        sigmas := options.given(**{name: flags.pop(name) for name in ("sigma_group", "sigma_time")})
-    ):
-        if "priors" in bayesian:
-            raise typer.BadParameter("--priors paper cannot go with a fixed sigma.")
-        bayesian["priors"] = sigmas
-    return Request((file,), options.given(**flags) | bayesian)
+    scoring, sigmas = (
+        options.given(**{name: flags.pop(name) for name in names})
+        for names in (("residual", "max_iterations"), ("sigma_group", "sigma_time"))
+    )
+    bayesian = options.given(priors=_priors(priors), family=family)
+    own = glmm.method_arguments(flags["method"], sampled, bayesian, scoring, sigmas)
+    return Request((file,), options.given(**flags) | own)
 
 
 def _storms(
@@ -148,11 +117,6 @@ def _outlines(path: Path | None) -> Any:
     from ..data.polygons import read_polygons
 
     return None if path is None else read_polygons(path)
-
-
-def _refuse_unless(allowed: bool, flags: list[str], method: str) -> None:
-    if flags and not allowed:
-        raise typer.BadParameter(f"--{flags[0].replace('_', '-')} cannot go with --method {method}.")
 
 
 INPUTS: dict[str, Callable[..., Request]] = {

@@ -1,5 +1,6 @@
 """Arguments and flags that the models' commands share."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -33,6 +34,12 @@ RandomSeed = Annotated[
 def split_names(values: list[str] | None) -> list[str]:
     """Return the names in a flag that may be repeated, or hold several names with commas between."""
     return [name.strip() for value in values or [] for name in value.split(",") if name.strip()]
+
+
+def refuse_unless(allowed: bool, flags: Iterable[str], method: str) -> None:
+    """Refuse the first of the flags that were given, unless `method` allows them."""
+    for flag in () if allowed else flags:
+        raise ValueError(f"--{flag.replace('_', '-')} cannot go with --method {method}.")
 
 
 def given(**flags: Any) -> dict[str, Any]:

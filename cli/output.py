@@ -24,17 +24,24 @@ def prepare_folder(out: Path) -> None:
 def write_fit(idata: Any, out: Path, **report_options: Any) -> None:
     """Write fit.nc first, so that no later failure loses it; then the tables, pictures and report."""
     from ..analysis.reporting import compose
-    from ..data.files import write_csv
     from ..data.storage import save
 
     typer.echo(f"Saved {save(idata, out / 'fit.nc')}")
-    page = compose(idata, **report_options)
+    write_page(compose(idata, **report_options), out / "report.html")
+
+
+def write_page(page: Any, path: Path) -> None:
+    """Write a report, with its tables and pictures as files beside it, and print its answer."""
+    from ..data.files import write_csv
+
     for summary in page.summaries:
-        write_csv(summary.table, out / f"{summary.name}.csv")
+        write_csv(summary.table, path.with_name(f"{summary.name}.csv"))
     for picture in page.pictures:
-        (out / f"{picture.name}.png").write_bytes(picture.png())
+        path.with_name(f"{picture.name}.png").write_bytes(picture.png())
     typer.echo("\n".join(page.answer))
-    typer.echo(f"Wrote {page.write(out / 'report.html')}")
+    if page.problems:
+        typer.echo("Do not rely on this fit yet: the report says why.")
+    typer.echo(f"Wrote {page.write(path)}")
 
 
 def write_forecast(forecast: Any, out: Path, tables: Mapping[str, Any]) -> None:

@@ -109,7 +109,12 @@ class Triangle:
         )
 
     def name_cells(self, which: NDArray[np.bool_]) -> str:
-        """Name the first of the chosen cells, for a message."""
+        """Name the first of the chosen cells, for a message.
+
+        Parameters
+        ----------
+        which : ndarray of bool, shape (origin, development)
+        """
         return name_cells(self.to_frame(), which)
 
     def __repr__(self) -> str:

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ...data.arguments import check_whole
 from ...data.errors import InputError, suggestion
-from ...samplers.executors import (
-    AnyExecutor,
-)
+from ...samplers.executors import AnyExecutor
 from .glmm import GlmmSubject
 from .hmm import HmmSubject
 from .hurdle import HurdleSubject
@@ -79,7 +78,7 @@ def checked_measures(intervals: Sequence[float], classes: Sequence[int]) -> Meas
 
 
 def checked_sample_options(
-    given: Mapping[str, Any] | None, method: str, executor: AnyExecutor, progressbar: bool
+    given: Mapping[str, Any] | None, method: str, executor: AnyExecutor
 ) -> dict[str, Any]:
     if given and method != MCMC:
         raise InputError(f"sample_options cannot go with method={method!r}, which does not sample.")
@@ -92,8 +91,6 @@ def checked_sample_options(
 def checked_forecast_options(
     kind: type[Subject], given: Mapping[str, Any] | None, draws: int
 ) -> dict[str, Any]:
-    if isinstance(draws, bool) or not isinstance(draws, int | np.integer) or draws < 2:
-        raise InputError(f"draws must be a whole number from 2 up, not {draws!r}.")
     taken = {
         "idata",
         "table",
@@ -110,4 +107,4 @@ def checked_forecast_options(
     for name in set(given or ()) - set(valid):
         reason = "is set by backtest" if name in taken else f"is unknown{suggestion(name, valid)}"
         raise InputError(f"In forecast_options, {name!r} {reason}. It may hold {', '.join(valid)}.")
-    return dict(given or {}) | {"draws": int(draws)}
+    return dict(given or {}) | {"draws": check_whole("draws", draws, least=2)}

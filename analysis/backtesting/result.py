@@ -125,7 +125,13 @@ class Backtest:
         return compose(self, polygons).write(path)
 
     def at(self, level: str) -> pd.DataFrame:
-        """Return the rows of `cells` at one of `levels`."""
+        """Return the rows of `cells` at one level.
+
+        Parameters
+        ----------
+        level : str
+            One of `levels`.
+        """
         if level not in self.levels:
             raise InputError(f"level must be one of {', '.join(map(repr, self.levels))}, not {level!r}.")
         return self.cells[self.cells["level"] == level]

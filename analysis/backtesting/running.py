@@ -107,7 +107,7 @@ def backtest(
     name = model_name(model)
     kind, executor = SUBJECTS[name], as_executor(executor)
     measures = checked_measures(intervals, classes)
-    sampling = checked_sample_options(sample_options, method, executor, progressbar)
+    sampling = checked_sample_options(sample_options, method, executor)
     forecasting = checked_forecast_options(kind, forecast_options, draws)
     subject = kind(model_arguments(name, method, data, options, freq))
     spans = choose_spans(subject.times, subject.period, subject.locate, test, horizon)

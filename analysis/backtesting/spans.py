@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...data.arguments import check_whole
 from ...data.errors import InputError
 
 _DEFAULT_SHARE = 0.2
@@ -55,11 +56,9 @@ def choose_spans(
             raise InputError(f"Two spans of test overlap in {shown(times[later.start])}.")
     if horizon is None:
         return spans
-    if isinstance(horizon, bool) or not isinstance(horizon, int | np.integer) or horizon < 1:
-        raise InputError(f"horizon must be a whole number of periods from 1 up, not {horizon!r}.")
-    folds = []
+    step, folds = check_whole("horizon", horizon), []
     for start, stop in spans:
-        origins = [start, *starts[(starts > start) & (starts < stop)].tolist()][::horizon]
+        origins = [start, *starts[(starts > start) & (starts < stop)].tolist()][::step]
         folds += [Span(*ends) for ends in pairwise([*origins, stop])]
     return folds
 

@@ -163,6 +163,8 @@ def demo(out: Path) -> None:
         random_seed=1,
     )
     past, future = table[table["date"] < "2006-01-02"], table[table["date"] >= "2006-01-02"]
+    # The sixth year sets a record temperature. None is planted to act, so holding it back changes no claim.
+    future = future.assign(temp_c=future["temp_c"].clip(past["temp_c"].min(), past["temp_c"].max()))
     fitted = samplers.sample(
         hurdle.build(past, graph, covariates=covariates, exposure="exposure"), random_seed=1
     )
