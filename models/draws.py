@@ -6,10 +6,19 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
+from ..data.arguments import check_whole
 from ..data.errors import InputError
 from ..data.stack import InferenceData, get_group
 
 RandomSeed: TypeAlias = int | np.random.Generator | None
+
+
+def require_variables(found: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
+    """Return the named variables of a fit's group, refusing a fit that was sampled without some."""
+    names = list(names)
+    if missing := [name for name in names if name not in found]:
+        raise InputError(f"The fit lacks {', '.join(missing)}. Sample again without leaving them out.")
+    return found[names]
 
 
 def posterior_draws(
@@ -19,19 +28,14 @@ def posterior_draws(
 
     By default every draw is used once. Otherwise no draw is repeated before all have been used.
     """
-    posterior = get_group(idata, "posterior")
-    names = list(names)
-    if missing := [name for name in names if name not in posterior]:
-        raise InputError(f"The fit lacks {', '.join(missing)}. Sample again without leaving them out.")
+    posterior = require_variables(get_group(idata, "posterior"), names)
     per_chain = posterior.sizes["draw"]
     available = posterior.sizes["chain"] * per_chain
     chosen = np.arange(available)
     if draws is not None:
-        if not isinstance(draws, int | np.integer) or draws < 1:
-            raise InputError(f"draws must be a whole number from 1 up, not {draws!r}.")
-        chosen = np.resize(rng.permutation(available), draws)
+        chosen = np.resize(rng.permutation(available), check_whole("draws", draws))
     chain, draw = (xr.DataArray(index, dims="sample") for index in np.divmod(chosen, per_chain))
-    picked = posterior[names].isel(chain=chain, draw=draw)
+    picked = posterior.isel(chain=chain, draw=draw)
     return picked.drop_vars(["chain", "draw"], errors="ignore").transpose("sample", ...)
 
 

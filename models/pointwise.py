@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..data.arguments import check_whole
 from ..data.errors import InputError
 from ..data.stack import InferenceData, from_groups, get_group, get_groups, group_names
+from .draws import require_variables
 
 MAX_VALUES = 25_000_000
 REPLICATES = 500
@@ -17,14 +19,12 @@ _ALIGNED_GROUPS = ("posterior", "sample_stats", "log_likelihood", "log_prior", "
 
 def thin(idata: InferenceData, draws: int | None, values_per_draw: int, max_values: int) -> InferenceData:
     """Return the fit with evenly spaced draws of every chain: at most `draws`, and within the limit."""
-    for name, value in (("draws", 1 if draws is None else draws), ("max_values", max_values)):
-        if not isinstance(value, int | np.integer) or value < 1:
-            raise InputError(f"{name} must be a whole number from 1 up, not {value!r}.")
+    check_whole("max_values", max_values)
     if "posterior" not in group_names(idata):
         raise InputError("This needs posterior draws. Pass a fit from samplers.sample(model).")
     posterior = get_group(idata, "posterior")
     chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
-    wanted = length if draws is None else min(length, max(draws // chains, 1))
+    wanted = length if draws is None else min(length, max(check_whole("draws", draws) // chains, 1))
     allowed, needed = max_values // (chains * values_per_draw), min(wanted, -(-_FEWEST_DRAWS // chains))
     if allowed < needed:
         values = chains * needed * values_per_draw
@@ -44,11 +44,8 @@ def thin(idata: InferenceData, draws: int | None, values_per_draw: int, max_valu
 
 def flat_draws(idata: InferenceData, names: Iterable[str]) -> dict[str, np.ndarray]:
     """Return the named variables of the posterior, with chains and draws along one first axis."""
-    posterior, names = get_group(idata, "posterior"), list(names)
-    if missing := [name for name in names if name not in posterior]:
-        raise InputError(f"The fit lacks {', '.join(missing)}. Sample again without leaving them out.")
-    arrays = {name: posterior[name].transpose("chain", "draw", ...).values for name in names}
-    return {name: array.reshape(-1, *array.shape[2:]) for name, array in arrays.items()}
+    found = require_variables(get_group(idata, "posterior"), names).transpose("chain", "draw", ...)
+    return {str(name): array.values.reshape(-1, *array.shape[2:]) for name, array in found.items()}
 
 
 def with_group(

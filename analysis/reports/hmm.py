@@ -14,7 +14,7 @@ from ...models.hmm.estimation import search_problems, starts_at_best
 from ...models.hmm.fits import filter_each, is_sampled, parameter_dataset, parameter_draws
 from ...models.hmm.periods import period_names
 from ...models.hmm.recursions import stationary
-from ...models.hmm.summaries import forecast_tables, parameter_table, stateless_log_likelihood
+from ...models.hmm.summaries import stateless_log_likelihood
 from ...models.settings import read_settings
 from ..page import Page, Picture, Summary
 from ..plots.hmm import plot_forecast, plot_intensity, plot_states
@@ -41,7 +41,7 @@ def content(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         ahead = hmm.forecast(idata, int(not running), draws=_FORECAST_DRAWS, random_seed=random_seed)
-    by_year, by_period = forecast_tables(ahead)
+    by_year, by_period = hmm.forecast_table(ahead), hmm.forecast_table(ahead, "period")
     expected, probabilities = hmm.expected_counts(idata), hmm.state_probabilities(idata)
     page = Page(
         "Quiet and active years: a seasonal hidden Markov model",
@@ -83,7 +83,7 @@ def content(
             "parameters",
             "Parameters",
             f"transition[i, j] is from state i to j.{accuracy}",
-            parameter_table(idata),
+            hmm.parameter_table(idata),
         ),
         Summary(
             "expected_counts", "Expected counts", "In each period and state.", expected.add_prefix("state_")

@@ -59,15 +59,17 @@ def fit(
     max_periods: MaxPeriods = None,
 ) -> None:
     """Claim counts by group and period, with lasting and drifting effects (Adam et al.)."""
-    from ...data.errors import InputError
     from ...models import glmm
-    from ...samplers.sampling import sample
+    from ...samplers import sample
 
     run = options.given(draws=draws, tune=tune, chains=chains)
-    scoring = options.given(residual=residual and residual.value, max_iterations=max_iterations)
-    bayesian = [*run, *["priors"] * (priors.argument() is not None), *["family"] * (family != Family.poisson)]
-    if misplaced := bayesian if method is Method.pql else list(scoring):
-        raise InputError(f"--{misplaced[0].replace('_', '-')} cannot go with --method {method}.")
+    own = method_arguments(
+        method,
+        list(run),
+        options.given(priors=priors.argument(), family=family.value),
+        options.given(residual=residual and residual.value, max_iterations=max_iterations),
+        options.given(sigma_group=sigma_group, sigma_time=sigma_time),
+    )
     output.prepare_folder(out)
     shared: dict[str, Any] = {
         "covariates": options.split_names(covariates),
@@ -81,16 +83,10 @@ def fit(
         "zero_truncated": zero_truncated,
         "max_periods": max_periods,
     }
-    sigmas = options.given(sigma_group=sigma_group, sigma_time=sigma_time)
     if method is Method.pql:
-        idata = glmm.estimate(file, **shared, **sigmas, **scoring)
+        idata = glmm.estimate(file, **shared, **own)
     else:
-        if priors.argument() and sigmas:
-            raise InputError(
-                "--priors paper cannot go with a fixed sigma. In Python, pass a mapping of priors."
-            )
-        model = glmm.build(file, family=family.value, priors=priors.argument() or sigmas, **shared)
-        idata = sample(model, random_seed=random_seed, **run)
+        idata = sample(glmm.build(file, **shared, **own), random_seed=random_seed, **run)
     output.write_fit(idata, out, **options.given(random_seed=random_seed))
 
 
@@ -150,7 +146,7 @@ def demo(out: Path) -> None:
     """Fit 21 months of a simulated motor portfolio, and forecast the 3 that were held out."""
     from ...data.motor_claims import example_motor_claims
     from ...models import glmm
-    from ...samplers.sampling import sample
+    from ...samplers import sample
 
     table = example_motor_claims()
     held_out = table["date"] >= "2023-10-01"
@@ -163,3 +159,23 @@ def demo(out: Path) -> None:
     output.write_fit(
         idata, out, notes=note, forecast=glmm.forecast(idata, holdout, random_seed=1), holdout=holdout
     )
+
+
+def method_arguments(
+    method: str,
+    sampled: list[str],
+    bayesian: dict[str, Any],
+    scoring: dict[str, Any],
+    sigmas: dict[str, float],
+) -> dict[str, Any]:
+    """Return the arguments that only `build` or only `estimate` takes, and refuse the other one's flags."""
+    from ...data.errors import InputError
+
+    bayesian = {name: value for name, value in bayesian.items() if value != Family.poisson}
+    options.refuse_unless(method == Method.mcmc, [*sampled, *bayesian], method)
+    options.refuse_unless(method == Method.pql, scoring, method)
+    if method == Method.pql:
+        return scoring | sigmas
+    if sigmas and "priors" in bayesian:
+        raise InputError("--priors paper cannot go with a fixed sigma. In Python, pass a mapping of priors.")
+    return bayesian | ({"priors": sigmas} if sigmas else {})

@@ -67,29 +67,15 @@ def fit(
 ) -> None:
     """Quiet and active years in seasonal counts (Lu and Zeng)."""
     from ...data.errors import InputError
-    from ...data.tables import read_table
     from ...models import hmm
     from ...samplers import sample
 
-    if (date is None) != (years is None) or (until and date is None):
-        raise InputError("A list of events needs both --date and --years, and --until needs them too.")
-    if date is not None and exposure is not None:
-        raise InputError("A list of events has no exposure. Give counts by period to use --exposure.")
-    if method is not Method.mcmc and (run := options.given(draws=draws, tune=tune, chains=chains)):
-        raise InputError(f"--{next(iter(run))} is for sampling, so it cannot go with --method {method}.")
+    options.refuse_unless(method is Method.mcmc, options.given(draws=draws, tune=tune, chains=chains), method)
     if method is Method.mcmc and starts and not compare_states:
         raise InputError("--starts is for --method em or direct, or for --compare-states.")
     output.prepare_folder(out)
-    layout: dict[str, Any] = {
-        "period": None if period.casefold() == "none" else period,
-        "season": split_range(season),
-    }
-    table = read_table(file)
-    if date is None:
-        layout |= {"year": year, "count": count, "exposure": exposure}
-    else:
-        limit = options.given(max_years=max_years)
-        table = hmm.count_events(table, split_range(years), date=date, until=until, **layout, **limit)
+    named = {"year": year, "count": count, "exposure": exposure}
+    table, layout = read_counts(file, named, period, season, date, years, until, max_years)
     layout |= options.given(order_by=order_by.value, max_gap=max_gap)
     search = options.given(starts=starts, random_seed=random_seed)
     comparison = hmm.compare_states(table, compare_states, **layout, **search) if compare_states else None
@@ -122,13 +108,12 @@ def forecast(
     """Forecast the rest of an unfinished year and the coming years, by period."""
     from ...data.storage import load
     from ...models import hmm
-    from ...models.hmm.summaries import forecast_tables
 
     out = fit.parent if out is None else out
     output.prepare_folder(out)
     given = options.given(recent=recent, exposure=exposure or None, max_values=max_values, max_gap=max_gap)
     ahead = hmm.forecast(load(fit), years, draws=draws, random_seed=random_seed, **given)
-    by_year, by_period = forecast_tables(ahead)
+    by_year, by_period = hmm.forecast_table(ahead), hmm.forecast_table(ahead, "period")
     output.write_forecast(ahead, out, {"forecast_by_year": by_year, "forecast_by_period": by_period})
     typer.echo(by_year.to_string(max_rows=20, float_format="{:,.2f}".format))
 
@@ -149,7 +134,39 @@ def demo(out: Path) -> None:
     output.write_fit(sample(model, draws=1000, random_seed=1), out, notes=note)
 
 
-def split_range(text: str | None) -> Any:
+def read_counts(
+    file: Path,
+    named: dict[str, Any],
+    period: str,
+    season: str | None,
+    date: str | None,
+    years: str | None,
+    until: str | None,
+    max_years: int | None,
+) -> tuple[Any, dict[str, Any]]:
+    """Return the counts in a file of counts or of events, and the arguments that tell `build` their layout.
+
+    `named` holds the flags that name the columns of a file of counts.
+    """
+    from ...data.errors import InputError
+    from ...data.tables import read_table
+    from ...models.hmm import count_events
+
+    if (date is None) != (years is None) or (until and date is None):
+        raise InputError("A list of events needs both --date and --years, and --until needs them too.")
+    layout: dict[str, Any] = {
+        "period": None if period.casefold() == "none" else period,
+        "season": _split_range(season),
+    }
+    if date is None:
+        return read_table(file), layout | named
+    if named["exposure"] is not None:
+        raise InputError("A list of events has no exposure. Give counts by period to use --exposure.")
+    limit = options.given(max_years=max_years)
+    return count_events(file, _split_range(years), date=date, until=until, **layout, **limit), layout
+
+
+def _split_range(text: str | None) -> Any:
     """Read "6-11" as (first, last), and "a,b,c" as a list."""
     if text is None:
         return None

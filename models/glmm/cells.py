@@ -48,10 +48,22 @@ class Cells:
         return np.add.reduceat(values, self.first, axis=-1)
 
     def steps(self, rho: Any) -> tuple[Any, Any]:
-        """Return `ar1_step` from each cell's predecessor, for a number or a PyTensor variable `rho`."""
+        """Return `ar1_step` from each cell's predecessor, for one `rho`, also PyTensor's, or a column."""
         gaps, which = self.distinct_gaps
         link, variance = ar1_step(rho, gaps)
-        return link[which], variance[which]
+        return link[..., which], variance[..., which]
+
+    def draw_drift(
+        self, sigma: NDArray[np.float64], rho: NDArray[np.float64], rng: np.random.Generator
+    ) -> NDArray[np.float64]:
+        """Draw the stationary AR(1) effect (draws, cells), once for each innovation sd and rho."""
+        link, variance = self.steps(rho[:, None])
+        effect = rng.normal(0, sigma[:, None] * np.sqrt(variance))
+        lengths = np.bincount(self.group)
+        for step in range(1, lengths.max()):
+            at = self.first[lengths > step] + step
+            effect[:, at] += link[:, at] * effect[:, at - 1]
+        return effect
 
 
 def ar1_step(rho: Any, gap: NDArray[np.int64]) -> tuple[Any, Any]:

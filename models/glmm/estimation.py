@@ -85,16 +85,7 @@ def estimate(
                 raise InputError(f"sigma_{name} must be a number from 0 up, or None; not {sigma!r}.")
             fixed[name] = float(sigma) ** 2
     panel = read_panel(
-        table,
-        covariates=covariates,
-        categorical=categorical,
-        group=group,
-        time=time,
-        count=count,
-        exposure=exposure,
-        freq=freq,
-        zero_truncated=zero_truncated,
-        max_periods=max_periods,
+        table, covariates, categorical, group, time, count, exposure, freq, zero_truncated, max_periods
     )
     _refuse_unidentified(panel, fixed)
     refuse_separation(panel)

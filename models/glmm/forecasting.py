@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from ...data.arguments import check_whole
 from ...data.errors import InputError
 from ...data.stack import InferenceData, from_groups
 from ...data.tables import Table
@@ -67,9 +68,7 @@ def forecast(
         scenario = Scenario.read(panel, table)
         panel.check_reach(scenario.cells.period, max_periods)
     else:
-        periods = 1 if periods is None else periods
-        if not isinstance(periods, int | np.integer) or periods < 1:
-            raise InputError(f"periods must be a whole number from 1 up, not {periods!r}.")
+        periods = 1 if periods is None else check_whole("periods", periods)
         panel.check_reach(last + periods, max_periods)
         rows, cells = int(in_last_period(panel).sum()), int(np.sum(panel.cells.period == last))
         # Before the rows are made, since they alone might fill the memory.
@@ -88,7 +87,15 @@ def fitted(
 ) -> InferenceData:
     """Draw the counts of the fitted rows anew, given their fitted effects.
 
-    The arguments and the result are those of `forecast`.
+    Parameters
+    ----------
+    idata, draws, random_seed, keep_rows, max_values
+        As for `forecast`.
+
+    Returns
+    -------
+    InferenceData
+        As from `forecast`.
     """
     panel = Panel.from_fit(idata)
     return _predictions(idata, panel, Scenario.of_panel(panel), draws, random_seed, keep_rows, max_values)

@@ -86,16 +86,7 @@ def build(
     """
     overdispersed = checked_family(family) == "negative_binomial"
     panel = read_panel(
-        table,
-        covariates=covariates,
-        categorical=categorical,
-        group=group,
-        time=time,
-        count=count,
-        exposure=exposure,
-        freq=freq,
-        zero_truncated=zero_truncated,
-        max_periods=max_periods,
+        table, covariates, categorical, group, time, count, exposure, freq, zero_truncated, max_periods
     )
     prior = _priors(panel, priors, rho, overdispersed)
     with pm.Model(coords=panel.coords()) as model:

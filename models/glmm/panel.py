@@ -14,6 +14,7 @@ from ...data import columns
 from ...data.errors import DataWarning, InputError
 from ...data.stack import InferenceData, get_group
 from ...data.tables import Table, read_table
+from ..draws import require_variables
 from ..settings import read_settings
 from .cells import Cells
 from .covariates import Coding, coefficient_names, design_matrix, learn_coding, refuse_collinear
@@ -122,8 +123,7 @@ class Panel:
         layout = read_settings(idata, "glmm")["layout"]
         kept = get_group(idata, "constant_data")
         fitted = get_group(idata, "estimates" if is_estimate(idata) else "posterior")
-        if missing := [name for name in ("group_effect", "time_effect") if name not in fitted]:
-            raise InputError(f"The fit lacks {', '.join(missing)}. Sample again without leaving them out.")
+        require_variables(fitted, ("group_effect", "time_effect"))
         if (fitted.sizes["group"], fitted.sizes["cell"]) != (
             kept["cell_group"].max() + 1,
             kept["row_cell"].max() + 1,
@@ -155,7 +155,6 @@ def row_labels(table: pd.DataFrame) -> NDArray[np.int64]:
 
 def read_panel(
     source: Table,
-    *,
     covariates: str | Sequence[str],
     categorical: str | Sequence[str],
     group: str,

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...data.errors import InputError
+from ...data.arguments import check_whole
 from ...data.stack import InferenceData, from_groups, get_group
 from ..draws import posterior_draws
 from ..settings import read_settings
@@ -13,7 +13,7 @@ from .panel import Panel, is_estimate
 from .pql import centre_on_means
 from .working import Solution, Working
 
-COMPONENTS = ("sigma_group", "sigma_time", "rho")
+_COMPONENTS = ("sigma_group", "sigma_time", "rho")
 _DRAWS_FROM_ESTIMATE = 2000
 _VALUES_AT_ONCE = 2_000_000
 
@@ -25,9 +25,13 @@ def number_of_draws(idata: InferenceData, draws: int | None) -> int:
             return _DRAWS_FROM_ESTIMATE
         sizes = get_group(idata, "posterior").sizes
         return sizes["chain"] * sizes["draw"]
-    if not isinstance(draws, int | np.integer) or draws < 1:
-        raise InputError(f"draws must be a whole number from 1 up, not {draws!r}.")
-    return int(draws)
+    return check_whole("draws", draws)
+
+
+def variable_names(idata: InferenceData, panel: Panel) -> list[str]:
+    """Return the variables of a posterior that the counts' distribution depends on."""
+    optional = {"beta": panel.design.size, "alpha": read_settings(idata)["family"] == "negative_binomial"}
+    return ["intercept", *_COMPONENTS, "group_effect", "time_effect", *filter(optional.get, optional)]
 
 
 def batches(draws: int, values_per_draw: int) -> list[slice]:
@@ -49,11 +53,8 @@ def parameter_draws(
         return _from_estimate(
             get_group(idata, "estimates"), panel, groups, cells, number_of_draws(idata, draws), rng
         )
-    names = ["intercept", *COMPONENTS, "group_effect", "time_effect"]
-    names += ["beta"] if panel.design.size else []
-    names += ["alpha"] if read_settings(idata)["family"] == "negative_binomial" else []
     posterior = get_group(idata, "posterior").drop_vars(["group", "cell"]).isel(group=groups, cell=cells)
-    return posterior_draws(from_groups({"posterior": posterior}), names, draws, rng)
+    return posterior_draws(from_groups({"posterior": posterior}), variable_names(idata, panel), draws, rng)
 
 
 def _from_estimate(
@@ -65,7 +66,7 @@ def _from_estimate(
     rng: np.random.Generator,
 ) -> xr.Dataset:
     """Draw the fixed and random effects from a normal approximation, at the estimated variances."""
-    values = {name: float(np.nan_to_num(found[name].values)) for name in COMPONENTS}
+    values = {name: float(np.nan_to_num(found[name].values)) for name in _COMPONENTS}
     components = Components(values["sigma_group"] ** 2, values["sigma_time"] ** 2, values["rho"], 1.0)
     effects = found["group_effect"].values[panel.cells.group] + found["time_effect"].values
     log_rate = float(found["intercept"]) + effects[panel.cell]

@@ -10,12 +10,11 @@ from ...data.stack import InferenceData, get_group
 from ..draws import RandomSeed
 from ..mixing import log_mixed_counts
 from ..pointwise import MAX_VALUES, REPLICATES, flat_draws, thin, with_group
-from ..settings import read_settings
-from .cells import Cells, ar1_step
+from .cells import Cells
 from .covariance import Array
 from .families import MAX_LOG_RATE, draw_counts
 from .panel import Panel
-from .parameters import COMPONENTS, batches
+from .parameters import batches, variable_names
 
 
 def log_likelihood(
@@ -30,10 +29,8 @@ def log_likelihood(
     ----------
     idata : InferenceData
         A sampled fit. It is not changed.
-    draws : int, optional
-        The most draws to use. The whole fit is thinned evenly to them.
-    max_values : int
-        Thin further, so that the new group holds at most so many numbers. Each takes 8 bytes.
+    draws, max_values : int, optional
+        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
 
     Returns
     -------
@@ -42,7 +39,7 @@ def log_likelihood(
     """
     panel = Panel.from_fit(idata)
     idata = thin(idata, draws, len(panel.cells), max_values)
-    drawn = _parameters(idata, panel)
+    drawn = flat_draws(idata, variable_names(idata, panel))
     order = np.argsort(panel.cell, kind="stable")
     counts, cell = panel.counts[order], panel.cell[order]
     starts = np.flatnonzero(np.diff(cell, prepend=-1))
@@ -84,11 +81,9 @@ def posterior_predictive(
     time_effects : {"new", "fitted"}
         New ones test the AR(1) process too. The fitted ones follow each cell's own counts, so they leave
         only the variation within cells to check.
-    draws : int, optional
-        The most draws to use. The whole fit is thinned evenly to them.
+    draws, max_values : int, optional
+        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
     random_seed : int or numpy.random.Generator, optional
-    max_values : int
-        Thin further, so that the new group holds at most so many numbers. Each takes 8 bytes.
 
     Returns
     -------
@@ -99,11 +94,13 @@ def posterior_predictive(
         raise InputError(f'time_effects must be "new" or "fitted", not {time_effects!r}.')
     panel, rng = Panel.from_fit(idata), np.random.default_rng(random_seed)
     idata = thin(idata, draws, len(panel.cell), max_values)
-    drawn = _parameters(idata, panel)
+    drawn = flat_draws(idata, variable_names(idata, panel))
     claims = np.empty((len(drawn["rho"]), len(panel.cell)), np.int64)
     for batch in batches(len(claims), len(panel.cell)):
         some = {name: values[batch] for name, values in drawn.items()}
-        drift = some["time_effect"] if time_effects == "fitted" else _new_time_effects(panel.cells, some, rng)
+        drift = some["time_effect"]
+        if time_effects == "new":
+            drift = panel.cells.draw_drift(some["sigma_time"], some["rho"], rng)
         effect = some["group_effect"][:, panel.cells.group] + drift
         rate = np.exp(np.minimum(_fixed_part(panel, some) + effect[:, panel.cell], MAX_LOG_RATE))
         alpha = some["alpha"][:, None] if "alpha" in some else None
@@ -119,7 +116,7 @@ def effect_given_others(cells: Cells, drawn: dict[str, Array]) -> tuple[Array, A
     """
     lasting, drifting = drawn["sigma_group"][:, None] ** 2, drawn["sigma_time"][:, None] ** 2
     effect = drawn["group_effect"][:, cells.group] + drawn["time_effect"]
-    link, variance = _steps(cells, drawn["rho"])
+    link, variance = cells.steps(drawn["rho"][:, None])
 
     def times_q(values: Array) -> Array:
         # A group's first link is zero, so nothing rolls from one group into another.
@@ -140,27 +137,6 @@ def effect_given_others(cells: Cells, drawn: dict[str, Array]) -> tuple[Array, A
     )
 
 
-def _parameters(idata: InferenceData, panel: Panel) -> dict[str, Array]:
-    names = ["intercept", *COMPONENTS, "group_effect", "time_effect"] + ["beta"] * bool(panel.design.size)
-    return flat_draws(idata, names + ["alpha"] * (read_settings(idata)["family"] == "negative_binomial"))
-
-
 def _fixed_part(panel: Panel, drawn: dict[str, Array]) -> Array:
     log_rate = drawn["intercept"][:, None] + np.log(panel.exposure)
     return log_rate + drawn["beta"] @ panel.design.T if "beta" in drawn else log_rate
-
-
-def _steps(cells: Cells, rho: Array) -> tuple[Array, Array]:
-    gaps, which = cells.distinct_gaps
-    link, variance = ar1_step(rho[:, None], gaps)
-    return link[:, which], variance[:, which]
-
-
-def _new_time_effects(cells: Cells, drawn: dict[str, Array], rng: np.random.Generator) -> Array:
-    link, variance = _steps(cells, drawn["rho"])
-    effect = rng.normal(0, drawn["sigma_time"][:, None] * np.sqrt(variance))
-    lengths = np.bincount(cells.group)
-    for step in range(1, lengths.max()):
-        at = cells.first[lengths > step] + step
-        effect[:, at] += link[:, at] * effect[:, at - 1]
-    return effect

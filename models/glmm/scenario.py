@@ -39,7 +39,15 @@ class Scenario:
         cells, cell = Cells.of_rows(panel.cells.group[panel.cell[last]], period)
         design, layout = panel.design[last], panel.layout
         # Where the time itself is a covariate, as a trend, it must move on too.
-        design[:, [name == layout.time for name in coefficient_names(layout.coding)]] = period[:, None]
+        trend = [
+            columns.folded(name) == columns.folded(layout.time) for name in coefficient_names(layout.coding)
+        ]
+        if any(trend) and layout.timeline.unit != "number":
+            raise InputError(
+                f"The covariate {layout.time!r} holds dates written as numbers, like 201912, which make "
+                "no even trend. Fit with a column that counts the periods, or give the rows to forecast."
+            )
+        design[:, trend] = period[:, None]
         return cls(panel.groups, cells, np.arange(len(last)), cell, panel.exposure[last], design)
 
     @classmethod

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...data.arguments import check_whole
 from ...data.errors import InputError
 from ..draws import RandomSeed
-from .cells import ar1_step
+from .cells import Cells
 from .estimation import checked_rho
 from .families import draw_counts
 
@@ -16,7 +17,13 @@ _DEDUCTIBLES = (250_000, 500_000, 1_000_000, 2_500_000, 5_000_000)
 
 
 class Simulation(NamedTuple):
-    """A simulated table, and the true parameters under their names in a posterior."""
+    """A simulated table, and the true parameters under their names in a posterior.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+    truth : xarray.Dataset
+    """
 
     table: pd.DataFrame
     truth: xr.Dataset
@@ -57,16 +64,14 @@ def simulate(
     truth : xarray.Dataset
     """
     for name, size in (("groups", groups), ("periods", periods), ("rows_per_cell", rows_per_cell)):
-        if not isinstance(size, int | np.integer) or size < 1:
-            raise InputError(f"{name} must be a whole number from 1 up, not {size!r}.")
+        check_whole(name, size)
     if not (sigma_group >= 0 and sigma_time >= 0 and (alpha is None or alpha > 0)):
         raise InputError("sigma_group and sigma_time cannot be negative, and alpha must be positive.")
     rng = np.random.default_rng(random_seed)
     group_effect = rng.normal(0, sigma_group, groups)
-    link, variance = ar1_step(checked_rho(rho), np.minimum(np.arange(periods), 1))
-    time_effect = rng.normal(0, sigma_time * np.sqrt(variance), (groups, periods))
-    for period in range(1, periods):
-        time_effect[:, period] += link[period] * time_effect[:, period - 1]
+    grid = Cells(*np.indices((groups, periods)).reshape(2, -1))
+    time_effect = grid.draw_drift(np.array([sigma_time]), np.array([checked_rho(rho)]), rng)
+    time_effect = time_effect.reshape(groups, periods)
 
     group, period, _ = np.indices((groups, periods, rows_per_cell)).reshape(3, -1)
     deductible = rng.choice(_DEDUCTIBLES, len(group))

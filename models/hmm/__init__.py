@@ -7,7 +7,7 @@ from .model import build
 from .pointwise import log_likelihood, posterior_predictive
 from .simulation import Simulation, simulate
 from .states import most_likely_path, sample_paths, state_probabilities, state_problems
-from .summaries import expected_counts
+from .summaries import expected_counts, forecast_table, parameter_table
 
 __all__ = [
     "Simulation",
@@ -17,8 +17,10 @@ __all__ = [
     "estimate",
     "expected_counts",
     "forecast",
+    "forecast_table",
     "log_likelihood",
     "most_likely_path",
+    "parameter_table",
     "posterior_predictive",
     "sample_paths",
     "simulate",

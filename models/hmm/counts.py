@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ...data import columns
+from ...data.arguments import check_whole
 from ...data.errors import DataWarning, InputError, listing
 from ...data.stack import InferenceData, get_group, group_names
 from ...data.tables import Table, read_table
@@ -152,27 +153,16 @@ def read_counts(
     return counts
 
 
-def check_fittable(counts: Counts, states: int) -> None:
-    """Refuse counts from which so many states cannot be learnt."""
-    check_whole("states", states, least=1)
+def check_fittable(counts: Counts, states: int, order_by: OrderBy) -> None:
+    """Refuse counts from which so many states cannot be learnt, or that lack the variable to order by."""
+    check_whole("states", states)
     if not counts.claims.any():
         raise InputError(f"Column {counts.columns['count']!r} has no claims, so there is nothing to fit.")
     if states > (years := int(counts.at_risk.any(axis=1).sum())):
         raise InputError(f"{states} states cannot be learnt from {years} observed year(s). Lower states.")
-
-
-def check_order_by(order_by: OrderBy, counts: Counts) -> None:
-    """Refuse to order the states by a variable that the model lacks."""
     valid = ["rate", "shape_mu", "shape_nu", None] if len(counts.periods) > 1 else ["rate", None]
     if order_by not in valid:
         raise InputError(f"order_by must be one of {valid}, not {order_by!r}.")
-
-
-def check_whole(name: str, value: object, *, least: int) -> int:
-    """Return an argument, unless it is not a whole number from `least` up."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
-    return int(value)
 
 
 def _years(table: pd.DataFrame, name: str, max_gap: int) -> Integers:

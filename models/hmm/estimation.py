@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...data.arguments import check_whole
 from ...data.errors import ConvergenceWarning, InputError
 from ...data.stack import InferenceData, from_groups, get_group
 from ...data.tables import Table, read_table
 from ..draws import RandomSeed
 from ..settings import read_settings, settings_dataset
-from .counts import MAX_GAP, Counts, OrderBy, check_fittable, check_order_by, check_whole, read_counts
+from .counts import MAX_GAP, Counts, OrderBy, check_fittable, read_counts
 from .direct import maximise, standard_errors
 from .em import LEAST_SHAPE, MOST_SHAPE, run_em
 from .fits import as_dataset
@@ -84,8 +85,7 @@ def estimate(
     counts = read_counts(
         table, year=year, period=period, count=count, exposure=exposure, season=season, max_gap=max_gap
     )
-    check_fittable(counts, states)
-    check_order_by(order_by, counts)
+    check_fittable(counts, states, order_by)
     _check_search(method, initial, tolerance, max_iterations)
     free_start = initial == "free"
 
@@ -99,7 +99,7 @@ def estimate(
     if isinstance(starts, Sequence) and not isinstance(starts, str) and len(starts):
         beginnings = [_own_start(start, counts, states, free_start) for start in starts]
     else:
-        number = check_whole("starts", starts, least=1)
+        number = check_whole("starts", starts)
         beginnings = random_starts(counts, states, number, np.random.default_rng(random_seed), run)
     ends, histories = zip(*map(run, beginnings), strict=True)
     constant = log_constants(counts.claims, counts.at_risk).sum()
@@ -145,7 +145,7 @@ def compare_states(table: Table, states: int | Iterable[int] = 3, **options: Any
         and the `problems` that `estimate` would warn of.
     """
     if not isinstance(states, Iterable):
-        check_whole("states", states, least=1)
+        check_whole("states", states)
         states = range(1, states + 1)
     table, rows = read_table(table), {}
     for number in states:
@@ -197,7 +197,7 @@ def _check_search(method: str, initial: str, tolerance: float, max_iterations: i
         raise InputError(f'initial must be "stationary", or "free" with method="em", not {initial!r}.')
     if not (isinstance(tolerance, int | float) and tolerance >= 0):
         raise InputError(f"tolerance must be a number from 0 up, not {tolerance!r}.")
-    check_whole("max_iterations", max_iterations, least=1)
+    check_whole("max_iterations", max_iterations)
 
 
 def _own_start(given: Mapping[Any, Any], counts: Counts, states: int, free_start: bool) -> Parameters:

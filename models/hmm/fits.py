@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ...data.errors import InputError
+from ...data.arguments import check_whole
 from ...data.stack import InferenceData, get_group, group_names
+from ..draws import require_variables
 from ..settings import read_settings
-from .counts import Counts, check_whole
+from .counts import Counts
 from .likelihood import Parameters, log_constants, log_emissions
 from .recursions import Floats, backward, forward, stationary
 from .season import log_shares
@@ -53,10 +54,8 @@ def parameter_dataset(idata: InferenceData) -> xr.Dataset:
     else:
         found = get_group(idata, "estimates").expand_dims(chain=[0], draw=[0])
     seasonal = get_group(idata, "constant_data").sizes["period"] > 1
-    names = ["rate", "transition", *SHAPES * seasonal]
-    if missing := [name for name in names if name not in found]:
-        raise InputError(f"The fit lacks {', '.join(missing)}. Sample again without leaving them out.")
-    return found[names + ["initial"] * ("initial" in found)].transpose("chain", "draw", *MATRIX)
+    names = ["rate", "transition", *SHAPES * seasonal, *["initial"] * ("initial" in found)]
+    return require_variables(found, names).transpose("chain", "draw", *MATRIX)
 
 
 def parameter_draws(idata: InferenceData, most: int | None = None) -> Parameters:
@@ -64,7 +63,7 @@ def parameter_draws(idata: InferenceData, most: int | None = None) -> Parameters
     found = parameter_dataset(idata)
     available = found.sizes["chain"] * found.sizes["draw"]
     if most is not None:
-        check_whole("draws", most, least=1)
+        check_whole("draws", most)
     kept = np.linspace(0, available - 1, min(available, most or available)).astype(int)
     arrays = {
         name: np.array(array.values.reshape(available, *array.shape[2:])[kept], dtype=float, order="C")

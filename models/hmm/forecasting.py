@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ...data.arguments import check_whole
 from ...data.errors import DataWarning, InputError
 from ...data.stack import InferenceData, from_groups
 from ...data.tables import Table
 from ..draws import RandomSeed, as_one_chain
 from ..settings import settings_dataset
-from .counts import GRID, MAX_GAP, Counts, check_whole, counts_of, read_counts
+from .counts import GRID, MAX_GAP, Counts, counts_of, read_counts
 from .fits import filter_each, is_sampled, parameter_draws
 from .likelihood import Parameters, period_means
 from .recursions import Floats, Integers, walk
@@ -73,7 +74,7 @@ def forecast(
     sets = parameter_draws(idata)
     if draws is None:
         draws = len(sets.rate) if is_sampled(idata) else DRAWS_FROM_ESTIMATES
-    check_whole("draws", draws, least=1)
+    check_whole("draws", draws)
     _check_size(int(draws), int(years) + running, len(known.periods), max_values)
     ahead = known.over(known.years[last] + np.arange(1 - running, years + 1))
     at_risk = _future_exposure(known, ahead, exposure)
@@ -84,9 +85,8 @@ def forecast(
         chosen = _reweight(log_weights - _filter(sets, fitted, 0)[1], draws, rng)
     else:
         chosen = np.resize(rng.permutation(len(now)), draws)
-    paths = np.array([walk(sets.transition[i], now[i], rng.random(years + 1)) for i in chosen])[
-        :, 1 - running :
-    ]
+    paths = np.array([walk(sets.transition[i], now[i], rng.random(years + 1)) for i in chosen])
+    paths = paths if running else paths[:, 1:]
     means = period_means(*sets[:3], len(known.periods))[chosen[:, None], paths]
     to_come = rng.poisson(means * (at_risk * ~ahead.observed))
     claims = to_come + ahead.claims.astype(np.int64)
@@ -109,7 +109,7 @@ def forecast(
 
 
 def _check_size(draws: int, years: int, periods: int, max_values: int) -> None:
-    check_whole("max_values", max_values, least=1)
+    check_whole("max_values", max_values)
     if (cells := draws * years * periods) > max_values:
         raise InputError(
             f"{draws:,} draws of {years:,} years of {periods} period(s) are {cells:,} counts, and the "

@@ -7,7 +7,7 @@ from ...data.tables import Table
 from ...samplers.sampling import Plan
 from ..priors import PriorsArgument
 from ..settings import record_settings
-from .counts import GRID, MAX_GAP, OrderBy, check_fittable, check_order_by, read_counts
+from .counts import GRID, MAX_GAP, OrderBy, check_fittable, read_counts
 from .distribution import hidden_markov_poisson
 from .fits import state_coords
 from .launching import start_near_the_best_fit
@@ -69,8 +69,7 @@ def build(
     counts = read_counts(
         table, year=year, period=period, count=count, exposure=exposure, season=season, max_gap=max_gap
     )
-    check_fittable(counts, states)
-    check_order_by(order_by, counts)
+    check_fittable(counts, states, order_by)
     prior = choose_priors(priors, counts, states, order_by)
 
     with pm.Model(coords=counts.coords | state_coords(states)) as model:

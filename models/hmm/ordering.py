@@ -22,7 +22,7 @@ from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
 from pytensor.tensor.variable import TensorVariable
 
-from .ops import RowsToSimplex, SortBy
+from .ops import RowsToSimplex, sort_by
 
 
 class WrappedTransform(Transform):
@@ -63,7 +63,7 @@ class _Sorting(WrappedTransform):
         self.key = key
 
     def arguments(self, value: Any, inputs: Sequence[Any]) -> tuple[Any, ...]:
-        return (SortBy(1)(value, self.key), *inputs)
+        return (sort_by(value, self.key), *inputs)
 
 
 class _SortingRows(WrappedTransform):
@@ -77,7 +77,7 @@ class _SortingRows(WrappedTransform):
         self.key = key
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return SortBy(2)(RowsToSimplex()(value), self.key)
+        return sort_by(RowsToSimplex()(value), self.key)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         rows: Any = pt.log(self.backward(value))
@@ -97,7 +97,7 @@ def sorted_prior(dist: Any, states: int) -> Callable[..., Any]:
     def make(name: str, dims: Any) -> Any:
         return pm.CustomDist(
             name,
-            dist=lambda size: SortBy(1)(*[change_dist_size(dist, (states,))] * 2),
+            dist=lambda size: sort_by(*[change_dist_size(dist, (states,))] * 2),
             logp=lambda value: pm.logp(dist, value) + math.lgamma(states + 1) / states,
             support_point=lambda _, size: pt.full((states,), support_point(dist)),
             default_transform=_OnSupportOf(dist),

@@ -32,10 +32,8 @@ def log_likelihood(
     given : {"other_years", "past"}
         What the year's state is predicted from. Leaving one year out needs all the other years.
         The densities given the past sum to the log-likelihood (eq. 10).
-    draws : int, optional
-        The most draws to use. The whole fit is thinned evenly to them.
-    max_values : int
-        Thin further, so that the new group holds at most so many numbers. Each takes 8 bytes.
+    draws, max_values : int, optional
+        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
 
     Returns
     -------
@@ -70,11 +68,9 @@ def posterior_predictive(
     ----------
     idata : InferenceData
         A sampled fit. It is not changed.
-    draws : int, optional
-        The most draws to use. The whole fit is thinned evenly to them.
+    draws, max_values : int, optional
+        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
     random_seed : int or numpy.random.Generator, optional
-    max_values : int
-        Thin further, so that the new group holds at most so many numbers. Each takes 8 bytes.
 
     Returns
     -------

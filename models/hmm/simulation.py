@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ...data.arguments import check_whole
 from ...data.errors import InputError
 from ..draws import RandomSeed
-from .counts import check_whole
 from .events import empty_table, season_of
 from .fits import as_dataset
 from .likelihood import period_means
@@ -27,7 +27,13 @@ _PAPER: dict[str, Any] = {
 
 
 class Simulation(NamedTuple):
-    """Simulated counts as `build` takes them, and the parameters and `path` of states behind them."""
+    """Simulated counts as `build` takes them, and the parameters and `path` of states behind them.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+    truth : xarray.Dataset
+    """
 
     table: pd.DataFrame
     truth: xr.Dataset
@@ -70,7 +76,7 @@ def simulate(
     Simulation
         The pair (table, truth).
     """
-    check_whole("years", years, least=1)
+    check_whole("years", years)
     periods = season_of(period, None if period is None else season)
     given = {"rate": rate, "shape_mu": shape_mu, "shape_nu": shape_nu, "transition": transition}
     if rate is None or np.size(rate) == len(_PAPER["rate"]):

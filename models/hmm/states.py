@@ -1,4 +1,4 @@
-"""What a fit says about each year's hidden state, and how well it predicts each year."""
+"""What a fit says about each year's hidden state, and whether the data support the states."""
 
 import itertools
 
@@ -8,9 +8,10 @@ import xarray as xr
 from scipy.special import logsumexp
 from scipy.stats import chi2
 
+from ...data.arguments import check_whole
 from ...data.stack import InferenceData
 from ..draws import RandomSeed, as_one_chain
-from .counts import Counts, check_whole, counts_of
+from .counts import Counts, counts_of
 from .em import improve_state
 from .fits import Filtered, filter_each, is_sampled, parameter_dataset, parameter_draws, smooth
 from .likelihood import log_constants, log_emissions
@@ -69,9 +70,8 @@ def most_likely_path(idata: InferenceData, *, draws: int = 500) -> pd.Series:
 
 def _log_probabilities(paths: Integers, run: Filtered) -> np.ndarray:
     with np.errstate(divide="ignore"):
-        chain = np.log(run.at.initial)[paths[:, 0]] + np.log(run.at.transition)[
-            paths[:, :-1], paths[:, 1:]
-        ].sum(1)
+        first, moves = np.log(run.at.initial), np.log(run.at.transition)
+    chain = first[paths[:, 0]] + moves[paths[:, :-1], paths[:, 1:]].sum(axis=1)
     return chain + run.log_emission[np.arange(paths.shape[1]), paths].sum(axis=1) - run.log_density.sum()
 
 
@@ -98,7 +98,7 @@ def sample_paths(
     counts, sets = counts_of(idata), parameter_draws(idata, draws)
     aligned = draws is None and is_sampled(idata)
     wanted = len(sets.rate) if aligned else draws or DRAWS_FROM_ESTIMATES
-    check_whole("draws", wanted, least=1)
+    check_whole("draws", wanted)
     repeats = np.bincount(np.resize(rng.permutation(len(sets.rate)), wanted))
     paths = 1 + np.array(
         [
@@ -108,14 +108,10 @@ def sample_paths(
         ]
     )
     if aligned:
-        return _like_posterior(idata, paths, counts.years).rename("path")
+        coords = {dim: parameter_dataset(idata)[dim].values for dim in ("chain", "draw")}
+        shaped = paths.reshape(len(coords["chain"]), -1, counts.years.size)
+        return xr.DataArray(shaped, coords | {"year": counts.years}, (*coords, "year"), name="path")
     return as_one_chain(xr.Dataset({"path": (("sample", "year"), paths)}, {"year": counts.years}))["path"]
-
-
-def _like_posterior(idata: InferenceData, values: np.ndarray, years: Integers) -> xr.DataArray:
-    found = parameter_dataset(idata)
-    coords = {"chain": found["chain"].values, "draw": found["draw"].values, "year": years}
-    return xr.DataArray(values.reshape(found.sizes["chain"], -1, years.size), coords, tuple(coords))
 
 
 def state_problems(idata: InferenceData) -> list[str]:

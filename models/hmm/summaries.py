@@ -1,16 +1,20 @@
 """A fit's parameters and seasons, and a forecast, as tables."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import xlogy
 
+from ...data.errors import InputError
 from ...data.stack import InferenceData, get_group
+from ..settings import read_settings
 from .counts import counts_of
 from .fits import SHAPES, is_sampled, parameter_dataset
 from .likelihood import log_constants, period_means
 
-QUANTILES = {"q5": 0.05, "q50": 0.5, "q95": 0.95}
+_QUANTILES = {"q5": 0.05, "q50": 0.5, "q95": 0.95}
 
 
 def expected_counts(idata: InferenceData) -> pd.DataFrame:
@@ -34,13 +38,25 @@ def expected_counts(idata: InferenceData) -> pd.DataFrame:
 
 
 def parameter_table(idata: InferenceData) -> pd.DataFrame:
-    """Return one row a parameter: a summary of its posterior, or its estimate and standard error."""
+    """Tabulate the parameters.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        From sampling, or from `estimate`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The posterior's `mean`, `sd` and percentiles `q5`, `q50` and `q95`; or each `estimate` and its `se`.
+    """
+    read_settings(idata, "hmm")
     sampled = is_sampled(idata)
     found = get_group(idata, "posterior" if sampled else "estimates")
     parts = []
     for name in (name for name in ("rate", *SHAPES, "stationary", "transition") if name in found):
         if sampled:
-            part = describe(found[name])
+            part = _describe(found[name])
         else:
             part = xr.Dataset({"estimate": found[name], "se": found[f"{name}_se"]}).to_dataframe()
         labels = [f"{name}[{', '.join(map(str, np.atleast_1d(label)))}]" for label in part.index]
@@ -48,17 +64,36 @@ def parameter_table(idata: InferenceData) -> pd.DataFrame:
     return pd.concat(parts)
 
 
-def forecast_tables(forecast: InferenceData) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return summaries of a forecast's yearly totals, and of its periods."""
+def forecast_table(forecast: InferenceData, by: Literal["year", "period"] = "year") -> pd.DataFrame:
+    """Tabulate a forecast's claims.
+
+    Parameters
+    ----------
+    forecast : InferenceData
+        From `forecast`.
+    by : {"year", "period"}
+        One row a year, or one for each period of each year.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `mean`, `sd` and the percentiles `q5`, `q50` and `q95`. A year also has `q99.5` and its claims
+        `so_far`; a period says whether it was `observed`.
+    """
+    read_settings(forecast, "hmm")
     predictions = get_group(forecast, "predictions")
-    by_year = describe(predictions["total"], QUANTILES | {"q99.5": 0.995})
-    by_year.insert(0, "so_far", (predictions["total"] - predictions["remaining"]).values[0, 0])
-    by_period = describe(predictions["claims"])
-    by_period.insert(0, "observed", get_group(forecast, "constant_data")["observed"].values.ravel() > 0)
-    return by_year, by_period
+    if by == "year":
+        table = _describe(predictions["total"], _QUANTILES | {"q99.5": 0.995})
+        table.insert(0, "so_far", (predictions["total"] - predictions["remaining"]).values[0, 0])
+    elif by == "period":
+        table = _describe(predictions["claims"])
+        table.insert(0, "observed", get_group(forecast, "constant_data")["observed"].values.ravel() > 0)
+    else:
+        raise InputError(f'by must be "year" or "period", not {by!r}.')
+    return table
 
 
-def describe(draws: xr.DataArray, quantiles: dict[str, float] = QUANTILES) -> pd.DataFrame:
+def _describe(draws: xr.DataArray, quantiles: dict[str, float] = _QUANTILES) -> pd.DataFrame:
     """Return the mean, sd and quantiles over `chain` and `draw`. Quantiles of counts are counts."""
     over = ("chain", "draw")
     columns = {"mean": draws.mean(over), "sd": draws.std(over)} | {

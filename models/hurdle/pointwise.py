@@ -42,10 +42,8 @@ def log_likelihood(
         The period. Longer ones take less memory, but are harder to leave out by importance sampling.
     part : {"both", "occurrence"}
         Score the counts, or only whether each day had a claim.
-    draws : int, optional
-        The most draws to use. The whole fit is thinned evenly to them.
-    max_values : int
-        Thin further, so that the new group holds at most so many numbers. Each takes 8 bytes.
+    draws, max_values : int, optional
+        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
 
     Returns
     -------
@@ -94,11 +92,9 @@ def posterior_predictive(
         A sampled fit. It is not changed.
     freq : {"D", "W", "M", "Q", "Y"}
         The period.
-    draws : int, optional
-        The most draws to use. The whole fit is thinned evenly to them.
+    draws, max_values : int, optional
+        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
     random_seed : int or numpy.random.Generator, optional
-    max_values : int
-        Thin further, so that the new group holds at most so many numbers. Each takes 8 bytes.
 
     Returns
     -------

@@ -39,10 +39,8 @@ def log_likelihood(
     parts : str or sequence of str
         What to score: the number of "storms", their "day" (eq. 6), their "path" (eq. 7), and their total
         "damage" given the path. By default all four.
-    draws : int, optional
-        The most draws to use. The whole fit is thinned evenly to them.
-    max_values : int
-        Thin further, so that the new group holds at most so many numbers. Each takes 8 bytes.
+    draws, max_values : int, optional
+        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
 
     Returns
     -------
@@ -88,11 +86,9 @@ def posterior_predictive(
     ----------
     idata : InferenceData
         A sampled fit. It is not changed.
-    draws : int, optional
-        The most draws to use. The whole fit is thinned evenly to them.
+    draws, max_values : int, optional
+        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
     random_seed : int or numpy.random.Generator, optional
-    max_values : int
-        Thin further, so that the new group holds at most so many numbers. Each takes 8 bytes.
 
     Returns
     -------
@@ -177,6 +173,5 @@ class _Record:
         return self._field("damage", draw), local, severity
 
     def _field(self, part: str, draw: int) -> np.ndarray:
-        return (self.drawn[f"{part}_intercept"][draw, :, None] + self.drawn[f"{part}_effect"][draw])[
-            self.phase
-        ]
+        by_phase = self.drawn[f"{part}_intercept"][draw, :, None] + self.drawn[f"{part}_effect"][draw]
+        return by_phase[self.phase]

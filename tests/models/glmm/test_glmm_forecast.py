@@ -120,13 +120,21 @@ def test_periods_repeats_the_last_periods_rows():
     assert predictions(point_posterior(), periods=2, draws=20, random_seed=1).equals(given)
 
 
-def test_a_trend_in_the_time_column_moves_on():
+@pytest.mark.parametrize("spelling", ["date", "Date"])
+def test_a_trend_in_the_time_column_moves_on(spelling):
     table = ragged_panel()
-    idata = glmm.estimate(table, covariates="date")
+    idata = glmm.estimate(table, covariates=spelling)
     following = table[table["date"] == 10].assign(date=11).reset_index()
     assert predictions(idata, draws=9, random_seed=0).equals(
         predictions(idata, following, draws=9, random_seed=0)
     )
+
+
+def test_months_written_as_numbers_are_not_carried_on_as_a_trend():
+    table = ragged_panel()
+    idata = glmm.estimate(table.assign(date=201900 + table["date"]), covariates="date")
+    with pytest.raises(InputError, match="counts the periods"):
+        glmm.forecast(idata)
 
 
 def test_draws_from_an_estimate_have_its_uncertainty():

@@ -68,7 +68,7 @@ def test_yearly_counts_with_exposure_and_awkward_names(command, tmp_path):
         (["--season", "7-9"], "outside the season"),
         (["--count", "claim"], "did you mean 'claims'"),
         (["--date", "year"], "--date and --years"),
-        (["--method", "em", "--draws", 5], "--draws is for sampling"),
+        (["--method", "em", "--draws", 5], "--draws cannot go with --method em"),
     ],
 )
 def test_bad_input_is_one_message(command, tmp_path, flags, message):

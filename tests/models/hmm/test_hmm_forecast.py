@@ -44,6 +44,18 @@ def test_the_running_year_and_the_next_match_enumeration(fit):
     assert ((found["total"] - found["remaining"]) == [np.nansum(CLAIMS[-1]), 0]).all()
 
 
+def test_tables_of_a_forecast_by_year_and_by_period(fit):
+    ahead = hmm.forecast(fit, 1, exposure=2, draws=200, random_seed=1)
+    claims = get_group(ahead, "predictions")["claims"].values[0]
+    by_year, by_period = hmm.forecast_table(ahead), hmm.forecast_table(ahead, "period")
+    assert by_year["so_far"].to_dict() == {2005: np.nansum(CLAIMS[-1]), 2006: 0}
+    assert by_year["q95"].tolist() == np.sort(claims.sum(axis=-1), axis=0)[189].tolist()
+    assert by_period.index[by_period["observed"]].tolist() == [(2005, 6), (2005, 7)]
+    np.testing.assert_allclose(by_period["mean"], claims.mean(axis=0).ravel())
+    with pytest.raises(InputError, match="by must be"):
+        hmm.forecast_table(ahead, "month")
+
+
 def test_recent_counts_update_the_state_and_the_weights_of_the_draws():
     sets = [THREE_STATES, THREE_STATES | {"rate": 2.5 * THREE_STATES["rate"]}]
     before = fit_at(TABLE[TABLE["year"] <= 2002], *sets, exposure="exposure")
