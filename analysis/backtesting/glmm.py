@@ -23,7 +23,7 @@ class GlmmSubject(Subject):
     meanings: ClassVar = {"region": "claims of each group", "total": "claims of all groups"}
 
     def __init__(self, arguments: dict[str, Any]) -> None:
-        self.arguments, self.table = arguments, read_table(arguments["table"])
+        self.arguments, self.table = arguments, read_table(arguments["table"], text=[arguments["group"]])
         table, time, exposure = self.table, arguments["time"], arguments["exposure"]
         self.group, self.groups = columns.labels(table, arguments["group"])
         self.claims = columns.counts(table, arguments["count"])

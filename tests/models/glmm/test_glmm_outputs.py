@@ -62,6 +62,13 @@ def test_the_report_keeps_names_as_text_and_owns_up_to_problems(tmp_path):
     assert "Do not rely on this fit yet" in html and "did not converge" in html
 
 
+def test_a_backtest_of_a_file_keeps_codes_apart_that_are_one_number(tmp_path):
+    table = glmm.simulate(3, 8, 1, random_seed=0).table.replace({"R1": "1.1", "R2": "1.10", "R3": "1.2"})
+    table.to_csv(tmp_path / "claims.csv", index=False)
+    result = analysis.backtest(glmm, tmp_path / "claims.csv", method="pql", draws=10, progressbar=False)
+    assert set(result.at("region")["region"]) == {"1.1", "1.10", "1.2"}
+
+
 def test_the_command_estimates_forecasts_and_scores(command, tmp_path):
     later = TABLE["date"] >= "2023-10-01"
     TABLE[~later].to_csv(tmp_path / "past.csv", index=False)
