@@ -10,7 +10,7 @@ from claimzoo import data, samplers
 from claimzoo.data.stack import PYMC_6, az, get_group, pointwise_loo
 from claimzoo.models import glmm, hmm, hurdle, storms, triangle
 
-pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.data.ConvergenceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::claimzoo.data.ConvergenceWarning")]
 
 
 def hurdle_models():

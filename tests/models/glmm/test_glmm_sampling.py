@@ -1,5 +1,3 @@
-import os
-
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -19,7 +17,6 @@ TINY = pd.DataFrame(
         "claims": [3, 1, 4, 0, 0, 1, 2, 6],
     }
 )
-on_ci_only = pytest.mark.skipif(not os.environ.get("CI"), reason="takes two minutes; set CI=true to run it")
 
 
 def importance_sample(size=1_000_000):
@@ -58,7 +55,8 @@ def test_plain_pm_sample_with_priors_in_rupiah_matches_importance_sampling():
     np.testing.assert_allclose(predictions["expected"].values.ravel(), np.exp(eta.values.ravel()))
 
 
-@pytest.mark.parametrize("name", ["fremotor", pytest.param("lgpif", marks=on_ci_only)])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["fremotor", "lgpif"])
 def test_default_settings_converge_on_real_data_and_agree_with_glmmtmb(real_panel, name):
     arguments, references = real_panel(name)
     idata = samplers.sample(glmm.build(**arguments), random_seed=0, progressbar=False)

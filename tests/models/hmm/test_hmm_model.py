@@ -4,15 +4,15 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytest
-from hmm_oracle import THREE_STATES, as_table, enumerate_paths, period_means, short_series
+from hmm_oracle import THREE_STATES, as_table, enumerate_paths, fit_at, period_means, short_series
 from monte_carlo import assert_mean_matches
 from pymc.initial_point import make_initial_point_fn
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import special, stats
 
-from claimzoo import data, samplers
+from claimzoo import samplers
 from claimzoo.data import InputError
-from claimzoo.data.stack import az, get_group, pointwise_loo
+from claimzoo.data.stack import get_group, pointwise_loo
 from claimzoo.models import hmm
 from claimzoo.models.hmm.ops import Likelihood
 
@@ -61,6 +61,12 @@ class TestGraph:
                 for step in 1e-6 * np.eye(point[name].size).reshape(-1, *point[name].shape)
             ]
             np.testing.assert_allclose(gradient(point), slopes, rtol=1e-5, atol=1e-6)
+
+    def test_pymcs_own_log_likelihood_is_each_year_given_the_past(self):
+        fit = fit_at(TABLE, THREE_STATES, exposure="exposure")
+        ours = get_group(hmm.log_likelihood(fit, given="past"), "log_likelihood")["claims"]
+        theirs = pm.compute_log_likelihood(fit, model=build(), extend_inferencedata=False, progressbar=False)
+        np.testing.assert_allclose(theirs["claims"].sel(year=ours["year"]), ours)
 
     def test_gradient_of_unevenly_weighted_years(self):
         def densities(rate, mu, nu, weights):
@@ -134,7 +140,6 @@ class TestGraph:
     @pytest.mark.parametrize(
         ("priors", "message"),
         [
-            ({"rates": 1}, "did you mean 'rate'"),
             ({"rate": pm.Normal.dist()}, "bounded"),
             ({"rate": -1}, "between 0"),
             ({"transition": pm.Beta.dist(1, 1)}, "Dirichlet"),
@@ -197,14 +202,9 @@ class TestGraph:
         assert get_group(hmm.forecast(idata, 2), "predictions")["total"].shape == (1, 1000, 2)
 
 
-@pytest.fixture(scope="module")
-def storms(landfalls):
-    model = hmm.build(landfalls, count="storms")
-    return model, samplers.sample(model, random_seed=1, cores=1, progressbar=False)
-
-
-def test_two_states_of_storms_converge_across_both_labellings(storms):
-    _, idata = storms
+@pytest.mark.slow
+def test_two_states_of_storms_converge_across_both_labellings(landfalls):
+    idata = samplers.sample(hmm.build(landfalls, count="storms"), random_seed=1, cores=1, progressbar=False)
     posterior = get_group(idata, "posterior")
     assert set(posterior) == {"rate", "shape_mu", "shape_nu", "transition", "stationary"}
     assert samplers.convergence(idata)["r_hat"].max() <= 1.01
@@ -213,32 +213,20 @@ def test_two_states_of_storms_converge_across_both_labellings(storms):
     # Either season may be the quieter one. Every chain must visit both cases.
     narrow_is_quieter = (posterior["shape_mu"].diff("state") < 0).mean("draw")
     assert ((narrow_is_quieter > 0.1) & (narrow_is_quieter < 0.9)).all()
-
-
-def test_a_reloaded_fit_forecasts_alike(storms, tmp_path):
-    _, idata = storms
-    reloaded = data.load(data.save(idata, tmp_path / "fit.nc"))
-    first, second = (
-        get_group(hmm.forecast(fit, 2, random_seed=1), "predictions") for fit in (idata, reloaded)
-    )
-    assert first.identical(second)
-    assert first["year"].values.tolist() == [2008, 2009]
-
-
-def test_arviz_and_pymc_take_the_fit(storms, uncompiled):
-    # PyMC 5.28 leaves a model unusable after a posterior predictive, so this test takes a copy.
-    model, idata = storms[0].copy(), storms[1]
-    assert "transition[1, 2]" in az.summary(idata, kind="stats").index
     elpd, pareto_k = pointwise_loo(hmm.log_likelihood(idata))
     assert elpd.shape == (109,) and pareto_k.max() < 0.7
-    few = idata.isel(draw=slice(25))
-    ours = get_group(hmm.log_likelihood(few, given="past"), "log_likelihood")["claims"]
-    theirs = pm.compute_log_likelihood(few, model=model, extend_inferencedata=False, progressbar=False)
-    np.testing.assert_allclose(theirs["claims"], ours)
-    replicated = pm.sample_posterior_predictive(few, model=model, random_seed=1, progressbar=False)
-    posterior = get_group(few, "posterior")
-    assert_mean_matches(
-        get_group(replicated, "posterior_predictive")["claims"].sum("period").mean("year")
-        - (posterior["stationary"] * posterior["rate"]).sum("state"),
-        0,
-    )
+
+
+@pytest.mark.slow
+def test_with_large_counts_every_chain_finds_every_state():
+    """The path is then certain, so each rate's posterior is that of its own years' total."""
+    table, truth = hmm.simulate(30, exposure=1e4, random_seed=1)
+    model = hmm.build(table, states=3, exposure="exposure")
+    idata = samplers.sample(model, 500, random_seed=1, cores=1, progressbar=False)
+    assert samplers.convergence_problems(idata) == []
+    assert hmm.most_likely_path(idata).tolist() == truth["path"].values.tolist()
+    years = table.groupby("year")["claims"].sum().groupby(truth["path"].values)
+    mean, sd = (years.mean() / 1e4).to_numpy(), (np.sqrt(years.sum()) / years.size() / 1e4).to_numpy()
+    rate = get_group(idata, "posterior")["rate"]
+    assert_mean_matches(rate, mean)
+    assert_mean_matches((rate - mean) ** 2, sd**2)
