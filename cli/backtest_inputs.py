@@ -56,9 +56,7 @@ def _triangle(
     from ..data.triangle_readers import read_triangle
 
     terms = {name: True for name in ("calendar_effects", "smooth", "overdispersion") if flags.pop(name)}
-    sampled = [*terms, *sampled, *options.given(priors=priors)]
-    method = method or ("mcmc" if sampled else "exact")
-    options.refuse_unless(method == "mcmc", sampled, method)
+    method = triangle.choose_method(method, [*terms, *sampled, *options.given(priors=priors)])
     shared = {name: flags.pop(name) for name in ("horizon", "random_seed")}
     named = options.given(
         dispersion=triangle.parse_dispersion(dispersion), priors=_priors(priors), **shared, **terms

@@ -66,7 +66,6 @@ def fit(
     max_values: MaxValues = None,
 ) -> None:
     """Outstanding claims from a run-off triangle (Barnett and Tong)."""
-    from ...data.errors import InputError
     from ...data.triangle_readers import read_triangle
     from ...models import triangle
     from ...samplers.sampling import sample
@@ -74,17 +73,14 @@ def fit(
     terms = {"calendar_effects": calendar_effects, "smooth": smooth, "overdispersion": overdispersion}
     run = options.given(draws=draws, tune=tune, chains=chains)
     sampled = [name for name, on in terms.items() if on] + list(run) + list(options.given(priors=priors))
-    if method is Method.exact and sampled:
-        raise InputError(
-            f"--{sampled[0].replace('_', '-')} needs sampling, so it cannot go with --method exact."
-        )
+    needs_sampling = choose_method(method, sampled) == Method.mcmc
     output.prepare_folder(out)
     names = options.given(origin=origin, development=development, value=value, exposure=exposure)
     reading = options.given(
         development_grain=development_grain, valuation=valuation, blanks=blanks, negatives=negatives
     )
     claims = read_triangle(file, cumulative=cumulative, **names, **reading)
-    if method is Method.mcmc or sampled:
+    if needs_sampling:
         chosen = priors.argument() if priors else None
         model = triangle.build(claims, dispersion=parse_dispersion(dispersion), priors=chosen, **terms)
         idata = sample(model, random_seed=random_seed, **run)
@@ -132,6 +128,13 @@ def demo(out: Path) -> None:
         "Insurance. The dispersion is estimated from the deviance, as in their section 3.5."
     )
     output.write_fit(triangle.estimate(example_triangle(), "deviance"), out, notes=note)
+
+
+def choose_method(method: str | None, sampled: list[str]) -> str:
+    """Return the method, which by default is exact unless some flags, `sampled`, need sampling."""
+    method = method or ("mcmc" if sampled else "exact")
+    options.refuse_unless(method == "mcmc", sampled, method)
+    return method
 
 
 def parse_dispersion(text: str | None) -> Any:
