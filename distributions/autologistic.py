@@ -11,6 +11,7 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from ..data.errors import InputError
 from ..data.graph import Graph
 from .connected_subsets import draw_paths, score_paths, subset_diagram
+from .graph_argument import require_graph, require_graph_order
 from .kernel_op import KernelOp, Shape
 
 
@@ -45,7 +46,9 @@ class ConnectedAutologistic:
     """
 
     def __new__(cls, name: str, field: Any, clustering: Any, *, graph: Graph, **kwargs: Any) -> Any:
-        return pm.CustomDist(name, *_checked(field, clustering, graph), **_definition(graph), **kwargs)
+        parameters = _checked(field, clustering, graph)
+        require_graph_order(name, graph, kwargs.get("dims"), axis=-1)
+        return pm.CustomDist(name, *parameters, **_definition(graph), **kwargs)
 
     @classmethod
     def dist(cls, field: Any, clustering: Any, *, graph: Graph, **kwargs: Any) -> Any:
@@ -54,7 +57,13 @@ class ConnectedAutologistic:
 
     @staticmethod
     def hit_probability(field: Any, clustering: Any, *, graph: Graph) -> Any:
-        """Return each location's probability of being in the subset, as a tensor without a gradient."""
+        """Return each location's probability of being in the subset, as a tensor without a gradient.
+
+        Parameters
+        ----------
+        field, clustering, graph
+            As for the distribution.
+        """
         field, clustering = _checked(field, clustering, graph)
         shape, rows = _as_rows(field, clustering, pt.zeros(len(graph)))
         # The derivative of a log-probability by the field is the path less its expectation.
@@ -62,6 +71,7 @@ class ConnectedAutologistic:
 
 
 def _checked(field: Any, clustering: Any, graph: Graph) -> tuple[Any, Any]:
+    require_graph("ConnectedAutologistic", graph)
     field = pt.as_tensor(field).astype("float64")
     if field.ndim == 0 or field.type.shape[-1] not in (None, len(graph)):
         raise InputError(

@@ -70,9 +70,8 @@ def _definition(nu: float, scale: ArrayLike) -> dict[str, Any]:
     def draw(size: Any) -> Any:
         # Bartlett's decomposition gives the Cholesky factor of the inverse.
         diagonal: Any = pt.sqrt(pm.ChiSquared.dist(nu - np.arange(k), size=(*batch(size), k)))
-        bartlett = pm.Normal.dist(size=(*batch(size), k, k)) * np.tri(k, k=-1) + diagonal[..., None] * np.eye(
-            k
-        )
+        below = pm.Normal.dist(size=(*batch(size), k, k)) * np.tri(k, k=-1)
+        bartlett = below + diagonal[..., None] * np.eye(k)
         factor = pt.linalg.solve_triangular(bartlett, pt.constant(root.T), lower=True, b_ndim=2)
         return pt.specify_shape(factor.mT @ factor, (*[None] * len(batch(size)), k, k))
 

@@ -12,6 +12,7 @@ from pymc.distributions.transforms import Transform, _default_transform
 from ..data.errors import InputError
 from ..data.graph import Graph
 from .covariance_kernels import Correlate
+from .graph_argument import require_graph, require_graph_order
 
 _TOLERANCE = 1e-8
 
@@ -62,7 +63,8 @@ class IntrinsicMCAR:
         centered: bool = True,
         **kwargs: Any,
     ) -> Any:
-        cov = _checked(cov)
+        cov = _checked(cov, graph)
+        require_graph_order(name, graph, kwargs.get("dims"), axis=-1)
         basis, scales = spatial_basis(graph, component_levels=component_levels)
         if centered:
             kwargs.setdefault("default_transform", _OnBasis(basis))
@@ -76,8 +78,9 @@ class IntrinsicMCAR:
     @classmethod
     def dist(cls, cov: Any, *, graph: Graph, component_levels: bool = False, **kwargs: Any) -> Any:
         """Return the unnamed distribution, for `pm.draw` and `pm.logp`."""
+        cov = _checked(cov, graph)
         basis, scales = spatial_basis(graph, component_levels=component_levels)
-        rv = pm.CustomDist.dist(_checked(cov), **_definition(basis, scales), **kwargs)
+        rv = pm.CustomDist.dist(cov, **_definition(basis, scales), **kwargs)
         _default_transform.register(type(rv.owner.op), lambda op, rv: _OnBasis(basis))
         return rv
 
@@ -100,7 +103,8 @@ def spatial_basis(
     return basis, scales
 
 
-def _checked(cov: Any) -> Any:
+def _checked(cov: Any, graph: Graph) -> Any:
+    require_graph("IntrinsicMCAR", graph)
     matrix = pt.as_tensor(cov).astype("float64")
     if matrix.ndim != 2:
         raise InputError(f"The covariance must be one matrix, but it has {matrix.ndim} dimension(s).")

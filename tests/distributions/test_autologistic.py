@@ -106,6 +106,11 @@ def test_hit_probability_has_no_silent_gradient():
         pytensor.grad(ConnectedAutologistic.hit_probability(field, 1.0, graph=KITE).sum(), field)
 
 
+def test_locations_in_another_order_than_the_graphs_are_refused():
+    with pm.Model(coords={"location": list("edcba")}), pytest.raises(InputError, match="in the order of"):
+        ConnectedAutologistic("path", np.zeros(5), 1.0, graph=KITE, dims="location")
+
+
 def test_a_field_of_the_wrong_length_is_refused():
     with pytest.raises(InputError, match="5 locations"):
         ConnectedAutologistic.dist(np.zeros(4), 1.0, graph=KITE)

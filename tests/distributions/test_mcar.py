@@ -60,6 +60,14 @@ def test_the_samplers_coordinates_carry_the_whole_density():
     assert logp({value.name: np.zeros((3, 3))}) == pytest.approx(at_mode)
 
 
+@pytest.mark.parametrize("centered", [True, False])
+def test_regions_in_another_order_than_the_graphs_are_refused(centered):
+    with pm.Model(coords={"peril": range(3), "region": list("abcd"), "shuffled": list("badc")}):
+        IntrinsicMCAR("right", COV, graph=CONNECTED, centered=centered, dims=("peril", "region"))
+        with pytest.raises(InputError, match=r"wrong must be in the order of graph\.regions"):
+            IntrinsicMCAR("wrong", COV, graph=CONNECTED, centered=centered, dims=("peril", "shuffled"))
+
+
 def test_the_non_centred_gradient():
     rng = np.random.default_rng(1)
     loadings = rng.normal(size=(5, 4))
@@ -102,6 +110,7 @@ def test_inverse_wishart_transform_has_the_right_jacobian_and_gradient():
     [
         (lambda: InverseWishart.dist(2, COV), "above 2"),
         (lambda: InverseWishart.dist(5, np.ones((3, 3))), "positive definite"),
+        (lambda: IntrinsicMCAR.dist(COV, graph=[("a", "b")]), "needs a Graph"),
         (lambda: IntrinsicMCAR.dist(np.ones(3), graph=CONNECTED), "one matrix"),
         (lambda: IntrinsicMCAR.dist(COV, graph=Graph.from_edges([], regions="ab")), "one pair of neighbours"),
     ],
