@@ -22,7 +22,8 @@ class Distribution(ABC):
     ----------
     mean, sd : float
     step : float
-        Every outcome is a multiple of it: 1 for counts, or the quasi-Poisson dispersion.
+        Every outcome is a multiple of it: 1 for counts, or the quasi-Poisson dispersion. Payments under
+        `analysis.apply_terms` are tabulated to ten digits instead.
     exact : bool
         Whether it is free of simulation error.
     """
@@ -43,7 +44,12 @@ class Distribution(ABC):
         return outcomes, probabilities, np.minimum(np.cumsum(probabilities), 1.0)
 
     def pmf(self, x: ArrayLike) -> Any:
-        """Return the probability of exactly `x`. With a dispersion, only its multiples are possible."""
+        """Return the probability of exactly `x`. With a dispersion, only its multiples are possible.
+
+        Parameters
+        ----------
+        x : float or array-like
+        """
         outcomes, probabilities, _ = self._table
         x = np.asarray(x, dtype=float)
         place = self._last_up_to(x)
@@ -51,13 +57,23 @@ class Distribution(ABC):
         return np.where(np.isnan(x), np.nan, found)[()]
 
     def cdf(self, x: ArrayLike) -> Any:
-        """Return the probability of `x` or less."""
+        """Return the probability of `x` or less.
+
+        Parameters
+        ----------
+        x : float or array-like
+        """
         x = np.asarray(x, dtype=float)
         place = self._last_up_to(x)
         return np.where(np.isnan(x), np.nan, np.where(place < 0, 0.0, self._table[2][place]))[()]
 
     def quantile(self, q: ArrayLike) -> Any:
-        """Return the smallest outcome whose `cdf` is at least `q`, for `q` from 1e-9 to 1 - 1e-9."""
+        """Return the smallest outcome whose `cdf` is at least `q`, for `q` from 1e-9 to 1 - 1e-9.
+
+        Parameters
+        ----------
+        q : float or array-like
+        """
         levels = np.asarray(q, dtype=float)
         if not np.all((levels >= 1e-9) & (levels <= 1 - 1e-9)):
             raise InputError(
@@ -68,7 +84,12 @@ class Distribution(ABC):
         return outcomes[np.minimum(np.searchsorted(cumulated, levels - 1e-13), len(outcomes) - 1)]
 
     def interval(self, level: float = 0.9) -> tuple[Any, Any]:
-        """Return the equal-tailed interval that holds at least `level` of the probability."""
+        """Return the equal-tailed interval that holds at least `level` of the probability.
+
+        Parameters
+        ----------
+        level : float
+        """
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.9; got {level}.")
         lower, upper = self.quantile([(1 - level) / 2, (1 + level) / 2]).tolist()

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ...data.arguments import check_whole
 from ...data.errors import InputError
 from ...data.stack import InferenceData, from_groups, get_group, group_names
 from ...data.triangle import Triangle
@@ -52,10 +53,8 @@ def forecast(
     if draws is None:
         sizes = {"chain": 1, "draw": DRAWS} if exact else get_group(idata, "posterior").sizes
         count = sizes["chain"] * sizes["draw"]
-    elif isinstance(draws, int | np.integer) and draws >= 1:
-        count = int(draws)
     else:
-        raise InputError(f"draws must be a whole number from 1 up, not {draws!r}.")
+        count = check_whole("draws", draws)
     if (values := count * triangle.future.size) > max_values:
         raise InputError(
             f"{count:,} draws of {triangle.future.size:,} cells are {values:,} values "

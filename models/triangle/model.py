@@ -14,10 +14,10 @@ from ...data.triangle_readers import TriangleLike, as_triangle
 from ...samplers.sampling import Plan
 from ..priors import Priors, PriorsArgument
 from . import poisson
-from .default_priors import choose_priors
 from .effects import random_walk
 from .likelihood import negative_binomial, quasi_poisson
 from .poisson import Dispersion
+from .priors import choose_priors
 from .record import first_future_period, record
 
 

@@ -26,6 +26,11 @@ class Predictive:
 
     Only future cells count, so a period that has none has nothing outstanding.
 
+    Parameters
+    ----------
+    idata, max_points
+        As for `predictive`.
+
     Attributes
     ----------
     triangle : Triangle
@@ -36,6 +41,8 @@ class Predictive:
     def __init__(self, idata: InferenceData, max_points: int = MAX_POINTS) -> None:
         self.triangle = fitted_triangle(idata)
         self.exact = "predictions" not in group_names(idata)
+        if self.exact and "estimates" not in group_names(idata):
+            raise InputError("A sampled fit has no exact predictive. Call triangle.predictive(idata).")
         self._dispersion, self._max_points = read_settings(idata)["dispersion"], max_points
         self._claims, self._exposure = poisson.column_totals(self.triangle)
         if not self.exact:
@@ -48,7 +55,13 @@ class Predictive:
         return self.cells(self.triangle.future)
 
     def cell(self, origin: object, development: object) -> Distribution:
-        """Return the distribution of one future cell (section 3.2.2)."""
+        """Return the distribution of one future cell (section 3.2.2).
+
+        Parameters
+        ----------
+        origin, development : int or str
+            The periods' labels.
+        """
         row = locate(origin, self.triangle.origin, "origin")
         column = locate(development, self.triangle.development, "development period")
         if not self.triangle.future[row, column]:
@@ -56,23 +69,43 @@ class Predictive:
         return self._sum(np.array([row]), np.array([column]))
 
     def origin(self, label: object) -> Distribution:
-        """Return the distribution of one origin's outstanding claims."""
+        """Return the distribution of one origin's outstanding claims.
+
+        Parameters
+        ----------
+        label : int or str
+        """
         rows = np.arange(len(self.triangle.origin))[:, None]
         return self.cells(rows == locate(label, self.triangle.origin, "origin"))
 
     def development(self, label: object) -> Distribution:
-        """Return the distribution of one development period's outstanding claims."""
+        """Return the distribution of one development period's outstanding claims.
+
+        Parameters
+        ----------
+        label : int or str
+        """
         columns = np.arange(len(self.triangle.development))[None, :]
         return self.cells(columns == locate(label, self.triangle.development, "development period"))
 
     def calendar(self, label: object) -> Distribution:
-        """Return the distribution of the outstanding claims that fall in one calendar period."""
+        """Return the distribution of the outstanding claims that fall in one calendar period.
+
+        Parameters
+        ----------
+        label : int or str
+        """
         return self.cells(
             self.triangle.calendar_index == locate(label, self.triangle.calendar, "calendar period")
         )
 
     def cells(self, which: ArrayLike) -> Distribution:
-        """Return the distribution of the sum of any future cells, given an (origin, development) mask."""
+        """Return the distribution of the sum of any future cells, given an (origin, development) mask.
+
+        Parameters
+        ----------
+        which : array-like of bool
+        """
         mask, future = np.asarray(which), self.triangle.future
         fits = mask.ndim == 2 and all(a in (1, b) for a, b in zip(mask.shape, future.shape, strict=True))
         if mask.dtype != bool or not fits:
@@ -125,7 +158,7 @@ class Predictive:
             total = np.zeros(len(self._draws), dtype=self._draws.dtype)
             for row in np.unique(rows):
                 total += self._draws[:, row, columns[rows == row]].sum(axis=1)
-            return SampledDistribution(total, self._dispersion)
+            return SampledDistribution(total, _step_of(total, self._dispersion))
         # The cells of one period share a rate, so their exposures add up to one negative binomial.
         ahead = np.bincount(columns, self.triangle.exposure[rows], len(self._claims))
         ratio = ahead / np.where(self._exposure > 0, self._exposure, np.inf)
@@ -137,6 +170,14 @@ class Predictive:
             f"{kind} predictive of the claims outstanding after {self.triangle.valuation}: "
             f"mean {self.total.mean:,.6g}, sd {self.total.sd:,.6g}"
         )
+
+
+def _step_of(draws: np.ndarray, dispersion: float) -> float:
+    """Return the dispersion or, for payments under terms, which are no multiples of it, a negligible step."""
+    steps = draws / dispersion
+    if np.allclose(steps, np.rint(steps), rtol=1e-12, atol=0):
+        return dispersion
+    return float(10 ** (np.ceil(np.log10(draws.max())) - 10))
 
 
 def quantile_names(levels: Iterable[float]) -> list[str]:

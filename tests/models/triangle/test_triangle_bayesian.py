@@ -46,18 +46,33 @@ def plain(simulated):
     return model, pm.sample(1000, tune=400, chains=2, cores=1, model=model, random_seed=1, progressbar=False)
 
 
-@pytest.mark.parametrize("dispersion", [1, "deviance"])
-def test_the_papers_prior_gives_the_exact_predictive(dispersion):
-    claims = with_an_empty_period()
-    with pytest.warns(data.DataWarning, match="with certainty"):
-        exact = triangle.predictive(triangle.estimate(claims, dispersion))
-    with pytest.warns(data.DataWarning, match="with certainty"):
-        model = triangle.build(claims, dispersion=dispersion, priors="paper")
-    drawn = get_group(triangle.forecast(sample(model, 6000), random_seed=2), "predictions")
+def assert_predictive_is(exact, idata):
+    drawn = get_group(triangle.forecast(idata, random_seed=2), "predictions")
     points = exact.total.quantile([0.05, 0.5, 0.75, 0.95, 0.995]) + 1e-6
     assert_mean_matches(drawn["total"].values[..., None] <= points, exact.total.cdf(points))
     assert_mean_matches((drawn["total"] - exact.total.mean) ** 2, exact.total.sd**2)
     assert_mean_matches(drawn["development_total"], exact.summary("development")["mean"].to_numpy())
+
+
+def test_the_papers_prior_gives_the_exact_predictive():
+    claims = with_an_empty_period()
+    with pytest.warns(data.DataWarning, match="with certainty"):
+        exact = triangle.predictive(triangle.estimate(claims, 1))
+    with pytest.warns(data.DataWarning, match="with certainty"):
+        model = triangle.build(claims, dispersion=1, priors="paper")
+    assert_predictive_is(exact, sample(model, 6000))
+
+
+@pytest.mark.filterwarnings("ignore:No claims were seen")
+def test_the_command_samples_the_exact_quasi_poisson_predictive(command, tmp_path):
+    claims, path = with_an_empty_period(), tmp_path / "claims.csv"
+    claims.to_frame().assign(exposure=claims.exposure).to_csv(path)
+    flags = ["--exposure", "exposure", "--dispersion", "deviance", "--priors", "paper", "--draws", 6000]
+    status, printed = command("fit", "triangle", path, *flags, "--chains", 2, "--seed", 1, "--out", tmp_path)
+    assert (status, "simulated from the posterior" in printed) == (0, True)
+    idata = data.load(tmp_path / "fit.nc")
+    assert get_group(idata, "posterior")["rate"].shape == (2, 6000, 4)
+    assert_predictive_is(triangle.predictive(triangle.estimate(claims, "deviance")), idata)
 
 
 def test_a_gamma_prior_under_plain_pm_sample_is_conjugate(plain, simulated):
@@ -68,6 +83,12 @@ def test_a_gamma_prior_under_plain_pm_sample_is_conjugate(plain, simulated):
     assert_mean_matches(rate, posterior_mean)
     total = get_group(triangle.forecast(plain[1], random_seed=1), "predictions")["total"]
     assert_mean_matches(total, simulated.triangle.exposure @ simulated.triangle.future @ posterior_mean)
+
+
+def test_a_sampled_fit_never_passes_for_the_exact_one(plain):
+    assert not triangle.predictive(plain[1]).exact
+    with pytest.raises(data.InputError, match="no exact predictive"):
+        triangle.Predictive(plain[1])
 
 
 def test_the_options_recover_the_truth(full, simulated):
@@ -142,12 +163,8 @@ def test_the_prior_predictive_is_free_of_units(options):
     np.testing.assert_allclose(*drawn, rtol=1e-6)
 
 
-def test_priors_can_be_replaced():
-    def pooled(name, dims):
-        return pm.LogNormal(name, pm.Normal("centre"), 1.0, dims=dims)
-
+def test_the_options_decide_which_priors_can_be_replaced():
     paper = example_triangle()
-    assert "centre" in triangle.build(paper, dispersion=1, priors={"rate": pooled}).named_vars
     fixed = triangle.build(paper, priors={"rate": [1.0, 0.2, 0.02], "sigma_cell": 0.5}, overdispersion=True)
     mean = np.outer(paper.exposure, [1.0, 0.2, 0.02])[paper.observed]
     expected = stats.nbinom.logpmf(paper.increments[paper.observed], 4, 4 / (4 + mean)).sum()

@@ -28,19 +28,12 @@ def test_fit_then_forecast(command, tmp_path):
     assert (status, "max_values" in printed) == (1, True)
 
 
-def test_a_flag_that_needs_sampling_gets_it(command, tmp_path):
-    flags = ["--exposure", "exposure", "--dispersion", 2, "--priors", "paper", "--draws", 300, "--chains", 2]
-    status, printed = command("fit", "triangle", PAPER, *flags, "--seed", 1, "--out", tmp_path)
-    assert (status, "simulated from the posterior" in printed) == (0, True)
-    assert get_group(data.load(tmp_path / "fit.nc"), "posterior")["rate"].shape == (2, 300, 3)
-
-
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
         (["--dispersion", "lots"], "dispersion must be"),
         (["--cumulative"], "negative increment"),
-        (["--method", "exact", "--smooth"], "--smooth needs sampling"),
+        (["--method", "exact", "--smooth"], "--smooth cannot go with --method exact"),
         (["--exposure", "exposures"], "did you mean 'exposure'"),
     ],
 )

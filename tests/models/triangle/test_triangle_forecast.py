@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from monte_carlo import assert_mean_matches
 
-from claimzoo import data
+from claimzoo import analysis, data
 from claimzoo.data.stack import get_group
 from claimzoo.data.triangle_readers import example_triangle, read_triangle
 from claimzoo.models import triangle
@@ -37,6 +37,15 @@ def test_draws_have_the_exact_distribution_and_dependence(dispersion):
     assert not sampled.exact
     assert sampled.total.cdf(points[1]) == pytest.approx(float((drawn["total"] <= points[1]).mean()))
     assert sampled.calendar(2004).mean == pytest.approx(float(drawn["calendar_total"][..., 0].mean()))
+
+
+@pytest.mark.parametrize("dispersion", [1, 11.8])
+def test_payments_under_terms_are_not_rounded_to_the_dispersion(dispersion):
+    gross = triangle.forecast(triangle.estimate(example_triangle(), dispersion), random_seed=1)
+    layer, levels = analysis.Terms(deductible=30, limit=15, share=0.3), [0.1, 0.5, 0.995]
+    before, after = map(triangle.predictive, (gross, analysis.apply_terms(gross, per_year=layer)))
+    np.testing.assert_allclose(after.total.quantile(levels), layer(before.total.quantile(levels)))
+    assert after.total.pmf(4.5) == pytest.approx(1 - before.total.cdf(44.9))
 
 
 @pytest.mark.parametrize("origins", [[2001, 2002, 2003], ["2001Q4", "2002Q1", "2002Q2"]])
