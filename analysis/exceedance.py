@@ -61,7 +61,18 @@ def exceedance_curves(
     var_name: str | None = None,
     by: str | None = "auto",
 ) -> pd.DataFrame:
-    """Return every `exceedance_curve` that the forecast can give, in one table indexed by `kind` first."""
+    """Return every `exceedance_curve` that the forecast can give, in one table.
+
+    Parameters
+    ----------
+    forecast, return_periods, var_name, by
+        As for `exceedance_curve`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Its table, indexed by `kind` first.
+    """
     periods = None if return_periods is None else list(return_periods)
     kinds = kinds_of(forecast, var_name)
     curves = {kind: _curve(losses_of_kind(forecast, kind, var_name, by), periods) for kind in kinds}

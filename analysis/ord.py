@@ -83,7 +83,18 @@ def write_ord(
     *,
     var_name: str | None = None,
 ) -> list[Path]:
-    """Write each of `ord_tables` to `folder` as a CSV file under its name, and return the paths."""
+    """Write each of `ord_tables` to `folder` as a CSV file under its name.
+
+    Parameters
+    ----------
+    forecast, return_periods, var_name
+        As for `ord_tables`.
+    folder : path-like
+
+    Returns
+    -------
+    list of pathlib.Path
+    """
     paths = []
     for name, table in ord_tables(forecast, return_periods, var_name=var_name).items():
         paths.append(Path(folder) / f"{name}.csv")

@@ -72,7 +72,15 @@ def average_annual_loss(
 ) -> pd.DataFrame:
     """Return the mean loss of a year, or of the whole span if the forecast has no `year` dimension.
 
-    The arguments, the columns and the warning are those of `premiums`; the index is the region.
+    Parameters
+    ----------
+    forecast, var_name, by
+        As for `premiums`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by region, with the columns and the warning of `premiums`.
     """
     return _tabulate(forecast, var_name, by, {"mean": Sample.mean}).droplevel("measure")
 
@@ -82,7 +90,15 @@ def semivariance_premium(
 ) -> pd.DataFrame:
     """Return the mean plus `loading` times the root of the semi-variance, E[max(X - mean, 0)²].
 
-    The arguments, the columns and the warning are those of `premiums`; the index is the region.
+    Parameters
+    ----------
+    forecast, loading, var_name, by
+        As for `premiums`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by region, with the columns and the warning of `premiums`.
     """
     _check(loading=loading)
     measures = {"semivariance": lambda sample: sample.semivariance_premium(loading)}
@@ -94,7 +110,15 @@ def value_at_risk(
 ) -> pd.DataFrame:
     """Return the smallest loss that is exceeded with probability 1 - `level` or less.
 
-    The arguments, the columns and the warning are those of `premiums`; the index is the region.
+    Parameters
+    ----------
+    forecast, level, var_name, by
+        As for `premiums`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by region, with the columns and the warning of `premiums`.
     """
     _check(level)
     measures = {"var": lambda sample: sample.value_at_risk(level)}
@@ -111,20 +135,24 @@ def tail_value_at_risk(
 ) -> pd.DataFrame:
     """Return the mean of the worst 1 - `level` of the outcomes: VaR + E[max(X - VaR, 0)] / (1 - `level`).
 
-    The other arguments, the columns and the warning are those of `premiums`; the index is the region.
-
     Parameters
     ----------
+    forecast, level, var_name, by
+        As for `premiums`.
     strict : bool
         If true, return the paper's E[X | X > VaR] instead. The two differ where the loss has an atom at
         its VaR, as in a region that is seldom hit. There the paper's is the mean loss given any loss,
         however rare, and is not a coherent measure.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by region, with the columns and the warning of `premiums`.
     """
     _check(level)
     measure = Sample.mean_above_quantile if strict else Sample.tail_value_at_risk
-    return _tabulate(forecast, var_name, by, {"tvar": lambda sample: measure(sample, level)}).droplevel(
-        "measure"
-    )
+    measures = {"tvar": lambda sample: measure(sample, level)}
+    return _tabulate(forecast, var_name, by, measures).droplevel("measure")
 
 
 def warn_unstable(figures: Iterable[str], stacklevel: int) -> None:

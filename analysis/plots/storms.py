@@ -38,10 +38,8 @@ def plot_intensity(idata: InferenceData, *, prob: float = 0.95) -> Figure:
     """
     if not 0 < prob < 1:
         raise InputError(f"prob must lie between 0 and 1, not {prob}.")
-    settings, weekly = (
-        read_settings(idata, "storms"),
-        _DAYS_A_WEEK * intensity(idata, draws=2000, random_seed=0),
-    )
+    settings = read_settings(idata, "storms")
+    weekly = _DAYS_A_WEEK * intensity(idata, draws=2000, random_seed=0)
     observed, labels = get_group(idata, "observed_data")["day"].values, weekly["day"].values
     noon = np.arange(labels.size) + 0.5
     edges = np.linspace(0, labels.size, max(1, labels.size // _DAYS_A_BAR) + 1).round()
@@ -57,7 +55,7 @@ def plot_intensity(idata: InferenceData, *, prob: float = 0.95) -> Figure:
         ax.stairs(counts / weeks, edges, fill=True, color=GREY, alpha=0.3, label="Observed")
         draws = weekly.sel(phase=phase).values
         band = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
-        ax.fill_between(noon, *band, color=BLUE, alpha=0.2, linewidth=0, label=f"{prob:.0%} band")
+        ax.fill_between(noon, *band, color=BLUE, alpha=0.2, linewidth=0, label=f"{100 * prob:g}% band")
         ax.plot(noon, draws.mean(axis=0), color=BLUE, label="Posterior mean")
         ax.set(title=literal(phase), xlim=(0, labels.size), xticks=firsts, xticklabels=ticks)
     axes[0].set(ylabel="Storms a week", ylim=(0, None))
@@ -87,7 +85,14 @@ def plot_hit_rate(idata: InferenceData, polygons: Any = None) -> Figure:
 def plot_damage(idata: InferenceData, polygons: Any = None) -> Figure:
     """Map the typical damage of a hit, exp(mean log-damage), by phase (the paper's Figure 8).
 
-    The arguments are those of `plot_hit_rate`.
+    Parameters
+    ----------
+    idata, polygons
+        As for `plot_hit_rate`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     return _by_location(typical_damage(idata), polygons, "Typical damage of a hit", logarithmic=True)
 

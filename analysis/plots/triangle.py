@@ -75,7 +75,12 @@ def plot_outstanding(source: InferenceData | Predictive, *, level: float = 0.9) 
         table = found.summary(by, _tails(level))
         place = np.arange(len(table))
         ax.vlines(
-            place, table.iloc[:, 2], table.iloc[:, 3], color=BLUE, alpha=0.5, label=f"{level:.0%} interval"
+            place,
+            table.iloc[:, 2],
+            table.iloc[:, 3],
+            color=BLUE,
+            alpha=0.5,
+            label=f"{100 * level:g}% interval",
         )
         ax.plot(place, table["mean"], "o", color=BLUE, markersize=4, label="mean")
         _label_periods(ax, table.index, by)
@@ -105,7 +110,7 @@ def plot_rates(idata: InferenceData, *, level: float = 0.9) -> Figure:
     seen = triangle.increments[row, column] / triangle.exposure[row]
     ax.plot(column, seen, ".", color=GREY, alpha=0.4, label="observed cell, unless zero")
     place, rate = np.arange(len(table)), table["rate"].where(table["rate"] > 0)
-    ax.vlines(place, table.iloc[:, -2], table.iloc[:, -1], color=BLUE, label=f"{level:.0%} interval")
+    ax.vlines(place, table.iloc[:, -2], table.iloc[:, -1], color=BLUE, label=f"{100 * level:g}% interval")
     ax.plot(place, rate, "o-", color=BLUE, markersize=4, linewidth=0.8, label="rate")
     if seen.size:
         ax.set_yscale("log")
