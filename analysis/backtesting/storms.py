@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 
 from ...data.stack import InferenceData, get_group
 from ...models import storms
-from ...models.storms.record import checked_graph, read_arrivals, read_damage, read_paths
+from ...models.storms.record import read_record
 from .spans import Span
 from .subject import Fold, Subject, Target, drawn
 
 OBSERVED = "observed"
+_DATA_ARGUMENTS = ("table", "phases", "graph", "season", "date", "locations", "damage", "name")
 
 
 class StormsSubject(Subject):
@@ -25,17 +26,8 @@ class StormsSubject(Subject):
     }
 
     def __init__(self, arguments: dict[str, Any]) -> None:
-        self.graph = checked_graph(arguments["graph"])
-        self.arguments = arguments | {"graph": self.graph}
-        self.arrivals = arrivals = read_arrivals(
-            arguments["table"],
-            arguments["phases"],
-            arguments["season"],
-            date=arguments["date"],
-            name=arguments["name"],
-        )
-        paths = read_paths(arrivals, self.graph, arguments["locations"])
-        damage = read_damage(arrivals, paths, arguments["damage"])
+        arrivals, graph, paths, damage = read_record(**{name: arguments[name] for name in _DATA_ARGUMENTS})
+        self.arrivals, self.graph, self.arguments = arrivals, graph, arguments | {"graph": graph}
         self.times, self.period = arrivals.phases.index, np.arange(len(arrivals.phases))
         in_year = (arrivals.years == self.times.to_numpy()[:, None]).astype(float)
         self.hits, self.storms, self.damage = (

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...data.arguments import check_whole
 from ...data.errors import InputError
 from ...data.stack import InferenceData, from_groups, get_group
 from ..draws import RandomSeed, as_one_chain, posterior_draws
@@ -59,10 +60,8 @@ def forecast(
         storm's damage at each location that it hit; `analysis.event_losses` reads it as a table.
     """
     settings = read_settings(idata, "storms")
-    draws = DEFAULT_DRAWS if draws is None else draws
-    for name, value in (("draws", draws), ("years", years)):
-        if not isinstance(value, int | np.integer) or value < 1:
-            raise InputError(f"{name} must be a whole number from 1 up, not {value!r}.")
+    draws = DEFAULT_DRAWS if draws is None else check_whole("draws", draws)
+    years = check_whole("years", years)
     rng = np.random.default_rng(random_seed)
     season, graph = Season.parse(settings["season"]), recorded_graph(settings)
     parameters = _parameters(idata, settings, PARAMETERS, draws, rng)

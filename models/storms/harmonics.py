@@ -17,7 +17,7 @@ from ...samplers.sampling import Plan, sample
 from ..draws import RandomSeed
 from ..priors import PriorsArgument
 from .likelihood import observe_days
-from .priors import refuse_flat_seasonality, storm_priors
+from .priors import choose_priors, refuse_flat_seasonality
 from .record import Arrivals, read_arrivals
 from .season import DEFAULT_SEASON, wave_names
 
@@ -62,7 +62,7 @@ def compare_harmonics(
     waves = {count: arrivals.season.waves(count) for count in harmonics}
     if not waves or max(waves) == 0:
         raise InputError("harmonics must list the candidates, at least one of them above 0.")
-    prior = storm_priors(priors, arrivals, np.ones(1), None)
+    prior = choose_priors(priors, arrivals, np.ones(1), None)
     if prior.source("seasonality") == "paper":
         refuse_flat_seasonality(arrivals, max(waves))
     # The candidates are independent, so one model can hold them all, and is compiled once.

@@ -5,15 +5,15 @@ from typing import Any, Literal
 import pandas as pd
 import pymc as pm
 
-from ...data.tables import Table, read_table
+from ...data.tables import Table
 from ...distributions.autologistic import ConnectedAutologistic
 from ...distributions.mcar import IntrinsicMCAR
 from ...samplers.sampling import Plan
 from ..priors import PriorsArgument
 from ..settings import record_settings
 from .likelihood import observe_damage, observe_days, split_labels
-from .priors import damage_variances, refuse_improper, spatial_covariance, storm_priors
-from .record import checked_graph, read_arrivals, read_damage, read_paths, settings_of
+from .priors import choose_priors, damage_variances, refuse_improper, spatial_covariance
+from .record import read_record, settings_of
 from .season import DEFAULT_SEASON, wave_names
 
 _PLAN = Plan(draws=2500, tune=500, target_accept=0.95)
@@ -72,12 +72,11 @@ def build(
         Naming the storm, for a disconnected path, an unknown location, a date outside the season or the
         observed years, or a damage that is not positive.
     """
-    graph = checked_graph(graph)
-    arrivals = read_arrivals(read_table(table, text=[locations]), phases, season, date=date, name=name)
-    paths = read_paths(arrivals, graph, locations)
-    totals = read_damage(arrivals, paths, damage)
+    arrivals, graph, paths, totals = read_record(
+        table, phases, graph, season, date=date, locations=locations, damage=damage, name=name
+    )
     waves = arrivals.season.waves(harmonics)
-    prior = storm_priors(priors, arrivals, totals, spatial)
+    prior = choose_priors(priors, arrivals, totals, spatial)
     refuse_improper(prior, arrivals, paths, harmonics)
     phase = arrivals.phase_of_storm
     coords = {

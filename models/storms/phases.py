@@ -124,7 +124,6 @@ def _run_chain(
     path = np.empty(shape, dtype=np.intp)
     current = np.full(draws, start)
     for year in range(years):
-        path[:, year] = current = (rng.random((draws, 1)) >= thresholds[current, np.arange(draws)]).sum(
-            axis=1
-        )
+        passed = rng.random((draws, 1)) >= thresholds[current, np.arange(draws)]
+        path[:, year] = current = passed.sum(axis=1)
     return path

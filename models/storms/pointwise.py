@@ -52,21 +52,21 @@ def log_likelihood(
         raise InputError(f"parts must be one or more of {', '.join(PARTS)}, not {parts!r}.")
     settings = read_settings(idata, "storms")
     idata = thin(idata, draws, len(settings["years"]), max_values)
-    record, observed = _Record(idata, settings), get_group(idata, "observed_data")
+    fitted, observed = _Parameters(idata, settings), get_group(idata, "observed_data")
     counts, day, path, damage = (observed[name].values for name in PARTS)
     year = np.asarray(settings["year_of_storm"])
     totals = TotalDamageDensity(path) if "damage" in chosen else None
-    result = np.zeros((record.size, counts.size))
+    result = np.zeros((fitted.size, counts.size))
     if "storms" in chosen:
-        result += poisson.logpmf(counts, record.yearly_rates())
+        result += poisson.logpmf(counts, fitted.yearly_rates())
     for draw, row in enumerate(result):
         each = np.zeros(day.size)
         if "day" in chosen:
-            each += record.log_chances(draw)[record.phase, day.astype(int)]
+            each += fitted.log_chances(draw)[fitted.phase, day.astype(int)]
         if "path" in chosen:
-            each += score_paths(*record.path_parameters(draw), path.astype(float), record.diagram)[0]
+            each += score_paths(*fitted.path_parameters(draw), path.astype(float), fitted.diagram)[0]
         if totals is not None:
-            each += totals.log_density(damage, *record.damage_parameters(draw))
+            each += totals.log_density(damage, *fitted.damage_parameters(draw))
         row += np.bincount(year, each, counts.size)
     return with_group(idata, "log_likelihood", {"storms": (("year",), result)}, {"year": settings["years"]})
 
@@ -99,18 +99,18 @@ def posterior_predictive(
     settings, rng = read_settings(idata, "storms"), np.random.default_rng(random_seed)
     observed = get_group(idata, "observed_data")
     idata = thin(idata, draws, sum(observed[name].size for name in PARTS), max_values)
-    record, hit = _Record(idata, settings), observed["path"].values
+    fitted, hit = _Parameters(idata, settings), observed["path"].values
     storms = np.arange(len(hit), dtype=np.int64)
-    day, path = np.empty((record.size, len(hit)), np.int64), np.empty((record.size, *hit.shape), np.int64)
+    day, path = np.empty((fitted.size, len(hit)), np.int64), np.empty((fitted.size, *hit.shape), np.int64)
     damage = np.empty(day.shape)
-    for draw in range(record.size):
-        reached = np.exp(record.log_chances(draw)).cumsum(axis=1)[record.phase, :-1]
+    for draw in range(fitted.size):
+        reached = np.exp(fitted.log_chances(draw)).cumsum(axis=1)[fitted.phase, :-1]
         day[draw] = (reached < rng.random((len(hit), 1))).sum(axis=1)
-        path[draw] = draw_paths(*record.path_parameters(draw), storms, rng.random(len(hit)), record.diagram)
-        log_median, local, severity = record.damage_parameters(draw)
+        path[draw] = draw_paths(*fitted.path_parameters(draw), storms, rng.random(len(hit)), fitted.diagram)
+        log_median, local, severity = fitted.damage_parameters(draw)
         log_damage = rng.normal(log_median, np.sqrt(local)) + rng.normal(0, np.sqrt(severity), (len(hit), 1))
         damage[draw] = (hit * np.exp(log_damage)).sum(axis=1)
-    drawn = zip(PARTS, (rng.poisson(record.yearly_rates()), day, path, damage), strict=True)
+    drawn = zip(PARTS, (rng.poisson(fitted.yearly_rates()), day, path, damage), strict=True)
     variables = {name: (tuple(map(str, observed[name].dims)), values) for name, values in drawn}
     return with_group(idata, "posterior_predictive", variables, observed.coords)
 
@@ -148,7 +148,7 @@ class TotalDamageDensity:
         return exponent - np.log(2 * np.pi * variance) / 2 - log_total
 
 
-class _Record:
+class _Parameters:
     """A fit's parameters, one draw at a time, for each of its recorded storms."""
 
     def __init__(self, idata: InferenceData, settings: dict[str, Any]) -> None:

@@ -20,7 +20,7 @@ _VAGUE = 0.01
 _MEAN_VARIANCE = 4.0
 
 
-def storm_priors(
+def choose_priors(
     given: PriorsArgument, arrivals: Arrivals, damage: NDArray[np.float64], spatial: str | None
 ) -> Priors:
     """Return the priors of one model. Only the location of the damage depends on the data's units.

@@ -3,7 +3,7 @@
 import re
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -66,6 +66,34 @@ class Arrivals:
             raise InputError(f"{who} {problem}. {advice}".strip())
 
 
+class Record(NamedTuple):
+    """A checked list of storms. `paths` is 0 or 1, shaped (storm, location); `damage` has the totals."""
+
+    arrivals: Arrivals
+    graph: Graph
+    paths: NDArray[np.int64]
+    damage: NDArray[np.float64]
+
+
+def read_record(
+    table: Table,
+    phases: Any,
+    graph: Any,
+    season: Any,
+    *,
+    date: str,
+    locations: str,
+    damage: str,
+    name: str | None,
+) -> Record:
+    """Read and check the data that `build` is given."""
+    graph = checked_graph(graph)
+    arrivals = read_arrivals(read_table(table, text=[locations]), phases, season, date=date, name=name)
+    _warn_of_empty_ends(arrivals)
+    paths = _read_paths(arrivals, graph, locations)
+    return Record(arrivals, graph, paths, _read_damage(arrivals, paths, damage))
+
+
 def checked_graph(graph: Any) -> Graph:
     """Return the user's graph, or the bundled one."""
     checked = storm_graph() if graph is None else read_graph(graph)
@@ -99,11 +127,10 @@ def read_arrivals(source: Table, phases: Any, season: Any, *, date: str, name: s
         years,
         f"phases must label every observed year; it runs from {by_year.index[0]} to {by_year.index[-1]}.",
     )
-    _warn_of_empty_ends(arrivals)
     return arrivals
 
 
-def read_paths(arrivals: Arrivals, graph: Graph, column: str) -> NDArray[np.int64]:
+def _read_paths(arrivals: Arrivals, graph: Graph, column: str) -> NDArray[np.int64]:
     """Return a 0/1 table of the locations that each storm hit, shaped (storm, location)."""
     columns.require(arrivals.table, [column])
     known = [region.casefold() for region in graph.regions]
@@ -147,7 +174,7 @@ def read_paths(arrivals: Arrivals, graph: Graph, column: str) -> NDArray[np.int6
     return paths
 
 
-def read_damage(arrivals: Arrivals, paths: NDArray[np.int64], column: str) -> NDArray[np.float64]:
+def _read_damage(arrivals: Arrivals, paths: NDArray[np.int64], column: str) -> NDArray[np.float64]:
     """Return each storm's total damage."""
     damage = columns.numbers(arrivals.table.set_axis(arrivals.names), column)
     arrivals.refuse(
@@ -162,7 +189,7 @@ def read_damage(arrivals: Arrivals, paths: NDArray[np.int64], column: str) -> ND
             f"{listing(np.array(arrivals.names)[repeated])} repeat(s) an earlier storm's date, locations and "
             "damage. Each row counts as a storm of its own.",
             DataWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     return damage
 

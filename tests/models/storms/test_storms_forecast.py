@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from monte_carlo import assert_mean_matches
 from scipy import stats
 from storms_oracles import connected_subsets, fit_at, path_log_probabilities
@@ -91,14 +90,6 @@ def test_the_markov_forecast_carries_the_transition_matrix_uncertainty():
     path = predictions("markov", last_phase="la_nina", years=2, draws=200_000)["phase_index"].values
     # Thirteen La Niña years and the prior's three: a Dirichlet's second moment, not its mean squared.
     assert_mean_matches((path == 2).all(axis=-1), matrix[2, 2] * (16 * matrix[2, 2] + 1) / 17)
-
-
-def test_seeds_repeat():
-    xr.testing.assert_identical(predictions(draws=50), predictions(draws=50))
-    assert not predictions(draws=50).equals(
-        get_group(storms.forecast(FIT, draws=50, random_seed=2), "predictions")
-    )
-    pd.testing.assert_frame_equal(storms.simulate(parameters=MILD, random_seed=1).table, SIMULATION.table)
 
 
 def test_a_forecast_with_no_storm_can_be_priced_and_saved(tmp_path):

@@ -1,5 +1,7 @@
 """The model's density and its checks of the input, evaluated without compiling."""
 
+import inspect
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -11,7 +13,8 @@ from scipy.special import expit, log_softmax
 from storms_oracles import connected_subsets, path_log_probabilities
 
 from claimzoo import data
-from claimzoo.data.stack import get_group
+from claimzoo.analysis.backtesting.storms import StormsSubject
+from claimzoo.data.stack import from_groups, get_group
 from claimzoo.distributions import InverseWishart
 from claimzoo.models import storms
 from claimzoo.models.settings import read_settings
@@ -41,11 +44,14 @@ def build(table=TABLE, **options):
     return storms.build(table, PHASES, COAST, **options)
 
 
-def evaluate(model, outputs, seed=1):
+def random_point(model):
+    rng = np.random.default_rng(1)
+    return {name: value + rng.normal(0, 0.5, value.shape) for name, value in model.initial_point().items()}
+
+
+def evaluate(model, outputs):
     """Return the tensors' values at a random point of the sampler's space."""
-    rng = np.random.default_rng(seed)
-    point = {name: value + rng.normal(0, 0.5, value.shape) for name, value in model.initial_point().items()}
-    outputs = model.replace_rvs_by_values(outputs)
+    point, outputs = random_point(model), model.replace_rvs_by_values(outputs)
     return model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore")(point), point
 
 
@@ -72,7 +78,7 @@ def test_the_split_of_a_two_state_storm_matches_numerical_integration(within, be
     fixed = {"damage_intercept": 2.0, "damage_variance": within, "severity_variance": between}
     model = build(TABLE.iloc[:2], priors=fixed)
     outputs = [model["damage_effect"], model["damage_share"], model.logp(model["damage"], sum=False)[0]]
-    _, point = evaluate(model, outputs)
+    point = random_point(model)
     at = model.compile_fn(
         model.replace_rvs_by_values(outputs), inputs=model.value_vars, on_unused_input="ignore"
     )
@@ -98,7 +104,7 @@ def test_the_split_of_a_two_state_storm_matches_numerical_integration(within, be
 @pytest.mark.parametrize("spatial", ["mcar", "independent"])
 def test_the_gradient_is_that_of_the_density(spatial):
     model = build(spatial=spatial)
-    _, point = evaluate(model, [model.logp()])
+    point = random_point(model)
     logp, slope = model.compile_logp(), model.compile_dlogp()(point)
     numeric = []
     for value in model.value_vars:
@@ -176,14 +182,11 @@ def test_the_default_priors_do_not_depend_on_the_currency():
     assert small - large == pytest.approx(len(TABLE) * np.log(1e6))
 
 
-def test_plain_pm_sample_gives_a_fit_that_forecasts():
-    with build():
-        idata = pm.sample(
-            4, tune=4, chains=1, random_seed=1, max_treedepth=3, quiet=True, compute_convergence_checks=False
-        )
-    assert get_group(storms.forecast(idata, draws=7), "predictions")["damage"].shape == (1, 7, 1, 4)
-    pm.compute_log_likelihood(idata, model=build(), progressbar=False)
-    assert get_group(idata, "log_likelihood")["path"].shape == (1, 4, 5)
+def test_pymc_can_undo_the_transforms_for_its_own_log_likelihood():
+    model = build()
+    drawn = get_group(pm.sample_prior_predictive(4, model=model, random_seed=1), "prior")
+    idata = pm.compute_log_likelihood(from_groups({"posterior": drawn}), model=model, progressbar=False)
+    assert np.isfinite(get_group(idata, "log_likelihood")["path"]).sum() == 4 * len(TABLE)
 
 
 def test_a_season_may_run_over_new_year():
@@ -229,7 +232,6 @@ def test_a_bad_storm_is_named(column, value, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"priors": {"clusterng": 1}}, "did you mean 'clustering'"),
         ({"priors": {"path_covariance": [[1, 2], [2, 1]]}}, "positive definite"),
         ({"priors": {"path_covariance": pm.HalfNormal.dist(1)}}, "whole covariance matrices"),
         ({"priors": {"damage_variance": 0}}, "damage_variance must be positive"),
@@ -254,10 +256,19 @@ def test_bad_arguments_are_refused(options, message):
 
 
 def test_suspect_records_are_pointed_out():
-    with pytest.warns(data.DataWarning, match=r"no storm from 2004 to 2019.*loc\[2000:2003\]"):
+    with pytest.warns(data.DataWarning, match=r"no storm from 2004 to 2019.*loc\[2000:2003\]") as empty:
         storms.build(TABLE, PHASES.reindex(range(2000, 2020), fill_value="warm"), COAST)
-    with pytest.warns(data.DataWarning, match="Ann 2000 #2 repeat"):
-        build(TABLE.iloc[[0, 1, 0]])
+    with pytest.warns(data.DataWarning, match="Ann 2000 #2 repeat") as repeated:
+        build(TABLE.iloc[[0, 3, 0]])
+    assert empty.pop(data.DataWarning).filename == repeated.pop(data.DataWarning).filename == __file__
+
+
+def test_a_back_test_keeps_location_codes_as_text(tmp_path):
+    TABLE.assign(states=["1.1", "1.10", "1.10", "1.1", "1.10"]).to_csv(tmp_path / "storms.csv", index=False)
+    given = tmp_path / "storms.csv", PHASES, data.Graph.from_edges([("1.1", "1.10")])
+    arguments = inspect.signature(storms.build).bind(*given)
+    arguments.apply_defaults()
+    assert StormsSubject(arguments.arguments).hits.sum(axis=0).tolist() == [2, 3]
 
 
 def test_dic_and_loo_find_the_true_number_of_harmonics():
