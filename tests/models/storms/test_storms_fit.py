@@ -1,12 +1,13 @@
-"""Whole fits. The real record is fitted once, through the command."""
+"""Whole fits, through the command: one of a simulated record, and one of the real."""
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from monte_carlo import STANDARD_ERRORS, assert_mean_matches
+from storms_oracles import fit_at
 
-from claimzoo import data, samplers
+from claimzoo import data
 from claimzoo.cli import main
 from claimzoo.data.stack import get_group
 from claimzoo.models import storms
@@ -24,42 +25,74 @@ NAMED = [
 ]
 
 
-@pytest.fixture(scope="module")
-def folder(real_data, tmp_path_factory):
-    out, source = tmp_path_factory.mktemp("storms"), real_data / "hurricanes"
-    arguments = [
-        "fit",
-        "storms",
-        source / "storms_1950_2005.csv",
-        "--phases",
-        source / "oni.ascii.2017-07.txt",
-    ]
+def fit(table, phases, out, *flags):
+    arguments = [table, "--phases", phases, "--priors", "paper", "--seed", 1, "--out", out, *flags]
     with pytest.raises(SystemExit) as stopped:
-        main(
-            [
-                *map(str, arguments),
-                "--last-year",
-                "2005",
-                "--priors",
-                "paper",
-                "--seed",
-                "1",
-                "--out",
-                str(out),
-            ]
-        )
+        main(["fit", "storms", *map(str, arguments)])
     assert stopped.value.code == 0
     return out
 
 
-def test_the_papers_storms_converge(folder):
-    table = pd.read_csv(folder / "convergence.csv", index_col="variable").loc[NAMED]
+@pytest.fixture(scope="module")
+def simulated():
+    # 56 years leave the clustering so uncertain that a wrong model could pass, so the record is longer.
+    years = pd.Series(np.resize(["el_nino", "neutral", "la_nina"], 240), range(1780, 2020))
+    return storms.simulate(years, random_seed=1)
+
+
+@pytest.fixture(scope="module")
+def folder(simulated, tmp_path_factory):
+    files = tmp_path_factory.mktemp("simulated")
+    simulated.table.to_csv(files / "storms.csv", index=False)
+    simulated.phases.to_csv(files / "phases.csv")
+    run = ["--harmonics", 1, "--draws", 500, "--tune", 250, "--chains", 2]
+    return fit(files / "storms.csv", files / "phases.csv", files / "out", *run)
+
+
+@pytest.fixture(scope="module")
+def real(real_data, tmp_path_factory):
+    files = [real_data / "hurricanes" / name for name in ("storms_1950_2005.csv", "oni.ascii.2017-07.txt")]
+    return fit(*files, tmp_path_factory.mktemp("real"), "--last-year", 2005)
+
+
+@pytest.mark.slow
+def test_data_simulated_with_table_3_gives_its_parameters_back(simulated, folder):
+    truth, posterior = simulated.truth, get_group(data.load(folder / "fit.nc"), "posterior")
+    mean, sd = posterior.mean(("chain", "draw")), posterior.std(("chain", "draw"))
+    names = [*NAMED, "seasonality", "path_effect", "damage_effect"]
+    gaps = xr.Dataset({name: abs(mean[name] - truth[name]) / sd[name] for name in names})
+    assert gaps.max().to_dataarray().max() < STANDARD_ERRORS
+    assert np.mean(np.concatenate([gaps[name].values.ravel() for name in names]) < 2) > 0.85
+    # The data, and not the width of the posterior, must be what brings the truth near.
+    assert sd["clustering"] < truth["clustering"] / STANDARD_ERRORS
+    assert (sd["damage_intercept"] < 0.5).all()
+
+
+@pytest.mark.slow
+def test_the_command_writes_a_report(simulated, folder):
+    assert f"From {len(simulated.table):,} storms in 1780 to 2019" in (folder / "report.html").read_text()
+    assert all(
+        (folder / f"{name}.png").is_file() for name in ("intensity", "hit_rate", "premium", "exceedance")
+    )
+
+
+@pytest.mark.slow
+def test_the_papers_storms_have_a_stable_price_only_with_a_limit(real):
+    capped, unlimited = (pd.read_csv(real / f"{name}.csv") for name in ("premiums", "premiums_unlimited"))
+    assert capped.query("location == 'total'")["stable"].all()
+    assert not unlimited.query("location == 'total' and measure == 'semivariance'")["stable"].any()
+
+
+@pytest.mark.slow
+def test_the_papers_storms_converge(real):
+    table = pd.read_csv(real / "convergence.csv", index_col="variable").loc[NAMED]
     assert table["r_hat"].max() <= 1.01
     assert table["ess_bulk"].min() >= 400
 
 
-def test_the_papers_storms_give_the_independently_computed_posterior(folder):
-    posterior = get_group(data.load(folder / "fit.nc"), "posterior")
+@pytest.mark.slow
+def test_the_papers_storms_give_the_independently_computed_posterior(real):
+    posterior = get_group(data.load(real / "fit.nc"), "posterior")
     # Under a flat prior on its logarithm, a rate's posterior is Gamma(storms, years).
     assert_mean_matches(posterior["annual_rate"], [33 / 16, 66 / 27, 43 / 13])
     hit_rate = posterior["hit_probability"].mean("phase").sel(location=["FL", "TX", "LA", "ME"])
@@ -78,26 +111,15 @@ def test_the_papers_storms_give_the_independently_computed_posterior(folder):
     np.testing.assert_allclose(shares.sum("split"), 1)
 
 
-def test_the_command_writes_a_report(folder):
-    assert "From 142 storms in 1950 to 2005" in (folder / "report.html").read_text()
-    assert all(
-        (folder / f"{name}.png").is_file() for name in ("intensity", "hit_rate", "premium", "exceedance")
-    )
-    capped, unlimited = (pd.read_csv(folder / f"{name}.csv") for name in ("premiums", "premiums_unlimited"))
-    assert capped.query("location == 'total'")["stable"].all()
-    assert not unlimited.query("location == 'total' and measure == 'semivariance'")["stable"].any()
-
-
-def test_the_command_prices_a_saved_fit(folder, command, tmp_path):
+def test_the_command_prices_a_saved_fit(simulated, command, tmp_path):
+    path = data.save(fit_at([simulated.truth], simulated), tmp_path / "fit.nc")
     terms = ["--event-limit", "1e9", "--annual-limit", "2e9", "--share", "0.5"]
     options = ["--phase", "el_nino=0.5,la_nina=0.5", "--draws", 4000, "--seed", 3, "--ord", "--out", tmp_path]
-    status, printed = command("forecast", folder / "fit.nc", *terms, *options)
+    status, printed = command("forecast", path, *terms, *options)
     assert status == 0, printed
     saved = get_group(data.load(tmp_path / "forecast.nc"), "predictions")
     assert saved["total"].max() == pytest.approx(1e9)
-    again = storms.forecast(
-        data.load(folder / "fit.nc"), {"el_nino": 0.5, "la_nina": 0.5}, draws=4000, random_seed=3
-    )
+    again = storms.forecast(data.load(path), {"el_nino": 0.5, "la_nina": 0.5}, draws=4000, random_seed=3)
     np.testing.assert_array_equal(saved["storms"], get_group(again, "predictions")["storms"])
     mean = pd.read_csv(tmp_path / "forecast_premiums.csv", index_col=[0, 1]).loc[
         ("mean", "total"), "estimate"
@@ -125,21 +147,3 @@ def test_the_command_refuses_bad_input(command, tmp_path, options, message):
     status, printed = command("fit", "storms", *files, *options)
     assert status != 0
     assert message in printed
-
-
-@pytest.mark.filterwarnings("ignore:.*too few effective draws")  # enough to place a mean within its sd
-def test_data_simulated_with_table_3_gives_its_parameters_back():
-    # 56 years leave the clustering so uncertain that a wrong model could pass, so the record is longer.
-    years = pd.Series(np.resize(["el_nino", "neutral", "la_nina"], 240), range(1780, 2020))
-    table, phases, graph, truth = storms.simulate(years, random_seed=1)
-    model = storms.build(table, phases, graph, harmonics=1, priors="paper")
-    idata = samplers.sample(model, draws=500, tune=250, chains=2, random_seed=1, progressbar=False)
-    posterior = get_group(idata, "posterior")
-    mean, sd = posterior.mean(("chain", "draw")), posterior.std(("chain", "draw"))
-    names = [*NAMED, "seasonality", "path_effect", "damage_effect"]
-    gaps = xr.Dataset({name: abs(mean[name] - truth[name]) / sd[name] for name in names})
-    assert gaps.max().to_dataarray().max() < STANDARD_ERRORS
-    assert np.mean(np.concatenate([gaps[name].values.ravel() for name in names]) < 2) > 0.85
-    # The data, and not the width of the posterior, must be what brings the truth near.
-    assert sd["clustering"] < truth["clustering"] / STANDARD_ERRORS
-    assert (sd["damage_intercept"] < 0.5).all()
