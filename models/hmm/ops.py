@@ -4,6 +4,9 @@ The operations are few and large, as a `scan` over the years and every small ope
 time that a model takes to compile.
 """
 
+# A static method serves as the class variable `kernel`.
+# pyright: reportIncompatibleVariableOverride=false
+
 import hashlib
 from pathlib import Path
 from typing import Any
