@@ -67,6 +67,7 @@ def test_default_settings_converge_on_real_data_and_agree_with_glmmtmb(real_pane
     assert np.all(np.abs(found - fixed["estimate"]) < fixed["se"])
 
 
+@pytest.mark.slow
 def test_the_command_recovers_a_panel_of_the_papers_shape_and_forecasts_it(command, tmp_path):
     table, truth = glmm.simulate(23, 12, 5, random_seed=0)
     table.to_csv(tmp_path / "claims.csv", index=False)
