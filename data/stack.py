@@ -1,7 +1,7 @@
 """Every difference between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.metadata import version
 from typing import Any, TypeAlias
 
@@ -80,6 +80,19 @@ class ChainStart:
 
     def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
         self.start_chain(rng)
+
+
+class _KeptList(list[Any]):
+    """A list that `+=` leaves alone. The result is a new one, without repeats."""
+
+    def __iadd__(self, more: Iterable[Any]) -> "_KeptList":  # pyright: ignore[reportIncompatibleMethodOverride]
+        return _KeptList(dict.fromkeys([*self, *more]))
+
+
+def protect_observed(model: Any) -> None:
+    """Keep PyMC 5's posterior predictive from repeating the model's observed variables, which breaks it."""
+    if not PYMC_6 and model.parent is None:
+        model.observed_RVs = _KeptList(model.observed_RVs)
 
 
 def pointwise_loo(idata: InferenceData) -> tuple[np.ndarray, np.ndarray]:

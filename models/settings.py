@@ -8,7 +8,7 @@ import pymc as pm
 import xarray as xr
 
 from ..data.errors import InputError
-from ..data.stack import InferenceData, get_group, group_names
+from ..data.stack import InferenceData, get_group, group_names, protect_observed
 
 # `pm.sample` copies only numeric data and coordinates from a model into its result. So the settings
 # travel as JSON, in the single label of a placeholder's dimension.
@@ -18,7 +18,8 @@ _PLACEHOLDER = "claimzoo"
 
 def record_settings(model_name: str, **settings: Any) -> None:
     """Attach the model's name and its JSON-ready settings to the current PyMC model."""
-    pm.modelcontext(None).add_coord(_DIM, [json.dumps({"model": model_name, **settings})])
+    protect_observed(model := pm.modelcontext(None))
+    model.add_coord(_DIM, [json.dumps({"model": model_name, **settings})])
     pm.Data(_PLACEHOLDER, np.ones(1), dims=_DIM)
 
 
