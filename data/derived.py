@@ -88,17 +88,6 @@ def derived_sources(derived: Derived) -> list[str]:
     return list(dict.fromkeys(r.source for r in recipes.values() if columns.folded(r.source) not in made))
 
 
-def derived_reach(derived: Derived) -> tuple[int, int]:
-    """Return how many days before and after a row the recipes look."""
-    reach: dict[str, tuple[int, int]] = {}
-    for name, recipe in _recipes(derived).items():
-        earliest, latest = reach.get(columns.folded(recipe.source), (0, 0))
-        offsets = [ahead for ahead, _ in recipe.terms()]
-        reach[columns.folded(name)] = (earliest + min(offsets), latest + max(offsets))
-    offsets = [0, *(offset for pair in reach.values() for offset in pair)]
-    return -min(offsets), max(offsets)
-
-
 def add_derived(
     table: Table, derived: Derived, *, region: str | None = "region", time: str = "date"
 ) -> pd.DataFrame:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from claimzoo.data import InputError, read_table
-from claimzoo.data.derived import add_derived, derived_reach, derived_sources, parse_derived
+from claimzoo.data.derived import add_derived, derived_sources, parse_derived
 
 SPEC = {
     "next": "lead(x)",
@@ -50,7 +50,6 @@ def test_a_specification_survives_json_and_knows_its_needs():
     spec = json.loads(json.dumps(parse_derived([f"{name} = {recipe}" for name, recipe in SPEC.items()])))
     assert spec == parse_derived(SPEC) == parse_derived(spec)
     assert derived_sources(spec) == ["x"]
-    assert derived_reach(spec) == (3, 1)
     assert parse_derived({"a": "sum(Rain (mm, gauge), 2)"}) == {"a": "sum(Rain (mm, gauge), 2)"}
     assert parse_derived(None) == {}
 
