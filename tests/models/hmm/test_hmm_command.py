@@ -10,6 +10,7 @@ from claimzoo.data.stack import get_group
 from claimzoo.models import hmm
 
 
+@pytest.mark.slow
 def test_sampling_gives_back_the_papers_three_states(command, tmp_path):
     table, truth = hmm.simulate(1000, random_seed=1)
     table.to_csv(tmp_path / "counts.csv", index=False)
