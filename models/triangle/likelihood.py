@@ -16,7 +16,7 @@ def quasi_poisson(name: str, mean: Any, dispersion: float, **kwargs: Any) -> Any
     """
     if dispersion == 1 and not np.any(kwargs["observed"] % 1):
         return pm.Poisson(name, mean, **kwargs)
-    return pm.CustomDist(name, mean, dispersion, logp=_quasi_logp, random=_quasi_random, **kwargs)
+    return pm.CustomDist(name, mean, dispersion, dist=_quasi_draw, logp=_quasi_logp, **kwargs)
 
 
 def negative_binomial(name: str, mean: Any, sigma: Any, **kwargs: Any) -> Any:
@@ -40,5 +40,5 @@ def _quasi_logp(value: Any, mean: Any, dispersion: Any) -> Any:
     return pt.switch(value >= 0, log_density - pt.log(dispersion), -np.inf)
 
 
-def _quasi_random(mean: Any, dispersion: Any, rng: Any = None, size: Any = None) -> Any:
-    return dispersion * rng.poisson(mean / dispersion, size=size)
+def _quasi_draw(mean: Any, dispersion: Any, size: Any) -> Any:
+    return dispersion * pm.Poisson.dist(mean / dispersion, size=size)

@@ -163,6 +163,16 @@ def test_the_prior_predictive_is_free_of_units(options):
     np.testing.assert_allclose(*drawn, rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("error:Numba will use object mode")
+def test_pymc_draws_quasi_poisson_claims_without_a_warning():
+    paper, rate = example_triangle(), [1.0, 0.2, 0.02]
+    model = triangle.build(paper, dispersion=2.5, priors={"rate": rate})
+    drawn = pm.draw(model["claims"], 2000, random_seed=1, mode="NUMBA")[None]
+    mean = np.outer(paper.exposure, rate)[paper.observed]
+    assert_mean_matches(drawn, mean)
+    assert_mean_matches((drawn - mean) ** 2, 2.5 * mean)
+
+
 def test_the_options_decide_which_priors_can_be_replaced():
     paper = example_triangle()
     fixed = triangle.build(paper, priors={"rate": [1.0, 0.2, 0.02], "sigma_cell": 0.5}, overdispersion=True)
