@@ -87,6 +87,10 @@ def from_chainladder(source: Any, value: str | None, exposure: object) -> Cells:
     per_origin = None
     if is_chainladder(exposure):
         per_origin = _chainladder_exposure(exposure).reindex(claims.index).to_numpy()
+        # It also pads a developed square with empty origins, up to the valuation.
+        written = np.flatnonzero(~np.isnan(per_origin) | claims.notna().any(axis="columns").to_numpy())
+        last = written[-1] if written.size else len(claims)
+        claims, per_origin = claims.iloc[: last + 1], per_origin[: last + 1]
     return Cells(claims.to_numpy(), list(claims.index), list(claims.columns), per_origin)
 
 

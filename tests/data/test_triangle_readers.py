@@ -291,3 +291,13 @@ def test_chainladder_triangles():
     with pytest.warns(DataWarning):
         quarterly = read_triangle(chainladder.load_sample("quarterly"), value="paid", negatives="missing")
     assert (quarterly.increments.shape, quarterly.valuation) == ((12, 45), "2006Q1")
+
+
+def test_the_empty_origins_that_chainladder_adds_to_a_square_are_left_out():
+    chainladder = pytest.importorskip("chainladder")
+    cells = {"origin": ["2001", "2001", "2002", "2002"], "valued": ["2001", "2002", "2002", "2003"]}
+    table = pd.DataFrame(cells | {"paid": [5, 7, 6, 9], "premium": [10, 10, 20, 20]})
+    square = chainladder.Triangle(table, "origin", "valued", ["paid", "premium"], cumulative=True)
+    assert len(square.origin) == 3
+    read = read_triangle(square, exposure="premium")
+    assert (read.increments.tolist(), read.exposure.tolist()) == ([[5, 2], [6, 3]], [10, 20])
