@@ -54,13 +54,15 @@ class Page:
     ----------
     title : str
     answer : list of str
-        Paragraphs in plain words.
+        Paragraphs in plain words. The first stands above the verdict, so it must answer by itself.
     problems : list of str
         Reasons not to trust the fit.
     checks : list of str
         What was checked and found in order.
     notes : list of str
-        What a reader should know about the data, such as that it is simulated.
+        Cautions that do not discredit the fit.
+    about : list of str
+        Where the data came from, or that it is simulated. It stands under the title.
     links : dict
         Text to address, for a page that points to others.
     """
@@ -72,6 +74,7 @@ class Page:
     problems: list[str] = field(default_factory=list)
     checks: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    about: list[str] = field(default_factory=list)
     links: dict[str, str] = field(default_factory=dict)
 
     def write(self, path: FilePath) -> Path:

@@ -50,7 +50,7 @@ def compose(idata: InferenceData, *, notes: str | Iterable[str] = (), **options:
             f"The {model} report has no option {unknown[0]!r}. It takes: {', '.join(['notes', *valid])}."
         )
     page: Page = content(idata, **options)
-    page.notes[:0] = [notes] if isinstance(notes, str) else notes
+    page.about = [notes] if isinstance(notes, str) else list(notes)
     if "posterior" in group_names(idata):
         table = convergence(idata)
         page.problems += convergence_problems(idata, table)

@@ -97,6 +97,7 @@ def demo(
     if unknown := [name for name in names if name not in MODELS]:
         raise typer.BadParameter(f"there is no model {unknown[0]!r}; choose from {', '.join(MODELS)}.")
     output.prepare_folder(out)
+    typer.echo("This takes a few minutes. Each sampled model compiles for up to one before its bars move.")
     from ..analysis.page import Page
 
     for number, name in enumerate(names, start=1):

@@ -19,15 +19,33 @@ def compose(result: Backtest, polygons: Any = None) -> Page:
         f"Held out: {span}, in {len(folds):,} fold(s). Each was forecast by a fit to all that came before "
         "it. Climatology takes a period to come to be like a past one."
     )
-    page = Page(f"Back-test of the {result.model} model", [opening, *_verdicts(result)])
+    page = Page(f"Back-test of the {result.model} model", [_answer(result), opening, *_verdicts(result)])
     for label, fold in folds[folds["warnings"] != ""].head(3).iterrows():
         (page.notes if fold["converged"] else page.problems).append(f"Fold {label}: {fold['warnings']}")
     if unsettled := int((~folds["converged"]).sum()):
         page.problems.append(
             f"{unsettled:,} of {len(folds):,} fit(s) did not converge; see the table of folds."
         )
+    page.checks.append(
+        "No fold's fit warned that it had not converged. The scores say how well it forecasts."
+    )
     page.pictures, page.summaries = _pictures(result, polygons), _summaries(result)
     return page
+
+
+def _answer(result: Backtest) -> str:
+    """Say at each level whether the model beats climatology by more than two standard errors."""
+    table, sentences = result.summary(), []
+    for level, meaning in result.levels.items():
+        skill, error = table.loc[(level, MODEL), ["skill", "skill_se"]]
+        if np.isnan(error):
+            verdict = "there is too little to tell the model from climatology"
+        elif abs(skill) <= 2 * error:
+            verdict = "the model is neither clearly better nor worse than climatology"
+        else:
+            verdict = f"the model forecasts {'better' if skill > 0 else 'worse'} than climatology"
+        sentences.append(f"For the {meaning}, {verdict}.")
+    return " ".join(sentences)
 
 
 def _verdicts(result: Backtest) -> list[str]:
@@ -35,11 +53,11 @@ def _verdicts(result: Backtest) -> list[str]:
     for level, meaning in result.levels.items():
         model, baseline = table.loc[(level, MODEL)], table.loc[(level, CLIMATOLOGY)]
         skill, error = model["skill"], model["skill_se"]
-        gap = "" if np.isnan(skill) else f", {abs(skill):.0%} {'better' if skill >= 0 else 'worse'}"
+        gap = "" if np.isnan(skill) else f", {abs(skill):.1%} {'better' if skill >= 0 else 'worse'}"
         if np.isnan(error):
             gap += " (too few periods to tell from chance)" * bool(gap)
         elif abs(skill) < 2 * error:
-            gap += f" (which may be chance: the standard error is {error:.0%})"
+            gap += f" (which may be chance: the standard error is {error:.1%})"
         sentences.append(
             f"{meaning.capitalize()}: the CRPS is {number(model['crps'])} against climatology's "
             f"{number(baseline['crps'])}{gap}. The {width}% interval held "

@@ -16,8 +16,8 @@ from ..page import Page, Picture, Summary
 from ..plots import hurdle as plots
 from ..plots.maps import plot_map
 
-_QUESTION = {"occurrence": "whether a day has claims", "count": "how many claims such a day has"}
-_QUANTITY = {"occurrence": "the odds of claims", "count": "the rate of claims"}
+_QUESTION = {"occurrence": "whether a day has claims", "count": "how many claims come at once"}
+_QUANTITY = {"occurrence": "the odds of a day with claims", "count": "the rate of claims on those days"}
 
 
 def content(
@@ -63,21 +63,22 @@ def _finding(idata: InferenceData, part: PartName) -> str:
     regions = table.index.get_level_values("region").nunique()
     if not regions:
         return f"No region has enough data to say what decides {_QUESTION[part]}."
-    likely = (
-        table.loc[table["inclusion"] > 0.5, "mean_if_included"]
-        .groupby("covariate", sort=False)
-        .agg(["size", "median"])
-    )
+    effects = table.loc[table["inclusion"] > 0.5, "mean_if_included"].droplevel("region")
+    likely = effects.groupby([effects.index, effects.to_numpy() > 0], sort=False).agg(["size", "median"])
     findings = [
-        f"{name} in {size:.0f} (one more unit typically multiplies {_QUANTITY[part]} by {np.exp(median):.4g})"
-        for name, size, median in likely.sort_values("size", ascending=False).itertuples()
+        f"In {size:.0f} of {regions} regions, {name} probably {'raises' if rises else 'lowers'} "
+        f"{_QUANTITY[part]}, typically by {_change(median)} for each unit."
+        for (name, rises), size, median in likely.sort_values("size", ascending=False).itertuples()
     ]
-    opening = f"Of {regions} regions, the weather that more likely than not decides {_QUESTION[part]}"
-    return (
-        f"{opening} is {'; '.join(findings)}."
-        if findings
-        else f"{opening} is none of the covariates, in any."
-    )
+    if unlikely := [name for name in table.index.unique("covariate") if name not in effects.index]:
+        findings.append(f"No region shows a likely effect of {' or '.join(unlikely)} on {_QUANTITY[part]}.")
+    return " ".join(findings)
+
+
+def _change(log_ratio: float) -> str:
+    if abs(log_ratio) > np.log(10):
+        return f"a factor of {np.exp(abs(log_ratio)):.2g}"
+    return f"{float(f'{100 * abs(np.expm1(log_ratio)):.2g}'):g}%"
 
 
 def _coverage(idata: InferenceData, regions: pd.DataFrame) -> str:
@@ -94,7 +95,7 @@ def _coverage(idata: InferenceData, regions: pd.DataFrame) -> str:
     }
     for kind, meaning in meanings.items():
         if kind in kinds:
-            text += f" {kinds[kind]} {'region has' if kinds[kind] == 1 else 'regions have'} {meaning}."
+            text += f" Of the regions, {kinds[kind]} {'has' if kinds[kind] == 1 else 'have'} {meaning}."
     return text
 
 
@@ -103,8 +104,8 @@ def _recovery(idata: InferenceData, truth: xr.Dataset) -> str:
     for part in PARTS:
         found = hurdle.inclusion_probabilities(idata, part).stack().dropna()
         planted = truth[f"gamma_{part}"].to_series()[found.index] > 0
-        scores.append(f"{((found > 0.5) == planted).sum()} of {found.size} for {_QUESTION[part]}")
-    return f"Of the planted indicators, the fit gets right {' and '.join(scores)}."
+        scores.append(f"{((found > 0.5) == planted).sum()} of {found.size} cases for {_QUESTION[part]}")
+    return f"Asked where each covariate was planted, the fit is right in {' and in '.join(scores)}."
 
 
 def _pictures(idata: InferenceData, part: PartName, outlines: Any, truth: xr.Dataset | None) -> list[Picture]:

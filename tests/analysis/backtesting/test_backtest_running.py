@@ -1,6 +1,7 @@
 """Spans, tables, plots, refusals, and the folds kept on disk."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pymc as pm
 import pytest
 from backtest_cases import assert_same_numbers, group_panel, quietly, rolling
 
-from claimzoo.analysis.backtesting import job
+from claimzoo.analysis.backtesting import job, page
 from claimzoo.analysis.backtesting.fingerprint import fingerprint
 from claimzoo.analysis.backtesting.result import _skill
 from claimzoo.analysis.backtesting.spans import choose_spans, locate
@@ -240,3 +241,22 @@ def test_fingerprints_tell_near_misses_apart():
         "None",
     ]
     assert len(set(map(fingerprint, values))) == len(values)
+
+
+@pytest.mark.parametrize(
+    ("ratio", "periods", "verdict"),
+    [
+        (0.5, 8, "better than"),
+        (2, 8, "worse than"),
+        (1, 8, "neither clearly"),
+        (0.5, 4, "too little to tell"),
+    ],
+)
+def test_the_page_opens_with_a_verdict_in_plain_words(result, ratio, periods, verdict):
+    cells = result.at("total")
+    cells = pd.concat([cells, cells.assign(time=cells["time"] + pd.Timedelta(days=400))][: periods // 4])
+    noise = np.resize([0.9, 1.1], len(cells))
+    cells["crps"] = np.where(cells["forecast"] == "model", ratio * noise, 1.0)
+    answer = page._answer(replace(result, cells=cells, levels={"total": "claims"}))
+    assert answer.startswith("For the claims, ")
+    assert verdict in answer
