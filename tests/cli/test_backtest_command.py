@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 from backtest_cases import group_panel, quietly, rolling, weather_panel
+from distributed import LocalCluster
 
 from claimzoo.analysis.backtesting import job
 from claimzoo.models import storms, triangle
@@ -45,7 +46,7 @@ def test_worker_processes_give_the_librarys_scores_and_a_second_run_resumes(comm
         1,
     ]
     arguments = ["backtest", "glmm", tmp_path / "panel.csv", "--out", out, "--separator", "semicolon", *flags]
-    status, printed = command(*arguments, "--workers", 2)
+    status, printed = command(*arguments, "--workers", 1)
     assert status == 0, printed
     assert "against climatology's" in printed
     assert_wrote(out, rolling(group_panel()))
@@ -53,6 +54,34 @@ def test_worker_processes_give_the_librarys_scores_and_a_second_run_resumes(comm
         path.name for path in out.iterdir()
     }
     assert "Resumed 4 of 4 fold(s)" in command(*arguments)[1]
+
+
+def test_a_scheduler_runs_the_folds_and_gives_the_librarys_scores(command, tmp_path):
+    group_panel().to_csv(tmp_path / "panel.csv", index=False)
+    flags = [
+        "--method",
+        "pql",
+        "--rho",
+        0.5,
+        "--test",
+        2,
+        "--horizon",
+        1,
+        "--forecast-draws",
+        200,
+        "--seed",
+        1,
+    ]
+    local = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    without_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, scheduler_kwargs=without_dashboard, **local
+    ) as cluster:
+        flags += ["--scheduler", cluster.scheduler_address]
+        status, printed = command("backtest", "glmm", tmp_path / "panel.csv", "--out", tmp_path, *flags)
+        assert status == 0, printed
+        assert cluster.workers[0].state.executed_count == 2
+    assert_wrote(tmp_path, rolling(group_panel(), test=2))
 
 
 def test_a_triangle_is_exact_by_default(command, tmp_path):

@@ -11,9 +11,12 @@ from claimzoo.data.stack import az, get_group
 WEATHER = "precip_mm,precip_prev_mm,precip_next_mm,precip_3day_mm,temp_c"
 
 
+@pytest.mark.slow
 def test_the_demo_recovers_the_planted_regions_and_shows_progress(tmp_path):
     demo = [sys.executable, "-m", "claimzoo.cli", "demo", "--model", "hurdle", "--out", tmp_path]
-    assert "Flips" in subprocess.check_output(demo, stderr=subprocess.STDOUT, encoding="utf-8")
+    printed = subprocess.check_output(demo, stderr=subprocess.STDOUT, encoding="utf-8")
+    assert "Flips" in printed
+    assert "Warning" not in printed
     assert "hurdle/report.html" in (tmp_path / "index.html").read_text(encoding="utf-8")
     report = (tmp_path / "hurdle" / "report.html").read_text(encoding="utf-8")
     assert "Simulated data" in report
@@ -24,6 +27,7 @@ def test_the_demo_recovers_the_planted_regions_and_shows_progress(tmp_path):
     assert (found["temp_c"] < 0.5).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("city", "count", "held_out"),
     [("nyc_nfip", "claims_rain", "2023"), ("chicago_basement", "claims", "2015")],

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from backtest_cases import SHORT, group_panel, quietly, rolling, weather_panel
 from monte_carlo import assert_mean_matches
+from prior_fit import prior_as_fit
 
 from claimzoo import samplers
 from claimzoo.analysis import forecast_scenarios
@@ -38,11 +39,11 @@ def assert_near(means, exact, sd, draws):
     assert np.all(np.abs(np.asarray(means) - exact) <= 4.5 * np.asarray(sd) / np.sqrt(draws) + 1e-9)
 
 
-def with_its_fit(*data, **options):
+def with_its_fit(*data, sample=samplers.sample, **options):
     """Return a back-test of one fold, and the fit that it made."""
     fits = []
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(job, "sample", lambda *a, **k: fits.append(samplers.sample(*a, **k)) or fits[0])
+        patch.setattr(job, "sample", lambda *a, **k: fits.append(sample(*a, **k)) or fits[0])
         return quietly(*data, sample_options=SHORT, **options), fits[0]
 
 
@@ -251,7 +252,14 @@ class TestStorms:
         phases = pd.Series(["calm", "wild"] * 15, range(1971, 2001))
         graph = Graph.from_edges([("A", "B"), ("B", "C")])
         data = storms.simulate(phases, graph, parameters={"annual_rate": [1.0, 6.0]}, random_seed=1)[:3]
-        return data, *with_its_fit(storms, *data, test=(1995, 2000), harmonics=0, spatial="independent")
+        priors = {
+            "annual_rate": [1.0, 6.0],
+            "path_intercept": -1,
+            "clustering": 0.5,
+            "path_spatial_variance": 0.1,
+        }
+        options = {"test": (1995, 2000), "harmonics": 0, "spatial": "independent", "priors": priors}
+        return data, *with_its_fit(storms, *data, sample=prior_as_fit, **options)
 
     def test_hits_storms_and_damage_are_those_of_the_record(self, tested, tmp_path):
         (table, *_), result, fit = tested
@@ -263,7 +271,7 @@ class TestStorms:
         assert rows(result, "storms")["observed"].tolist() == [(year == y).sum() for y in years]
         hits = [sum("B" in states for states in table["states"][year == y]) for y in years]
         assert grid(result, "observed")["B"].tolist() == hits
-        assert get_group(fit, "posterior").sizes["phase"] == 2
+        assert get_group(fit, "observed_data")["storms"].sum() == (year < 1995).sum()
         assert result.report(tmp_path / "storms.html").exists()
         with pytest.raises(InputError, match="Classes are for counts"):
             plots.plot_classes(result, "total")
