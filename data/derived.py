@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from . import columns
 from .errors import InputError, suggestion
-from .tables import Table, read_table
+from .tables import Table, read_with_names
 
 Derived: TypeAlias = Mapping[str, str] | Iterable[str] | None
 
@@ -116,7 +116,7 @@ def add_derived(
         The same rows with the new columns. A column that is there already is computed again, so
         that it follows an edited source; its old values fill in where the recipe cannot reach.
     """
-    return _with_recipes(read_table(table, text=[region] if region else ()), _recipes(derived), region, time)
+    return _with_recipes(read_with_names(table, [region] if region else ()), _recipes(derived), region, time)
 
 
 def _with_recipes(

@@ -16,7 +16,7 @@ from .errors import DataWarning, InputError, listing, suggestion
 from .graph import Graph
 from .links import Links, Strength
 from .polygons import is_map, named_outlines, touching
-from .tables import read_table
+from .tables import read_with_names
 
 
 def read_graph(
@@ -105,7 +105,7 @@ def _links(
     if is_file and ".gal" in [suffix.lower() for suffix in Path(source).suffixes]:
         return links.from_gal(Path(source).expanduser())
     if is_file or isinstance(source, pd.DataFrame):
-        table = read_table(source, text=[name for ends in links.END_COLUMNS for name in ends])
+        table = read_with_names(source, [name for ends in links.END_COLUMNS for name in ends])
         if asked and not is_one_of:
             columns.require(table, [asked])
         return links.from_table(table, strength, given, is_file)

@@ -15,7 +15,7 @@ from .errors import DataWarning, InputError, listing
 from .graph import Graph
 from .observation import NO_DAY, Calendar, Days, day_span, excluded_spans, frequency, show_day
 from .side_tables import SideTable, about, spread_exposure, spread_weather
-from .tables import Table, read_table
+from .tables import Table, read_with_names
 
 _MEAN_DAYS = {"D": 1, "W": 7, "M": 30.44, "Q": 91.32, "Y": 365.25}
 
@@ -111,7 +111,7 @@ def records_to_panel(
     if derived and weather is None:
         raise InputError("derived= (--derived) needs a weather table (--weather).")
     with about("claim records"):
-        table = read_table(records, text=[region, claim_id] if claim_id else [region])
+        table = read_with_names(records, [region], text=[claim_id] if claim_id else ())
         claims = ClaimRecords.of(table, region, time, count, freq)
     with about("weather table"):
         weather_side = None if weather is None else SideTable.of(weather, region, time)

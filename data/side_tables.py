@@ -15,7 +15,7 @@ from .derived import Derived, add_derived
 from .errors import DataWarning, InputError, listing
 from .number_text import is_number
 from .observation import Calendar, Days, day_numbers, period_bounds
-from .tables import Table, read_table
+from .tables import Table, read_with_names
 
 _TIME_NAMES = ("date", "day", "month", "quarter", "period", "year")
 
@@ -39,7 +39,7 @@ class SideTable:
 
     @classmethod
     def of(cls, source: Table, region: str, time: str) -> "SideTable":
-        table = read_table(source, text=[region, "region"])
+        table = read_with_names(source, [region, "region"])
         if table.empty:
             raise InputError("There are no rows.")
         regions = [name for name in (region, "region") if columns.has(table, name)]

@@ -2,6 +2,7 @@
 
 import io
 import os
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import TypeAlias
@@ -98,6 +99,21 @@ def read_table(
     columns, file_rows = find_table(cells, options)
     table, settled = typed_table(columns, cells.name, cells.separator, options, _chosen(columns, text))
     record_origin(table, file_rows, file=cells.name, other_sheets=list(cells.other_sheets), **settled)
+    return table
+
+
+def read_with_names(source: Table, names: Collection[str], text: Collection[str] = ()) -> pd.DataFrame:
+    """Read a table whose columns `names` hold names or codes.
+
+    A whole code stays a number, however it is written. Codes such as 1.1 and 1.10 are kept as text.
+    """
+    table = read_table(source, text=text)
+    if isinstance(source, pd.DataFrame):
+        return table
+    floats = _chosen(list(table.select_dtypes("float")), names)
+    if fractional := [name for name in floats if (table[name] % 1 > 0).any()]:
+        with warnings.catch_warnings(action="ignore"):  # the first reading gave them
+            return read_table(source, text=[*text, *fractional])
     return table
 
 

@@ -12,7 +12,7 @@ from ...data.derived import add_derived, derived_sources, parse_derived
 from ...data.errors import DataWarning, InputError, listing
 from ...data.graph_readers import read_graph
 from ...data.stack import InferenceData
-from ...data.tables import read_table
+from ...data.tables import read_with_names
 from ...models import hurdle
 from ...models.hurdle.panel import read_days
 from ...models.hurdle.scenario import periods_of
@@ -30,7 +30,7 @@ class HurdleSubject(Subject):
     def __init__(self, arguments: dict[str, Any]) -> None:
         self.freq = arguments.pop("freq", None) or "W"
         arguments["derived"] = parse_derived(arguments["derived"])
-        self.table = table = read_table(arguments["table"], text=[arguments["region"]])
+        self.table = table = read_with_names(arguments["table"], [arguments["region"]])
         graph = arguments["graph"]
         self.arguments = arguments | {"graph": None if graph is None else read_graph(graph)}
         region, time, count, exposure = (arguments[name] for name in ("region", "time", "count", "exposure"))

@@ -233,3 +233,8 @@ def test_an_edge_list_keeps_codes_that_are_one_number_apart(tmp_path):
     (tmp_path / "edges.csv").write_text("From,To\n1.1,1.2\n1.10,1.2\n")
     graph = read_graph(tmp_path / "edges.csv")
     assert (graph.regions, graph.edges.tolist()) == (("1.1", "1.10", "1.2"), [[0, 2], [1, 2]])
+
+
+def test_whole_codes_lose_their_thousands_marks(tmp_path):
+    (tmp_path / "edges.csv").write_text("from;to\n1 103;4 601\n")
+    assert read_graph(tmp_path / "edges.csv").regions == ("1103", "4601")
