@@ -21,6 +21,8 @@ PYMC_6 = int(version("pymc").split(".")[0]) >= 6
 
 # PyMC 6 draws from claimzoo's distributions through NumPy, as intended, and would warn of it each time.
 warnings.filterwarnings("ignore", "Numba will use object mode to run claimzoo_")
+# arviz-plots 1.3 calls a method that xarray has deprecated, which its users can do nothing about.
+warnings.filterwarnings("ignore", "Dataset.to_array is deprecated", FutureWarning, "arviz_plots")
 
 InferenceData: TypeAlias = Any
 """What the installed PyMC returns: `arviz.InferenceData` or `xarray.DataTree`."""
