@@ -100,15 +100,15 @@ def content(
         ),
     ]
     answer = [
-        _record_in_words(settings, posterior, observed.size),
         _price_in_words(priced, unlimited, _year_in_words(phase), cap),
+        _record_in_words(settings, posterior, observed.size),
     ]
     notes = []
     for table, what in ((priced, f"with {cap}"), (unlimited, "with no limit")):
         if unstable := int((~table["stable"]).sum()):
             notes.append(
-                f"Of the {len(table)} premium figures {what}, {unstable} rest on a few extreme simulated "
-                "years and would change with another seed. The tables mark them as not stable."
+                f"The tables mark {unstable} of the {len(table)} premium figures {what} as not stable. "
+                "Such a figure rests on a few extreme simulated years, and would change with another seed."
             )
     return Page("Storm damage by location", answer, pictures, summaries, notes=list(dict.fromkeys(notes)))
 
