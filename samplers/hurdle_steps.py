@@ -57,6 +57,7 @@ class _PartStep(ReportingStep):
 
     def start_chain(self, rng: np.random.Generator) -> None:
         self._state.part.require_unchanged_data()
+        self._state.pacing.reset()
         self.rng, self.tune, self._sweeps = rng, True, 0
 
     def step(self, point: Any) -> Any:
@@ -91,19 +92,17 @@ class _PartStep(ReportingStep):
         rng, state, fields, column = self.rng, self._state, self._fields(), self._state.column
         order = rng.permutation(fields.omega.size)
         if self._extra is None:
+            order = np.tile(order, state.rounds)
             sweeps.sweep_jumps(
-                rng,
-                state.jumps,
-                fields,
-                column,
-                state.moves,
-                np.tile(order, state.rounds),
-                state.repeats,
-                unmoved,
+                rng, state.jumps, fields, state.pacing.plan, column, state.moves, order, unmoved
             )
+            if self.tune:
+                state.pacing.tune(self._sweeps)
             return
         # A term of the user's depends on the indicators, and only PyTensor can evaluate it.
-        sweeps.sweep_jumps(rng, state.jumps, fields, column, state.moves, _NO_COVARIATES, 0, unmoved)
+        sweeps.sweep_jumps(
+            rng, state.jumps, fields, state.pacing.plan, column, state.moves, _NO_COVARIATES, unmoved
+        )
         name = state.part.gamma.name
         point[name] = point[name].copy()
         for covariate in order:

@@ -12,7 +12,8 @@ from ..distributions.normaliser import ising_normaliser
 from .kernels.fields import Fields, empty_column
 from .kernels.jumps import empty_jumps
 from .kernels.laplace import EMPTY, empty_approximations
-from .kernels.regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions
+from .kernels.regressions import BLOCK, INTERCEPT, LOG_SCALE, SCRATCH_ROWS, Regressions
+from .pacing import Pacing
 from .parameters import Parameter
 from .parts import Claim
 from .terms import Point
@@ -28,8 +29,8 @@ class PartState:
     ----------
     moves : (regions,)
         Proposals within its subset that each region gets in a sweep.
-    rounds, repeats : int
-        How often a sweep goes through the Ising fields, and how often it updates each in a row.
+    rounds : int
+        How often a sweep goes through the Ising fields.
     """
 
     def __init__(self, model: pm.Model, claim: Claim) -> None:
@@ -43,30 +44,30 @@ class PartState:
         table, omega = ising_normaliser(graph), self._omega
         self.fields = Fields(lattice_of(graph), table.knots, table.coefficients, omega.values, omega.prior)
         self.column = empty_column(regions)
-        self.model = self._regressions()
 
         rows = np.diff(design.start)
         region = np.repeat(np.arange(regions), rows)
+        is_count = part.name == "count"
+        events = np.bincount(region, part.response > is_count, regions)
+        self.model = self._regressions(is_count, events)
         mean = (np.bincount(region, part.response, regions) + 0.5) / (rows + 1)
-        if self.model.is_count:
+        if is_count:
             usual_offset = np.bincount(region, part.offset, regions) / np.maximum(rows, 1)
             self._rough_intercept = np.log(np.maximum(mean - 1, 0.1)) - usual_offset
         else:
             self._rough_intercept = np.log(mean / (1 - mean))
         # A thin region's posterior is skewed: it needs heavier tails, and more tries.
-        events = np.bincount(region, part.response > self.model.is_count, regions)
         thin = np.minimum(events, rows - events) < _THIN
-        self.moves = np.where(thin, 2 if self.model.is_count else 3, 1)
+        self.moves = np.where(thin, 3, 1)
         # An odd number of slots spreads the subsets out when they do not all fit.
         affordable = max(_CACHE_BYTES // (8 * regions * (covariates + 3) ** 2), 2 * covariates) | 1
         cache = empty_approximations(regions, covariates + 2, min(affordable, 2**covariates))
-        self.jumps = empty_jumps(self.model, cache, np.where(thin, 4, 12))
+        self.jumps = empty_jumps(self.model, cache, np.where(thin, 6 if is_count else 4, 12))
         # On a small map, rounds of the fields cost little beside a pass over the data.
         self.rounds = int(
             np.clip(rows.sum() / (10 * covariates * regions**1.5), np.clip(200 // regions, 1, 4), 16)
         )
-        # The count part's fields are weakly informed, and need longer to cross between order and disorder.
-        self.repeats = max(12 // self.rounds, 1) if self.model.is_count else 1
+        self.pacing = Pacing(self.fields, self.rounds, rows.mean())
 
     def read(self, point: Point) -> bool:
         """Load a point, and return whether all is as the kernels left it."""
@@ -97,8 +98,8 @@ class PartState:
         included, placeholders = model.gamma & model.usable, rng.standard_normal(model.gamma.shape)
         point[self.part.slab.name] = np.where(included, model.parameters[:, :INTERCEPT], placeholders)
 
-    def _regressions(self) -> Regressions:
-        part, design, is_count = self.part, self.part.design, self.part.name == "count"
+    def _regressions(self, is_count: bool, events: np.ndarray) -> Regressions:
+        part, design = self.part, self.part.design
         regions, covariates = design.usable.shape
         projection = np.zeros((regions, covariates + 2))
         for k, (first, end) in enumerate(pairwise(design.start)):
@@ -111,6 +112,8 @@ class PartState:
             design.start,
             design.usable,
             design.correlation,
+            events.astype(float),
+            is_count & (events < np.minimum(_THIN, np.diff(design.start) / 2)),
             projection,
             counts,
             offset=np.array(part.offset, float),
@@ -119,5 +122,5 @@ class PartState:
             parameters=np.zeros_like(projection),
             intercept_prior=self._intercept.prior,
             scale_prior=self._scale.prior,
-            block=np.zeros((6, BLOCK)),
+            block=np.zeros((SCRATCH_ROWS, BLOCK)),
         )

@@ -13,6 +13,7 @@ from ...distributions.jit import routine
 from ...distributions.lattice import Lattice, disagreement, draw_clusters, neighbour_pull
 from .densities import HELD, Prior, log_density, log_prior, slice_step
 from .jumps import JUMPS_MADE, JUMPS_TRIED, Jumps, odds_correction
+from .vector_math import exp
 
 
 class Fields(NamedTuple):
@@ -48,6 +49,11 @@ def heads(rng: Generator, log_odds: float) -> bool:
     return rng.random() * (1 + np.exp(-log_odds)) < 1
 
 
+@routine(forceinline=True)
+def _accepts(rng: Generator, gain: float) -> bool:
+    return gain >= 0 or (gain > -700 and rng.random() < exp(gain))
+
+
 @routine(inline="always")
 def _correction(column: Column, jumps: Jumps, site: int, covariate: int) -> float:
     if np.isnan(column.correction[site]):
@@ -59,16 +65,22 @@ def _correction(column: Column, jumps: Jumps, site: int, covariate: int) -> floa
 def sweep_sites(
     rng: Generator, lattice: Lattice, omega: float, column: Column, jumps: Jumps | None, covariate: int
 ) -> None:
-    """Single-site Gibbs sampling of the field (section A.2). Without `jumps`, the log-odds are exact."""
+    """Update each site in turn: by Metropolis, which moves faster, or without `jumps` by Gibbs (section A.2).
+
+    Without `jumps`, the log-odds must be exact.
+    """
     spins = column.spins
     for site in range(spins.size):
         direction = 1 - 2 * spins[site]
-        flips = heads(rng, direction * (column.log_odds[site] + omega * neighbour_pull(lattice, spins, site)))
-        if jumps is not None:  # noqa: SIM102 (Numba drops the branch only if it tests None alone)
-            if flips:
-                flips = rng.random() < np.exp(direction * _correction(column, jumps, site, covariate))
-                jumps.tally[JUMPS_TRIED] += jumps.model.usable[site, covariate]
-                jumps.tally[JUMPS_MADE] += jumps.model.usable[site, covariate] and flips
+        gain = direction * (column.log_odds[site] + omega * neighbour_pull(lattice, spins, site))
+        if jumps is None:
+            flips = heads(rng, gain)
+        else:
+            flips = _accepts(rng, gain)
+            if flips and jumps.model.usable[site, covariate]:
+                flips = _accepts(rng, direction * _correction(column, jumps, site, covariate))
+                jumps.tally[JUMPS_TRIED] += 1
+                jumps.tally[JUMPS_MADE] += flips
         spins[site] ^= flips
 
 
@@ -90,7 +102,7 @@ def sweep_clusters(
             gain[root[site]] += (1 - 2 * spins[site]) * _correction(column, jumps, site, covariate)
     for site in range(spins.size):
         if root[site] == site and flips[site]:
-            flips[site] = rng.random() < np.exp(gain[site])
+            flips[site] = _accepts(rng, gain[site])
         if flips[root[site]]:
             spins[site] = 1 - spins[site]
 
@@ -101,28 +113,44 @@ class _Coupling(NamedTuple):
     prior: Prior
     covariate: int
     disagreement: float
+    log_boost: np.ndarray
+    least_log_boost: float
+
+
+@routine
+def piece_of(knots: np.ndarray, omega: float) -> int:
+    piece, above = 0, knots.size - 1
+    while above - piece > 1:
+        middle = (piece + above) // 2
+        piece, above = (middle, above) if knots[middle] <= omega else (piece, middle)
+    return piece
 
 
 @log_density.register(_Coupling)
 @routine
 def _coupling(given: _Coupling, omega: float) -> float:
-    """The full conditional of omega (eq. 11)."""
+    """The full conditional of omega (eq. 11), times the boost unless that is empty."""
     if omega <= 0:
         return -np.inf
-    inside = min(omega, given.knots[-1])
-    piece, above = 0, given.knots.size - 1
-    while above - piece > 1:
-        middle = (piece + above) // 2
-        piece, above = (middle, above) if given.knots[middle] <= inside else (piece, middle)
-    normaliser = 0.0
+    piece, normaliser = piece_of(given.knots, omega), 0.0
+    along = min(omega, given.knots[-1]) - given.knots[piece]
     for power in range(given.coefficients.shape[1]):
-        normaliser = normaliser * (inside - given.knots[piece]) + given.coefficients[piece, power]
-    return log_prior(given.prior, given.covariate, omega) - omega * given.disagreement - normaliser
+        normaliser = normaliser * along + given.coefficients[piece, power]
+    exact = log_prior(given.prior, given.covariate, omega) - omega * given.disagreement - normaliser
+    return exact + (max(given.log_boost[piece], given.least_log_boost) if given.log_boost.size else 0.0)
 
 
 @routine
-def update_omega(rng: Generator, fields: Fields, covariate: int, spins: np.ndarray) -> None:
+def update_boosted_omega(
+    rng: Generator, fields: Fields, covariate: int, spins: np.ndarray, log_boost: np.ndarray, least: float
+) -> None:
+    """Update omega under a boost for each piece between the knots, of at least `least`. See `excursions`."""
     if fields.omega_prior.family != HELD:
-        apart = disagreement(fields.lattice, spins)
-        given = _Coupling(fields.knots, fields.coefficients, fields.omega_prior, covariate, apart)
+        apart, prior = disagreement(fields.lattice, spins), fields.omega_prior
+        given = _Coupling(fields.knots, fields.coefficients, prior, covariate, apart, log_boost, least)
         fields.omega[covariate] = slice_step(rng, given, fields.omega[covariate], 0.5)
+
+
+@routine(inline="always")
+def update_omega(rng: Generator, fields: Fields, covariate: int, spins: np.ndarray) -> None:
+    update_boosted_omega(rng, fields, covariate, spins, fields.knots[:0], 0.0)

@@ -1,8 +1,8 @@
 """Reversible jumps between subsets of covariates, guided by each subset's Laplace approximation.
 
-Write a region's parameters as mean + L'^-1 z, with the mean and Cholesky factor of its subset's
-approximation, and give the excluded entries of z a Student's t. A jump changes one indicator and keeps z
-(Green's automatic sampler). In these coordinates the posterior is
+Write a region's parameters, in the `coordinates`, as mean + L'^-1 z, with the mean and Cholesky factor of its
+subset's approximation, and give the excluded entries of z a Student's t. A jump changes one indicator and
+keeps z (Green's automatic sampler). In these coordinates the posterior is
 
     Ising(gamma) * t(z) * evidence(subset) * misfit(subset, z),
 
@@ -18,10 +18,10 @@ import numpy as np
 from numpy.random import Generator
 
 from ...distributions.jit import routine
-from .densities import HELD, Location, slice_step
-from .laplace import Approximations, lift, slot_of
+from .coordinates import to_coordinates, to_parameters
+from .laplace import Approximations, slot_of
 from .likelihood import log_likelihood
-from .regressions import INTERCEPT, Regressions, included, log_parameter_prior
+from .regressions import Regressions, included, log_parameter_prior
 from .triangular import copy, has, solve_upper, standardise
 
 JUMPS_TRIED, JUMPS_MADE, MOVES_TRIED, MOVES_MADE, TALLIES = range(5)
@@ -74,22 +74,24 @@ def _log_t(z: np.ndarray, subset: int, freedom: int) -> float:
     return included(subset, z.size) * constant - (freedom + 1) / 2 * np.log(product)
 
 
-@routine
-def place(cache: Approximations, region: int, subset: int, z: np.ndarray, out: np.ndarray) -> None:
-    """Fill `out` with the parameters that `z` stands for under `subset`."""
-    slot = slot_of(cache.subset, subset)
+@routine(forceinline=True)
+def place(jumps: Jumps, region: int, subset: int, z: np.ndarray, out: np.ndarray) -> float:
+    """Fill `out` with the parameters that `z` stands for under `subset`. Return the coordinates' Jacobian."""
+    cache, slot = jumps.cache, slot_of(jumps.cache.subset, subset)
     copy(z, out)
     solve_upper(cache.root[region, slot], subset, out)
     for i in range(z.size):
         out[i] += cache.mean[region, slot, i]
-    out[INTERCEPT] -= lift(subset, out)
+    return to_parameters(jumps.model, region, subset, out)
 
 
 @routine
 def _log_misfit(jumps: Jumps, region: int, subset: int, z: np.ndarray) -> float:
     model, parameters = jumps.model, jumps.scratch[0]
-    place(jumps.cache, region, subset, z, parameters)
-    exact = log_parameter_prior(model, region, subset, parameters) + log_likelihood(model, region, parameters)
+    exact = place(jumps, region, subset, z, parameters)
+    exact += log_parameter_prior(model, region, subset, parameters) + log_likelihood(
+        model, region, parameters
+    )
     misfit = (
         exact
         - jumps.cache.height[region, slot_of(jumps.cache.subset, subset)]
@@ -99,25 +101,30 @@ def _log_misfit(jumps: Jumps, region: int, subset: int, z: np.ndarray) -> float:
 
 
 @routine
-def move_within_subset(rng: Generator, jumps: Jumps, region: int, moves: int, unmoved: bool) -> None:
-    """Find a region's z, then propose it afresh and, every third time, by a random walk.
+def locate(jumps: Jumps, region: int, unmoved: bool) -> None:
+    """Find the entries of z that a region's parameters stand for.
 
     `unmoved` says that nothing has changed since the last sweep, whose misfit therefore still holds.
     """
-    model, cache, z, proposed = jumps.model, jumps.cache, jumps.z[region], jumps.scratch[1]
-    subset, freedom, parameters = jumps.subset[region], jumps.freedom[region], model.parameters[region]
-    if model.start[region] == model.start[region + 1]:
-        if model.intercept_prior.family != HELD:
-            alone = Location(model.intercept_prior, region, 0.0, 0.0)
-            parameters[INTERCEPT] = slice_step(rng, alone, parameters[INTERCEPT], 4.0)
-        return
+    cache, subset, parameters = jumps.cache, jumps.subset[region], jumps.model.parameters[region]
+    slot, point = slot_of(cache.subset, subset), jumps.scratch[1]
+    copy(parameters, point)
+    to_coordinates(jumps.model, region, point)
+    standardise(cache.root[region, slot], subset, cache.mean[region, slot], point, jumps.z[region])
+    if not unmoved:
+        cache.misfit[region, slot] = np.nan
+
+
+@routine
+def move_within_subset(rng: Generator, jumps: Jumps, region: int, moves: int) -> None:
+    """Draw the excluded entries of z, and propose the others afresh or, every third time, by a walk."""
+    cache, z, proposed = jumps.cache, jumps.z[region], jumps.scratch[1]
+    subset, freedom = jumps.subset[region], jumps.freedom[region]
     slot = slot_of(cache.subset, subset)
     for i in range(z.size):
-        z[i] = _draw_t(rng, freedom)
-    copy(parameters, proposed)
-    proposed[INTERCEPT] += lift(subset, parameters)
-    standardise(cache.root[region, slot], subset, cache.mean[region, slot], proposed, z)
-    current = cache.misfit[region, slot] if unmoved else np.nan
+        if not has(subset, i):
+            z[i] = _draw_t(rng, freedom)
+    current = cache.misfit[region, slot]
     if np.isnan(current):
         current = _log_misfit(jumps, region, subset, z)
     for move in range(moves if subset else 0):
@@ -139,13 +146,13 @@ def move_within_subset(rng: Generator, jumps: Jumps, region: int, moves: int, un
 
 
 @routine(inline="always")
-def approximate_log_odds(jumps: Jumps, region: int, covariate: int) -> float:
-    """Return the approximate log Bayes factor for including a covariate, or 0 if it is not usable."""
+def gain_in(table: np.ndarray, jumps: Jumps, region: int, covariate: int) -> float:
+    """Return what including a covariate adds to the evidence or the misfit, or 0 if it is not usable."""
     if not jumps.model.usable[region, covariate]:
         return 0.0
     cache, subset, bit = jumps.cache, jumps.subset[region], 1 << covariate
-    odds = cache.evidence[region, slot_of(cache.subset, subset | bit)]
-    return odds - cache.evidence[region, slot_of(cache.subset, subset & ~bit)]
+    odds = table[region, slot_of(cache.subset, subset | bit)]
+    return odds - table[region, slot_of(cache.subset, subset & ~bit)]
 
 
 @routine

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...distributions.jit import routine
+from .coordinates import pull_back, to_coordinates, to_parameters
 from .densities import log_prior
 from .likelihood import expand_likelihood
 from .regressions import (
     INTERCEPT,
     LOG_SCALE,
     Regressions,
+    has_data,
     included,
     log_scale_prior,
     log_slab,
@@ -37,7 +39,7 @@ class Approximations(NamedTuple):
     origin : (regions, size)
         A start for Newton's method, with no covariates and with the held parameters' values.
     subset : the subset in each slot, or EMPTY
-    mean, root : the mode (see `lift`), and the Cholesky factor of the precision
+    mean, root : the mode (see `coordinates`), and the Cholesky factor of the precision
     height : the log-posterior at the mode
     evidence : the approximate log marginal likelihood
     misfit : see `jumps`; NaN until it is needed
@@ -56,7 +58,7 @@ class Approximations(NamedTuple):
 
 def empty_approximations(regions: int, size: int, slots: int) -> Approximations:
     held = (regions, slots + 1)
-    arrays = map(np.zeros, [(*held, size), (*held, size, size), held, held, held, (2, size), (size, size)])
+    arrays = map(np.zeros, [(*held, size), (*held, size, size), held, held, held, (3, size), (size, size)])
     return Approximations(np.zeros((regions, size)), np.full(held, EMPTY), *arrays)
 
 
@@ -103,43 +105,6 @@ def _log_last_prior(model: Regressions, region: int, which: int, x: float) -> fl
 
 
 @routine
-def lift(subset: int, parameters: np.ndarray) -> float:
-    """Return what the approximations add to the intercept when sigma is sampled too.
-
-    Counts fix the mean rate, not its median, so the intercept falls along a curve as sigma grows: by
-    sigma^2 / 2 at first, and then by about sigma. Adding that back straightens the posterior. The
-    Jacobian is 1.
-    """
-    if subset >> (parameters.size - 2) != 3:
-        return 0.0
-    return np.sqrt(1 + np.exp(2 * parameters[LOG_SCALE])) - 1
-
-
-@routine
-def _expand_lifted(
-    model: Regressions,
-    region: int,
-    subset: int,
-    about: np.ndarray,
-    gradient: np.ndarray,
-    curvature: np.ndarray,
-) -> float:
-    """Do as `expand_posterior` does, in the coordinates of `lift`."""
-    lifted, root = about[INTERCEPT], 1 + lift(subset, about)
-    about[INTERCEPT] -= root - 1
-    height = expand_posterior(model, region, subset, about, gradient, curvature)
-    about[INTERCEPT] = lifted
-    slope = root - 1 / root
-    bend = slope * (1 + 1 / root**2)
-    mixed = slope * curvature[INTERCEPT, INTERCEPT] - 2 * curvature[LOG_SCALE, INTERCEPT]
-    curvature[LOG_SCALE, LOG_SCALE] += slope * mixed + bend * gradient[INTERCEPT]
-    gradient[LOG_SCALE] -= slope * gradient[INTERCEPT]
-    for i in range(about.size - 1):
-        curvature[LOG_SCALE, i] -= slope * curvature[INTERCEPT, i]
-    return height
-
-
-@routine
 def newton_step(subset: int, about: np.ndarray, gradient: np.ndarray, curvature: np.ndarray) -> float:
     """Turn `gradient` into the expansion's peak within `subset`, and `curvature` into its Cholesky factor.
 
@@ -161,13 +126,16 @@ def newton_step(subset: int, about: np.ndarray, gradient: np.ndarray, curvature:
 @routine(inline="always")
 def _climb(model: Regressions, cache: Approximations, region: int, subset: int, slot: int) -> None:
     """Fill a slot by Newton's method with step halving, from the start in `cache.vectors[0]`."""
-    trial, step, curvature = cache.vectors[0], cache.vectors[1], cache.matrix
+    trial, step, parameters, curvature = cache.vectors[0], cache.vectors[1], cache.vectors[2], cache.matrix
     mean, root = cache.mean[region, slot], cache.root[region, slot]
     best, failures = -np.inf, 0
     copy(cache.origin[region], mean)
-    mean[INTERCEPT] += lift(subset, mean)
+    to_coordinates(model, region, mean)
     for _ in range(60):
-        height = _expand_lifted(model, region, subset, trial, step, curvature)
+        copy(trial, parameters)
+        height = to_parameters(model, region, subset, parameters)
+        height += expand_posterior(model, region, subset, parameters, step, curvature)
+        pull_back(model, region, subset, parameters, step, curvature)
         length = newton_step(subset, trial, step, curvature)
         if not (height > best - _CLOSE_ENOUGH and length < np.inf):
             failures += 1
@@ -225,7 +193,7 @@ def provide(model: Regressions, cache: Approximations, subsets: np.ndarray, cova
     last, bit = cache.subset.shape[1] - 1, 1 << covariate
     for region in range(subsets.size):
         own, known = subsets[region], cache.subset[region]
-        if model.start[region] == model.start[region + 1]:
+        if not has_data(model, region):
             continue
         other = own ^ bit if model.usable[region, covariate] else own
         if known[slot_of(cache.subset, own)] == own and known[slot_of(cache.subset, other)] == other:
@@ -237,7 +205,7 @@ def provide(model: Regressions, cache: Approximations, subsets: np.ndarray, cova
             slot = slot_of(cache.subset, subset) if turn else last
             if known[slot] != subset:
                 copy(cache.origin[region], cache.vectors[0])
-                cache.vectors[0, INTERCEPT] += lift(subset, cache.vectors[0])
+                to_coordinates(model, region, cache.vectors[0])
                 if turn:
                     _start_from_full_model(cache, region, subset)
                 _climb(model, cache, region, subset, slot)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...distributions.jit import routine
-from .log_rates import expected_log_rates, marginal_derivatives, sum_given_residuals
+from .log_rates import aim, log_density_given, log_jacobian, marginal_derivatives
 from .logit import softplus_derivatives, sum_softplus
-from .regressions import BLOCK, LOG_SCALE, Regressions, predict, project, weighted_gram
+from .regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions, predict, project, weighted_gram
 
 
-@routine
+@routine(forceinline=True)
 def log_likelihood(model: Regressions, region: int, parameters: np.ndarray) -> float:
     """Return the exact log-likelihood, up to a constant. The count part's is given its residuals."""
     total, end = 0.0, model.start[region + 1]
@@ -16,11 +16,14 @@ def log_likelihood(model: Regressions, region: int, parameters: np.ndarray) -> f
         total += model.projection[region, i] * parameters[i]
     for first in range(model.start[region], end, BLOCK):
         if model.is_count:
-            expected, sigma = expected_log_rates(model, first, end, parameters), np.exp(parameters[LOG_SCALE])
-            total += sum_given_residuals(model.counts[first:end], model.residual[first:end], expected, sigma)
+            last, sigma = first + aim(model, first, end, parameters), np.exp(parameters[LOG_SCALE])
+            total += log_density_given(
+                model.counts[first:last], model.residual[first:last], sigma, model.block
+            )
+            total += log_jacobian(last - first, model.block)
         else:
             predictor = model.block[0, : min(BLOCK, end - first)]
-            predict(model.x, first, parameters, predictor)
+            predict(model.x, first, parameters, parameters[INTERCEPT], predictor)
             total -= sum_softplus(predictor)
     return total
 
@@ -47,14 +50,14 @@ def expand_likelihood(
     for first in range(model.start[region], end, BLOCK):
         rows = min(BLOCK, end - first)
         if model.is_count:
-            expected = expected_log_rates(model, first, end, about)
-            total += marginal_derivatives(model.counts[first:end], expected, np.exp(about[LOG_SCALE]), block)
+            aim(model, first, end, about)
+            total += marginal_derivatives(model.counts[first : first + rows], np.exp(about[LOG_SCALE]), block)
             project(model.x, first, subset, block[3, :rows], curvature[LOG_SCALE])
             for day in range(rows):
                 gradient[LOG_SCALE] += block[4, day]
                 curvature[LOG_SCALE, LOG_SCALE] += block[5, day]
         else:
-            predict(model.x, first, about, block[0, :rows])
+            predict(model.x, first, about, about[INTERCEPT], block[0, :rows])
             total -= sum_softplus(block[0, :rows])
             softplus_derivatives(block[0, :rows], block[1, :rows], block[2, :rows])
         project(model.x, first, subset, block[1, :rows], gradient)

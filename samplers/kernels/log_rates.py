@@ -8,104 +8,156 @@ sampling alone crawls. Write each log-rate as
 with the centre and spread of an approximation to its full conditional. The residuals are then nearly
 independent of the regression, and moves that hold them fixed mix almost as if the log-rates had been
 integrated out. It is a change of variables with a Jacobian, so the target stays exact.
+
+The arithmetic runs as several short loops over a block of days. In one long loop each operation waits for
+the last, which is much slower.
 """
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import zeta
 
 from ...distributions.jit import VECTORISE, kernel, routine
-from .regressions import BLOCK, LOG_SCALE, Regressions, predict
-from .vector_math import exp, in_loop, log, rough_exp, rough_log
+from .regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions, predict
+from .vector_math import exp, polynomial, rough_exp, rough_log, sum_of_logs
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _LOG_WEIGHTS = np.log(_WEIGHTS) + _NODES**2 / 2
 _T_SCALE = 1.6  # twice the squared scale of the proposal for a residual
+# Rows of the scratch space. Those from 1 to 5 belong to the caller.
+_EXPECTED, _CENTRE, _SHARE, _LOG_RATE, _RATE, _DENSITY, _TRIAL, _PEAK = 0, 6, 7, 8, 9, 10, 11, 12
+_LANES = 8
+# The even terms of log((exp(x) - 1) / x), which are exact to rounding up to this x.
+_SERIES_REACH = 2.0
+_SERIES = tuple(float((-1) ** (k + 1) * zeta(2 * k) / (k * (2 * np.pi) ** (2 * k))) for k in range(16, 0, -1))
 
 
-@in_loop
-def _log_likelihood(count: float, log_rate: float, factor: float) -> float:
-    """Return log(factor * rate^count / (exp(rate) - 1)). Eq. 1's factorial is left out."""
-    rate = exp(log_rate)
-    square = rate * rate
-    # log((exp(rate) - 1) / rate), by its series where the direct form would cancel.
-    series = rate / 2 + square * (1 / 24 - square * (1 / 2880 - square * (1 / 181440)))
-    small, nonzero = rate < 0.05, 1 - exp(-rate)
-    nonzero = 1.0 if small else nonzero
-    return (count - 1) * log_rate - (series if small else rate - log_rate) + log(factor / nonzero)
-
-
-@in_loop
-def _conditional(count: float, expected: float, variance: float) -> tuple[float, float]:
-    """Return the centre of a log-rate's approximate full conditional, and its spread as a share of sigma.
-
-    Taking the mean count to be 1 + c * rate, the mode is `top - w`, where w + log(w) = `x`.
-    """
-    top = expected + variance * (count - 1)
-    x = top + rough_log(variance * max(0.6, 1 - 1 / count))
-    softplus = max(x, 0.0) + rough_log(1 + rough_exp(-abs(x))) + 1e-300
-    w = softplus * (1 - softplus / (2 + softplus * (3 + softplus / 7)))
-    w = max(w * (1 + x - rough_log(w)) / (1 + w), 0.0)
-    shrink = 1 / (1 + w)
-    # The conditional leans to the left, so its mean lies below its mode.
-    return top - w - 0.4 * variance * w * shrink * shrink, np.sqrt(shrink)
-
-
-@in_loop
-def _log_joint(
-    count: float, log_rate: float, expected: float, precision: float, factor: float = 1.0
-) -> float:
-    return _log_likelihood(count, log_rate, factor) - precision * (log_rate - expected) ** 2 / 2
-
-
-@routine(inline="always")  # a routine that is called cannot return a view
-def expected_log_rates(model: Regressions, first: int, end: int, parameters: np.ndarray) -> np.ndarray:
-    """Return the expected log-rates of up to one block of days, in the first row of the scratch space."""
-    expected = model.block[0, : min(BLOCK, end - first)]
-    predict(model.x, first, parameters, expected)
-    offset = model.offset[first:end]
-    for day in range(expected.size):
-        expected[day] += offset[day]
-    return expected
+@routine(forceinline=True)
+def _padded(days: int) -> int:
+    """Round up to whole vectors, for loops within the scratch space: a loop's leftover turns are slow."""
+    return (days + _LANES - 1) // _LANES * _LANES
 
 
 @routine(fastmath=VECTORISE)
-def sum_given_residuals(
-    counts: np.ndarray, residual: np.ndarray, expected: np.ndarray, sigma: float
-) -> float:
-    """Return the log-density of the counts and their residuals."""
-    total, variance = 0.0, sigma * sigma
-    for day in range(expected.size):
-        centre, share = _conditional(counts[day], expected[day], variance)
-        total += _log_joint(
-            counts[day], centre + sigma * share * residual[day], expected[day], 1 / variance, share
-        )
+def _approximate_conditionals(counts: np.ndarray, sigma: float, block: np.ndarray) -> None:
+    """Find the centre of each log-rate's approximate full conditional, and its spread as a share of sigma.
+
+    Taking the mean count to be 1 + c * rate, the mode is `top - w`, where w + log(w) = x.
+    """
+    expected, centre, share, x = block[_EXPECTED], block[_CENTRE], block[_SHARE], block[_RATE]
+    variance, log_variance, days = sigma * sigma, 2 * np.log(sigma), _padded(counts.size)
+    for day in range(counts.size):
+        centre[day] = expected[day] + variance * (counts[day] - 1)
+        x[day] = centre[day] + log_variance - 1 / max(counts[day] - 0.5, 2.0)
+    for day in range(counts.size, days):
+        centre[day], x[day] = 0.0, 0.0
+    for day in range(days):
+        share[day] = rough_exp(-abs(x[day]))
+    for day in range(days):
+        softplus = max(x[day], 0.0) + rough_log(1 + share[day]) + 1e-300
+        share[day] = softplus * (1 - softplus / (2 + softplus * (3 + softplus * (1 / 7))))
+    for day in range(days):
+        w = share[day]
+        share[day] = max(w / (1 + w) * (1 + x[day] - rough_log(w)), 0.0)
+    for day in range(days):
+        w = share[day]
+        shrink = 1 / (1 + w)
+        # The conditional leans to the left, so its mean lies below its mode.
+        centre[day] -= w + 0.4 * variance * w * shrink * shrink
+        share[day] = np.sqrt(shrink)
+
+
+@routine(forceinline=True)
+def aim(model: Regressions, first: int, end: int, parameters: np.ndarray) -> int:
+    """Approximate the conditionals of up to one block of days, in the scratch space. Return how many days."""
+    days = min(BLOCK, end - first)
+    expected, offset = model.block[_EXPECTED, :days], model.offset[first:end]
+    predict(model.x, first, parameters, parameters[INTERCEPT], expected)
+    for day in range(days):
+        expected[day] += offset[day]
+    _approximate_conditionals(model.counts[first : first + days], np.exp(parameters[LOG_SCALE]), model.block)
+    return days
+
+
+@routine(fastmath=VECTORISE)
+def _place_log_rates(residual: np.ndarray, sigma: float, block: np.ndarray, out: np.ndarray) -> None:
+    centre, share = block[_CENTRE], block[_SHARE]
+    for day in range(residual.size):
+        out[day] = centre[day] + sigma * share[day] * residual[day]
+
+
+@routine(fastmath=VECTORISE)
+def log_density_given(counts: np.ndarray, residual: np.ndarray, sigma: float, block: np.ndarray) -> float:
+    """After `aim`, return the log-density of the counts and the log-rates that `residual` stands for.
+
+    Eq. 1's factorials and the normal's constant are left out. Each day's log-rate and log-density stay in
+    the scratch space.
+    """
+    expected, log_rate, rate, density = block[_EXPECTED], block[_LOG_RATE], block[_RATE], block[_DENSITY]
+    _place_log_rates(residual, sigma, block, log_rate)
+    for day in range(counts.size):
+        density[day] = (counts[day] - 1) * log_rate[day] - (
+            (log_rate[day] - expected[day]) * (1 / sigma)
+        ) ** 2 / 2
+    for day in range(counts.size, _padded(counts.size)):
+        log_rate[day], density[day] = -_SERIES_REACH, 0.0
+    beyond = 0.0
+    for day in range(_padded(counts.size)):
+        rate[day] = exp(log_rate[day])
+        beyond += rate[day] > _SERIES_REACH
+    # Less log((exp(rate) - 1) / rate).
+    for day in range(_padded(counts.size)):
+        square = rate[day] * rate[day]
+        series = rate[day] / 2 + square * polynomial(_SERIES, square)
+        density[day] -= 0.0 if rate[day] > _SERIES_REACH else series
+    for day in range(counts.size if beyond else 0):
+        if rate[day] > _SERIES_REACH:
+            density[day] -= rate[day] - log_rate[day] + np.log1p(-np.exp(-rate[day]))
+    total = 0.0
+    for day in range(counts.size):
+        total += density[day]
     return total
 
 
-@routine(fastmath=VECTORISE)
-def marginal_derivatives(counts: np.ndarray, expected: np.ndarray, sigma: float, block: np.ndarray) -> float:
-    """Integrate the log-rates out by quadrature, and return the log-likelihood. This shapes proposals only.
+@routine
+def log_jacobian(days: int, block: np.ndarray) -> float:
+    """After `aim`, return what turns that into the density of the residuals. Sigma cancels the normal's."""
+    return sum_of_logs(block[_SHARE, :days])
 
-    Rows 1 to 5 of `block` receive each day's slope in the expected log-rate, minus its second derivative in
-    that and minus the mixed one, then its slope and minus its second derivative in log sigma.
+
+@routine(fastmath=VECTORISE)
+def marginal_derivatives(counts: np.ndarray, sigma: float, block: np.ndarray) -> float:
+    """After `aim`, integrate the log-rates out by quadrature, and return the log-likelihood.
+
+    This shapes proposals only. Rows 1 to 5 of `block` receive each day's slope in the expected log-rate,
+    minus its second derivative in that and minus the mixed one, then its slope and minus its second
+    derivative in log sigma.
     """
-    total, variance = 0.0, sigma * sigma
-    for day in range(expected.size):
-        count, mean = counts[day], expected[day]
-        centre, share = _conditional(count, mean, variance)
-        peak = _log_joint(count, centre, mean, 1 / variance)
-        mass, first, second, third, fourth = 0.0, 0.0, 0.0, 0.0, 0.0
-        for node in range(_NODES.size):
-            log_rate = centre + sigma * share * _NODES[node]
-            weight = exp(_log_joint(count, log_rate, mean, 1 / variance) - peak + _LOG_WEIGHTS[node])
-            error = (log_rate - mean) / sigma
-            mass += weight
-            first += weight * error
-            second += weight * error**2
-            third += weight * error**3
-            fourth += weight * error**4
-        first, second, third, fourth = first / mass, second / mass, third / mass, fourth / mass
-        total += peak + log(mass * share)
+    expected, log_rate, density, peak = block[_EXPECTED], block[_LOG_RATE], block[_DENSITY], block[_PEAK]
+    node, days = block[_TRIAL, : counts.size], _padded(counts.size)
+    for turn in range(_NODES.size):
+        # From a middle node on, whose density is near each day's highest.
+        index = (turn + _NODES.size // 2) % _NODES.size
+        for day in range(counts.size):
+            node[day] = _NODES[index]
+        log_density_given(counts, node, sigma, block)
+        for day in range(0 if turn else days):
+            peak[day] = density[day]
+        for day in range(days):
+            density[day] = exp(density[day] - peak[day] + _LOG_WEIGHTS[index])
+            log_rate[day] = (log_rate[day] - expected[day]) * (1 / sigma)
+        for power in range(5):
+            moment = block[1 + power]
+            for day in range(days):
+                moment[day] = (moment[day] if turn else 0.0) + density[day]
+                density[day] *= log_rate[day]
+    total = log_jacobian(counts.size, block) + sum_of_logs(block[1, : counts.size])
+    variance = sigma * sigma
+    for day in range(counts.size):
+        mass = block[1, day]
+        first, second = block[2, day] / mass, block[3, day] / mass
+        third, fourth = block[4, day] / mass, block[5, day] / mass
+        total += peak[day]
         block[1, day] = first / sigma
         block[2, day] = max(1 - second + first * first, 0.0) / variance
         block[3, day] = (2 * first - third + first * second) / sigma
@@ -116,24 +168,26 @@ def marginal_derivatives(counts: np.ndarray, expected: np.ndarray, sigma: float,
 
 @routine(fastmath=VECTORISE)
 def _update_block(
-    counts: np.ndarray,
-    log_rate: np.ndarray,
-    expected: np.ndarray,
-    sigma: float,
-    place: np.ndarray,
-    level: np.ndarray,
+    counts: np.ndarray, log_rate: np.ndarray, sigma: float, residual: np.ndarray, block: np.ndarray
 ) -> float:
-    """Replace the uniforms in `place` by each day's next residual. Return the number accepted."""
-    accepted, variance = 0.0, sigma * sigma
-    for day in range(expected.size):
-        centre, share = _conditional(counts[day], expected[day], variance)
-        old = (log_rate[day] - centre) / (sigma * share)
-        new = (2 * place[day] - 1) * np.sqrt(_T_SCALE / (4 * place[day] * (1 - place[day])))
-        tails = (_T_SCALE + new * new) / (_T_SCALE + old * old)
-        gain = _log_joint(counts[day], centre + sigma * share * new, expected[day], 1 / variance)
-        gain -= _log_joint(counts[day], log_rate[day], expected[day], 1 / variance)
-        accept = level[day] < exp(gain) * tails * np.sqrt(tails)
-        place[day] = new if accept else old
+    """Draw each day's next residual, from the uniforms in rows 1 and 2. Return the number accepted."""
+    place, level, before, new = block[1], block[2], block[3], block[_TRIAL, : counts.size]
+    centre, share, density = block[_CENTRE], block[_SHARE], block[_DENSITY]
+    for day in range(counts.size):
+        residual[day] = (log_rate[day] - centre[day]) / (sigma * share[day])
+    log_density_given(counts, residual, sigma, block)
+    for day in range(counts.size):
+        before[day] = density[day]
+        new[day] = (2 * place[day] - 1) * np.sqrt(_T_SCALE / (4 * place[day] * (1 - place[day])))
+    log_density_given(counts, new, sigma, block)
+    for day in range(counts.size):
+        density[day] = exp(density[day] - before[day])
+    accepted = 0.0
+    for day in range(counts.size):
+        old, proposed = residual[day], new[day]
+        tails = (_T_SCALE + proposed * proposed) / (_T_SCALE + old * old)
+        accept = level[day] < density[day] * tails * np.sqrt(tails)
+        residual[day] = proposed if accept else old
         accepted += accept
     return accepted
 
@@ -144,27 +198,17 @@ def update_residuals(rng: Generator, model: Regressions, log_rate: np.ndarray) -
 
     The proposal is Student's t on 2 degrees of freedom: it outweighs every tail, and needs only square roots.
     """
-    accepted = 0.0
+    accepted, block = 0.0, model.block
     for region in range(model.gamma.shape[0]):
         end, sigma = model.start[region + 1], np.exp(model.parameters[region, LOG_SCALE])
         for first in range(model.start[region], end, BLOCK):
-            expected = expected_log_rates(model, first, end, model.parameters[region])
-            place, level = model.residual[first:end], model.block[1]
-            for day in range(expected.size):
-                place[day], level[day] = max(rng.random(), 2.0**-53), rng.random()
+            last = first + aim(model, first, end, model.parameters[region])
+            for day in range(last - first):
+                block[1, day], block[2, day] = max(rng.random(), 2.0**-53), rng.random()
             accepted += _update_block(
-                model.counts[first:end], log_rate[first:end], expected, sigma, place, level
+                model.counts[first:last], log_rate[first:last], sigma, model.residual[first:last], block
             )
     return accepted
-
-
-@routine(fastmath=VECTORISE)
-def _restore_block(
-    counts: np.ndarray, residual: np.ndarray, expected: np.ndarray, sigma: float, out: np.ndarray
-) -> None:
-    for day in range(expected.size):
-        centre, share = _conditional(counts[day], expected[day], sigma * sigma)
-        out[day] = centre + sigma * share * residual[day]
 
 
 @kernel
@@ -173,7 +217,5 @@ def restore_log_rates(model: Regressions, log_rate: np.ndarray) -> None:
     for region in range(model.gamma.shape[0]):
         end, sigma = model.start[region + 1], np.exp(model.parameters[region, LOG_SCALE])
         for first in range(model.start[region], end, BLOCK):
-            expected = expected_log_rates(model, first, end, model.parameters[region])
-            _restore_block(
-                model.counts[first:end], model.residual[first:end], expected, sigma, log_rate[first:end]
-            )
+            last = first + aim(model, first, end, model.parameters[region])
+            _place_log_rates(model.residual[first:last], sigma, model.block, log_rate[first:last])

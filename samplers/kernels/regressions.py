@@ -15,6 +15,7 @@ from .triangular import cholesky, has
 
 MOST_COVARIATES = 60
 BLOCK = 1000  # rows at a time: they stay in the fastest cache, and 2^1000 is still a float
+SCRATCH_ROWS = 13
 INTERCEPT, LOG_SCALE = -2, -1
 
 
@@ -27,11 +28,15 @@ class Regressions(NamedTuple):
         Region k has the rows from `start[k]` up to `start[k + 1]`.
     usable : (regions, covariates)
         An indicator that is not usable has no bearing on the likelihood.
+    information : (regions,)
+        Roughly, the precision that the data give a coefficient.
+    mostly_ones : (regions,)
+        Whether the count part rests on a few counts above 1 among many that are 1.
     projection : (regions, size)
         X'y in the occurrence part.
     counts, offset, residual : (rows,)
         Of the count part, and empty in the other. `residual` is explained in `log_rates`.
-    block : (6, BLOCK)
+    block : (SCRATCH_ROWS, BLOCK)
         Scratch space.
     """
 
@@ -40,6 +45,8 @@ class Regressions(NamedTuple):
     start: np.ndarray
     usable: np.ndarray
     correlation: np.ndarray
+    information: np.ndarray
+    mostly_ones: np.ndarray
     projection: np.ndarray
     counts: np.ndarray
     offset: np.ndarray
@@ -49,6 +56,11 @@ class Regressions(NamedTuple):
     intercept_prior: Prior
     scale_prior: Prior
     block: np.ndarray
+
+
+@routine(forceinline=True)
+def has_data(model: Regressions, region: int) -> bool:
+    return model.start[region] < model.start[region + 1]
 
 
 @routine
@@ -63,7 +75,7 @@ def subset_of(model: Regressions, region: int) -> int:
     return subset
 
 
-@routine
+@routine(forceinline=True)
 def included(subset: int, covariates: int) -> int:
     total = 0
     for j in range(covariates):
@@ -72,9 +84,8 @@ def included(subset: int, covariates: int) -> int:
 
 
 @routine(fastmath=VECTORISE)
-def predict(x: np.ndarray, first: int, parameters: np.ndarray, out: np.ndarray) -> None:
+def predict(x: np.ndarray, first: int, parameters: np.ndarray, intercept: float, out: np.ndarray) -> None:
     """Fill `out` with the linear predictor of the rows from `first` on."""
-    intercept = parameters[INTERCEPT]
     for row in range(out.size):
         out[row] = intercept
     for j in range(x.shape[0]):
@@ -135,7 +146,7 @@ def log_slab_constant(correlation: np.ndarray, subset: int, scratch: np.ndarray)
     return cholesky(correlation, subset, scratch, 0.0)
 
 
-@routine
+@routine(forceinline=True)
 def log_parameter_prior(model: Regressions, region: int, subset: int, parameters: np.ndarray) -> float:
     """Return the whole prior's log-density, less `log_slab_constant`."""
     total = log_slab(model.correlation[region], subset, parameters)

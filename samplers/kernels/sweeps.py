@@ -4,10 +4,14 @@ import numpy as np
 from numpy.random import Generator
 
 from ...distributions.jit import kernel, routine
-from .fields import Column, Fields, sweep_clusters, sweep_sites, update_omega
-from .jumps import Jumps, approximate_log_odds, move_within_subset, odds_correction, place
+from .densities import HELD, Location, slice_step
+from .excursions import Excursions, choose_field, log_boost_without, record_visit
+from .fields import Column, Fields, sweep_clusters, sweep_sites, update_boosted_omega, update_omega
+from .jumps import Jumps, gain_in, locate, move_within_subset, odds_correction, place
 from .laplace import provide
-from .regressions import subset_of
+from .regressions import INTERCEPT, Regressions, has_data, subset_of
+
+_CLUSTER_SHARE = 0.25  # of an excursion's updates: single sites move omega as far, for less
 
 
 @kernel
@@ -15,39 +19,78 @@ def sweep_jumps(
     rng: Generator,
     jumps: Jumps,
     fields: Fields,
+    plan: Excursions,
     column: Column,
     moves: np.ndarray,
     order: np.ndarray,
-    repeats: int,
     unmoved: bool,
 ) -> None:
     """Move each region within its subset, then update the field and omega of each covariate in `order`.
 
-    Each update is made `repeats` times, and covariates may recur. Both are cheap: a region's data are read
-    once for each subset that it tries.
+    Covariates may recur, and unless there are none an excursion follows. Both are cheap: until its z moves,
+    a region's data are read once for each subset that it tries.
     """
-    for region in range(moves.size):
-        jumps.subset[region] = subset_of(jumps.model, region)
+    _move_empty_regions(rng, jumps.model)
+    _find_subsets(jumps)
     provide(jumps.model, jumps.cache, jumps.subset, np.int64(0))
-    for region in range(moves.size):
-        move_within_subset(rng, jumps, region, moves[region], unmoved)
-    for covariate in order:
+    _locate_all(jumps, unmoved)
+    _move_all(rng, jumps, moves, np.bool_(False))
+    # One loop for both kinds of update, so that what it calls is compiled once.
+    updates, counted, wanted = 0, 0, order.size + int(plan.effort.sum()) if order.size else 0
+    while counted < wanted:
+        extra = updates >= order.size
+        covariate = choose_field(rng, plan.effort) if extra else order[updates]
         provide(jumps.model, jumps.cache, jumps.subset, covariate)
         _load(jumps, column, covariate)
-        for _ in range(repeats):
+        if not extra or rng.random() < _CLUSTER_SHARE:
             sweep_clusters(rng, fields.lattice, fields.omega[covariate], column, jumps, covariate)
-            sweep_sites(rng, fields.lattice, fields.omega[covariate], column, jumps, covariate)
-            update_omega(rng, fields, covariate, column.spins)
+        sweep_sites(rng, fields.lattice, fields.omega[covariate], column, jumps, covariate)
         _store(jumps, column.spins, covariate)
+        log_boost = plan.log_boost[covariate, : plan.log_boost.shape[1] if extra else 0]
+        others = log_boost_without(fields, plan, covariate)
+        update_boosted_omega(rng, fields, covariate, column.spins, log_boost, others)
+        chance = np.exp(-log_boost_without(fields, plan, np.int64(-1))) if extra else 1.0
+        record_visit(fields, plan, chance)
+        updates, counted = updates + 1, counted + (rng.random() < chance)
+        if extra and rng.random() < plan.refresh:
+            _move_all(rng, jumps, moves, extra)
     _place_all(jumps)
+
+
+@routine
+def _move_empty_regions(rng: Generator, model: Regressions) -> None:
+    for region in range(0 if model.intercept_prior.family == HELD else len(model.gamma)):
+        if not has_data(model, region):
+            alone, parameters = Location(model.intercept_prior, region, 0.0, 0.0), model.parameters[region]
+            parameters[INTERCEPT] = slice_step(rng, alone, parameters[INTERCEPT], 4.0)
+
+
+@routine
+def _find_subsets(jumps: Jumps) -> None:
+    for region in range(jumps.subset.size):
+        jumps.subset[region] = subset_of(jumps.model, region)
+
+
+@routine
+def _locate_all(jumps: Jumps, unmoved: bool) -> None:
+    for region in range(jumps.subset.size):
+        if has_data(jumps.model, region):
+            locate(jumps, region, unmoved)
+
+
+@routine
+def _move_all(rng: Generator, jumps: Jumps, moves: np.ndarray, once: bool) -> None:
+    for region in range(moves.size):
+        if has_data(jumps.model, region):
+            move_within_subset(rng, jumps, region, 1 if once else moves[region])
 
 
 @routine
 def _load(jumps: Jumps, column: Column, covariate: int) -> None:
     for region in range(column.spins.size):
         column.spins[region] = jumps.model.gamma[region, covariate]
-        column.log_odds[region] = approximate_log_odds(jumps, region, covariate)
-        column.correction[region] = np.nan
+        column.log_odds[region] = gain_in(jumps.cache.evidence, jumps, region, covariate)
+        column.correction[region] = gain_in(jumps.cache.misfit, jumps, region, covariate)
 
 
 @routine
@@ -60,10 +103,9 @@ def _store(jumps: Jumps, spins: np.ndarray, covariate: int) -> None:
 
 @routine
 def _place_all(jumps: Jumps) -> None:
-    model = jumps.model
     for region in range(jumps.subset.size):
-        if model.start[region] < model.start[region + 1]:
-            place(jumps.cache, region, jumps.subset[region], jumps.z[region], model.parameters[region])
+        if has_data(jumps.model, region):
+            place(jumps, region, jumps.subset[region], jumps.z[region], jumps.model.parameters[region])
 
 
 @kernel

@@ -10,14 +10,13 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from ...distributions.jit import routine
+from ...distributions.jit import VECTORISE, routine
 
 _LOG_2 = math.log(2)
 _LOG_2_HIGH = 0.693145751953125  # so few bits that its multiples are exact
 _LOG_2_LOW = 1.4286068203094173e-06
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
 _ROUGH_EXP_SERIES = _EXP_SERIES[-4:]
-_ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
 _ROUGH_LOG_SERIES = (-0.2258, 0.3512, -0.5017, 0.9998)  # least squares for log(1 + x) / x
 _ROOT_HALF_BITS = int(np.array(math.sqrt(0.5)).view(np.int64))
 
@@ -29,12 +28,12 @@ def _bitcast(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 _as_float: Any = intrinsic(lambda _, bits: (types.float64(types.int64), _bitcast))
 _as_bits: Any = intrinsic(lambda _, value: (types.int64(types.float64), _bitcast))
 
-in_loop = routine(fastmath={"contract"}, forceinline=True)
+_in_loop = routine(fastmath={"contract"}, forceinline=True)
 """A function of numbers that is compiled into the loop that calls it."""
 
 
-@in_loop
-def _polynomial(coefficients: Any, x: float) -> float:
+@_in_loop
+def polynomial(coefficients: Any, x: float) -> float:
     """Evaluate the even and the odd powers side by side, which halves the wait. The length must be even."""
     odd, even, square = coefficients[0], coefficients[1], x * x
     for index in range(2, len(coefficients), 2):
@@ -42,15 +41,15 @@ def _polynomial(coefficients: Any, x: float) -> float:
     return odd * x + even
 
 
-@in_loop
+@_in_loop
 def _exp(x: float, series: Any) -> float:
     x = min(max(x, -700.0), 700.0)
     doublings = np.floor(x * (1 / _LOG_2) + 0.5)
     rest = x - doublings * _LOG_2_HIGH - doublings * _LOG_2_LOW
-    return _polynomial(series, rest) * _as_float((np.int64(np.int32(doublings)) + 1023) << 52)
+    return polynomial(series, rest) * _as_float((np.int64(np.int32(doublings)) + 1023) << 52)
 
 
-@in_loop
+@_in_loop
 def _split(x: float) -> tuple[float, float]:
     """Return m between root 1/2 and root 2, and log(x / m)."""
     bits = _as_bits(x)
@@ -58,28 +57,31 @@ def _split(x: float) -> tuple[float, float]:
     return _as_float(bits - (exponent << 52)), np.int32(exponent) * _LOG_2
 
 
-@in_loop
+@_in_loop
 def exp(x: float) -> float:
     """Return exp(x), with x held within -700 and 700."""
     return _exp(x, _EXP_SERIES)
 
 
-@in_loop
-def log(x: float) -> float:
-    """Return log(x) for a positive, finite x."""
-    mantissa, whole = _split(x)
-    ratio = (mantissa - 1) / (mantissa + 1)
-    return _polynomial(_ATANH_SERIES, ratio * ratio) * ratio + whole
+@routine(fastmath=VECTORISE)
+def sum_of_logs(values: np.ndarray) -> float:
+    """Return the sum of the logarithms of up to 2,000 positive numbers, by taking only one."""
+    total, product = 0.0, 1.0
+    for index in range(values.size):
+        mantissa, whole = _split(values[index])
+        total += whole
+        product *= mantissa
+    return total + np.log(product)
 
 
-@in_loop
+@_in_loop
 def rough_exp(x: float) -> float:
     """Return exp(x) to three digits, which is enough for a proposal."""
     return _exp(x, _ROUGH_EXP_SERIES)
 
 
-@in_loop
+@_in_loop
 def rough_log(x: float) -> float:
     """Return log(x) to three decimals, which is enough for a proposal."""
     mantissa, whole = _split(x)
-    return _polynomial(_ROUGH_LOG_SERIES, mantissa - 1) * (mantissa - 1) + whole
+    return polynomial(_ROUGH_LOG_SERIES, mantissa - 1) * (mantissa - 1) + whole

@@ -8,9 +8,9 @@ import pytest
 
 from claimzoo.distributions.vague import RootInverseGamma, VagueNormal
 from claimzoo.samplers import parameters
-from claimzoo.samplers.kernels import vector_math
+from claimzoo.samplers.kernels import log_rates, vector_math
 from claimzoo.samplers.kernels.densities import log_prior
-from claimzoo.samplers.kernels.log_rates import _log_likelihood
+from claimzoo.samplers.kernels.regressions import BLOCK, SCRATCH_ROWS
 
 ARGUMENTS = {
     pm.Normal: {"mu": 0.3, "sigma": 2},
@@ -36,7 +36,12 @@ ARGUMENTS = {
 
 @numba.njit
 def elementary(x):
-    return vector_math.exp(x), vector_math.log(np.exp(x)), _log_likelihood(3.0, x / 50, 1.0)
+    return vector_math.exp(x), vector_math.sum_of_logs(np.exp(x * np.ones(BLOCK)))
+
+
+@numba.njit
+def call_log_density_given(counts, residual, sigma, block):
+    return log_rates.log_density_given(counts, residual, sigma, block)
 
 
 @numba.njit
@@ -46,13 +51,19 @@ def call_log_prior(prior, element, x):
 
 def test_inlined_functions_are_exact_to_rounding():
     x = np.concatenate([np.linspace(-699, 699, 2001), np.linspace(-1, 1, 201)])
-    exp, log, likelihood = np.array([elementary(value) for value in x]).T
+    exp, logs = np.array([elementary(value) for value in x]).T
     np.testing.assert_allclose(exp, np.exp(x), rtol=1e-15)
-    np.testing.assert_allclose(log, x, rtol=1e-15, atol=3e-16)
-    rate = np.exp(x / 50)
-    np.testing.assert_allclose(
-        likelihood, 3 * x / 50 - rate - np.log(-np.expm1(-rate)), rtol=1e-14, atol=1e-14
-    )
+    np.testing.assert_allclose(logs / BLOCK, x, rtol=1e-13, atol=3e-16)
+
+
+def test_the_counts_density_is_exact_to_rounding_on_both_sides_of_its_series():
+    log_rate = np.concatenate([np.linspace(-14, 14, 700), np.linspace(0.5, 0.9, 203)])
+    block, rate = np.zeros((SCRATCH_ROWS, BLOCK)), np.exp(log_rate)
+    block[log_rates._SHARE] = 1
+    total = call_log_density_given(np.full(rate.size, 3.0), log_rate / 2, 2.0, block)
+    exact = 3 * log_rate - rate - np.log(-np.expm1(-rate)) - log_rate**2 / 8
+    np.testing.assert_allclose(block[log_rates._DENSITY, : rate.size], exact, rtol=1e-14, atol=1e-14)
+    assert total == pytest.approx(exact.sum(), rel=1e-13)
 
 
 @pytest.mark.parametrize("distribution", parameters._FAMILIES, ids=lambda family: family.__name__)

@@ -195,6 +195,9 @@ RIGHT = {
         samplers.ReversibleJump, sweeps, sabotage=_iwls_alone, proposal="iwls"
     ),
     "CollapsedGibbs": lambda sweeps: part_scores(samplers.CollapsedGibbs, sweeps),
+    "CollapsedGibbs, excursions": lambda sweeps: part_scores(
+        samplers.CollapsedGibbs, sweeps, sabotage=_long_excursions
+    ),
     "CollapsedGibbs, centred": lambda sweeps: part_scores(samplers.CollapsedGibbs, sweeps, moves="centred"),
     "IsingGibbs and IsingCoupling": ising_scores,
 }
@@ -210,3 +213,10 @@ BROKEN = {
 def _iwls_alone(step, point):
     """Every sweep here is a chain's first, which would always get the default moves too. Give them to few."""
     step._sweeps = int(step.rng.integers(10))
+
+
+def _long_excursions(step, point):
+    """An untuned chain makes none. Boost one omega's high values and the other's low ones."""
+    plan, starts = step._state.pacing.plan, step._state.fields.knots[:-1]
+    plan.effort[:], plan.log_boost[:] = [2.0, 1.0], [2.0 * (starts > 1.2), 1.5 * (starts < 0.6)]
+    step._state.model.information[:] = 2.0

@@ -1,0 +1,36 @@
+"""The plan that tuning makes for the excursions."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from claimzoo import data, samplers
+from claimzoo.distributions.lattice import lattice_of
+from claimzoo.samplers.kernels.fields import Fields
+from claimzoo.samplers.pacing import Pacing
+
+
+@pytest.fixture(scope="module")
+def tuned():
+    """The plan after visits to one narrow mode by the first field, and to two far modes by the second."""
+    graph = data.Graph.from_edges([(f"r{k}", f"r{k + 1}") for k in range(400)])
+    table = samplers.ising_normaliser(graph)
+    pacing = Pacing(Fields(lattice_of(graph), table.knots, table.coefficients, np.zeros(2), None), 1, 100)
+    low, high = (np.diff(stats.norm(centre, 0.1).cdf(table.knots)) for centre in (0.3, 1.8))
+    pacing.plan.visits[:] = low, low + high
+    pacing.tune(100)
+    return pacing, table.knots
+
+
+def test_effort_goes_to_the_wide_field_and_the_boost_to_its_valley(tuned):
+    pacing, knots = tuned
+    peak, valley = np.searchsorted(knots, [0.3, 1.0]) - 1
+    assert pacing.plan.effort[1] > 10 * pacing.plan.effort[0]
+    assert pacing.plan.log_boost[1, valley] > 3 > 0.5 > pacing.plan.log_boost[1, peak] >= 0
+
+
+def test_a_new_chain_starts_without_a_plan(tuned):
+    pacing, _ = tuned
+    pacing.reset()
+    assert not pacing.plan.effort.any()
+    assert not pacing.plan.log_boost.any()
