@@ -10,9 +10,9 @@ from pymc.distributions.distribution import Discrete
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
-from ..data.columns import match_labels
 from ..data.errors import InputError
 from ..data.graph import Graph
+from .graph_argument import require_graph, require_graph_order
 from .lattice import draw_field
 from .normaliser import ising_normaliser
 from .tensor import pt
@@ -77,12 +77,9 @@ class Ising(Discrete):
         # The steps live a layer above. Loading them here is what lets a plain `pm.sample()` find them
         # when the user has imported nothing but this distribution.
         importlib.import_module("..samplers", __package__)
-        model, dims = pm.modelcontext(None), kwargs.get("dims")
-        labels = model.coords.get(dims if isinstance(dims, str) or not dims else dims[0])
-        if labels is not None and isinstance(graph, Graph):
-            found = match_labels(labels, graph.regions)
-            if sorted(found) == list(range(len(graph))) and np.any(np.diff(found) < 0):
-                raise InputError(f"The coordinates of {name} must be in the order of graph.regions.")
+        require_graph("Ising", graph)
+        require_graph_order(name, graph, kwargs.get("dims"), axis=0)
+        model = pm.modelcontext(None)
         if kwargs.get("observed") is None:
             for parent in ancestors([pt.as_tensor_variable(omega)], blockers=model.basic_RVs):
                 if parent in model.free_RVs and model.rvs_to_values[parent] in model.continuous_value_vars:
@@ -91,8 +88,7 @@ class Ising(Discrete):
 
     @classmethod
     def dist(cls, omega: Any, graph: Graph, *, shape: Any = None, **kwargs: Any) -> Any:
-        if not isinstance(graph, Graph):
-            raise InputError(f"Ising needs a Graph, as data.read_graph returns, not {type(graph).__name__}.")
+        require_graph("Ising", graph)
         omega = pt.as_tensor_variable(omega).astype("float64")
         if shape is not None:
             shape = tuple(shape) if isinstance(shape, tuple | list) else (shape,)

@@ -91,18 +91,14 @@ class _PartStep(ReportingStep):
     def _jump(self, point: dict[str, np.ndarray], unmoved: bool = False) -> None:
         rng, state, fields, column = self.rng, self._state, self._fields(), self._state.column
         order = rng.permutation(fields.omega.size)
+        compiled = np.tile(order, state.rounds) if self._extra is None else _NO_COVARIATES
+        plan = state.pacing.plan
+        sweeps.sweep_jumps(rng, state.jumps, fields, plan, column, state.moves, compiled, unmoved)
         if self._extra is None:
-            order = np.tile(order, state.rounds)
-            sweeps.sweep_jumps(
-                rng, state.jumps, fields, state.pacing.plan, column, state.moves, order, unmoved
-            )
             if self.tune:
                 state.pacing.tune(self._sweeps)
             return
         # A term of the user's depends on the indicators, and only PyTensor can evaluate it.
-        sweeps.sweep_jumps(
-            rng, state.jumps, fields, state.pacing.plan, column, state.moves, _NO_COVARIATES, unmoved
-        )
         name = state.part.gamma.name
         point[name] = point[name].copy()
         for covariate in order:

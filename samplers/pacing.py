@@ -12,7 +12,7 @@ from .kernels.excursions import Excursions
 from .kernels.fields import Fields
 
 _SETTLED, _EVERY = 30, 10  # sweeps
-_UPDATES_PER_VARIANCE = 1.25
+_UPDATES_PER_VARIANCE = 0.75
 _MOST_UPDATES = 64
 _WIDE = 10.0  # the variance from which valleys are filled up to the highest peak
 _MOST_BOOST = 30.0

@@ -9,6 +9,7 @@ import numpy as np
 import pymc as pm
 from pymc.sampling.mcmc import assign_step_methods
 
+from ..data.arguments import check_whole
 from ..data.errors import ConvergenceWarning, InputError
 from ..data.stack import InferenceData, from_groups, get_groups, nutpie_arguments
 from .chains import sample_chains
@@ -100,10 +101,10 @@ def sample(
     if not isinstance(model, pm.Model):
         raise InputError(f"sample needs a PyMC model, as `build` returns, not {type(model).__name__}.")
     plan = vars(model).get("claimzoo_plan", Plan())
-    draws = _whole("draws", draws, plan.draws, least=1)
-    tune = _whole("tune", tune, plan.tune, least=0)
-    chains = _whole("chains", chains, plan.chains, least=1)
-    cores = min(chains, _whole("cores", cores, _usable_cores(), least=1))
+    draws = check_whole("draws", plan.draws if draws is None else draws)
+    tune = check_whole("tune", plan.tune if tune is None else tune, least=0)
+    chains = check_whole("chains", plan.chains if chains is None else chains)
+    cores = min(chains, check_whole("cores", _usable_cores() if cores is None else cores))
     if executor is not None:
         cores = 1
     if not keep_latent:
@@ -126,14 +127,6 @@ def sample(
     if problems := convergence_problems(idata):
         warnings.warn(" ".join(["Do not rely on this fit yet.", *problems]), ConvergenceWarning, stacklevel=2)
     return idata
-
-
-def _whole(name: str, value: int | None, default: int, *, least: int) -> int:
-    if value is None:
-        return default
-    if not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
-    return int(value)
 
 
 def _usable_cores() -> int:

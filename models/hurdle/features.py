@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...data.arguments import check_whole
 from ...data.errors import InputError, listing, suggestion
 from ...samplers.kernels.regressions import MOST_COVARIATES
 
@@ -45,14 +46,12 @@ class Features:
                 )
             if function not in _TRANSFORMS:
                 raise InputError(f'The transform of {name} must be "sqrt" or "log1p", not {function!r}.')
-        for argument, value in (("season", season), ("trend", trend)):
-            if not isinstance(value, int | np.integer) or value < 0:
-                raise InputError(f"{argument} must be a whole number from 0 up, not {value!r}.")
+        season, trend = check_whole("season", season, least=0), check_whole("trend", trend, least=0)
         if not 1 <= (total := len(names) + 2 * season + trend) <= MOST_COVARIATES or not names:
             raise InputError(
                 f"Name from 1 to {MOST_COVARIATES} covariates, season and trend included, not {total}."
             )
-        return cls(names, dict(transform), int(season), int(trend))
+        return cls(names, dict(transform), season, trend)
 
     def spanning(self, day: np.ndarray) -> "Features":
         return replace(self, span=[int(day.min().astype(int)), int(day.max().astype(int))])

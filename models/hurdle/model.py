@@ -20,11 +20,11 @@ from ..settings import record_settings
 from .designs import Designs, make_designs
 from .features import Features
 from .panel import Panel, read_panel
-from .priors import hurdle_priors
+from .priors import choose_priors
 
 _BY_REGION = ("region", "covariate")
 _LOGIT_SCALE = pm.math.constant(2.0, dtype="float64")  # eq. 4: unit information for a logit at even odds
-_PLAN = Plan(draws=1200, tune=200, latent=("log_rate", "slab_occurrence", "slab_count"))
+_PLAN = Plan(draws=1000, tune=200, latent=("log_rate", "slab_occurrence", "slab_count"))
 
 RECOMMENDED: Mapping[str, Any] = MappingProxyType(
     {"season": 1, "trend": 1, "clamp": True, "dependence": True}
@@ -107,7 +107,7 @@ def build(
     names = features.labels
     least = 3 * (len(names) + 1) if min_claim_days is None else min_claim_days
     designs = make_designs(panel, names, least, min_multi_claim_days)
-    prior = hurdle_priors(priors, panel, designs, smoothed=graph is not None)
+    prior = choose_priors(priors, panel, designs, smoothed=graph is not None)
     field = graph or Graph.from_edges([], regions=panel.regions)
     settings = {"region": region, "time": time, "count": count, "exposure": exposure, "derived": recipes}
     settings |= {"clamp": bool(clamp), "dependence": bool(dependence)}

@@ -15,7 +15,7 @@ OMEGA_MAX = 2.0
 _LEAST_FOR_FLAT_PRIORS = 2
 
 
-def hurdle_priors(given: PriorsArgument, panel: Panel, designs: Designs, smoothed: bool) -> Priors:
+def choose_priors(given: PriorsArgument, panel: Panel, designs: Designs, smoothed: bool) -> Priors:
     regions = len(panel.regions)
     days = np.bincount(panel.region, minlength=regions)
     log_exposure = np.log(panel.exposure)

@@ -89,9 +89,8 @@ def place(jumps: Jumps, region: int, subset: int, z: np.ndarray, out: np.ndarray
 def _log_misfit(jumps: Jumps, region: int, subset: int, z: np.ndarray) -> float:
     model, parameters = jumps.model, jumps.scratch[0]
     exact = place(jumps, region, subset, z, parameters)
-    exact += log_parameter_prior(model, region, subset, parameters) + log_likelihood(
-        model, region, parameters
-    )
+    exact += log_parameter_prior(model, region, subset, parameters)
+    exact += log_likelihood(model, region, parameters)
     misfit = (
         exact
         - jumps.cache.height[region, slot_of(jumps.cache.subset, subset)]

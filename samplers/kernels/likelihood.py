@@ -17,10 +17,9 @@ def log_likelihood(model: Regressions, region: int, parameters: np.ndarray) -> f
     for first in range(model.start[region], end, BLOCK):
         if model.is_count:
             last, sigma = first + aim(model, first, end, parameters), np.exp(parameters[LOG_SCALE])
-            total += log_density_given(
-                model.counts[first:last], model.residual[first:last], sigma, model.block
-            )
-            total += log_jacobian(last - first, model.block)
+            counts, residual = model.counts[first:last], model.residual[first:last]
+            total += log_density_given(counts, residual, sigma, model.block)
+            total += log_jacobian(counts.size, model.block)
         else:
             predictor = model.block[0, : min(BLOCK, end - first)]
             predict(model.x, first, parameters, parameters[INTERCEPT], predictor)

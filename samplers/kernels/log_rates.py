@@ -96,9 +96,8 @@ def log_density_given(counts: np.ndarray, residual: np.ndarray, sigma: float, bl
     expected, log_rate, rate, density = block[_EXPECTED], block[_LOG_RATE], block[_RATE], block[_DENSITY]
     _place_log_rates(residual, sigma, block, log_rate)
     for day in range(counts.size):
-        density[day] = (counts[day] - 1) * log_rate[day] - (
-            (log_rate[day] - expected[day]) * (1 / sigma)
-        ) ** 2 / 2
+        error = (log_rate[day] - expected[day]) * (1 / sigma)
+        density[day] = (counts[day] - 1) * log_rate[day] - error * error / 2
     for day in range(counts.size, _padded(counts.size)):
         log_rate[day], density[day] = -_SERIES_REACH, 0.0
     beyond = 0.0
