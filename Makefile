@@ -2,13 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test calibrate lint
+.PHONY: demo test test-slow notebooks calibrate lint
 
 demo: $(VENV)/.installed-examples
 	$(BIN)/claimzoo demo --out demo
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2 -m "slow and not notebook"
+
+notebooks: $(VENV)/.installed-test
+	$(BIN)/pytest -m notebook --durations 7
 
 calibrate: $(VENV)/.installed-test
 	$(BIN)/python benchmarks/calibrate.py

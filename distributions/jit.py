@@ -18,15 +18,30 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     compiled: Any = numba.njit(error_model="numpy", **options)(function)
     with contextlib.suppress(RuntimeError):  # raised when neither the package nor the home folder is writable
         compiled.enable_caching()
-    # Numba renews a cached kernel only when its own file changes, though the cache also holds all that
-    # the kernel calls. After an update that would mix old and new code in silence.
     with contextlib.suppress(AttributeError):
-        index = compiled._cache._cache_file
-        index._source_stamp = (
-            index._source_stamp,
-            _reachable_sources(Path(function.__code__.co_filename).parent),
-        )
+        cache = compiled._cache
+        cache._cache_file = _CheckedCacheFile(cache._cache_file, Path(function.__code__.co_filename).parent)
     return compiled
+
+
+class _CheckedCacheFile:
+    """Numba's cache of one function, closed against two ways of loading the wrong code in silence.
+
+    Numba renews an entry only when the function's own file changes, though the entry also holds all that it
+    calls. And it writes its index and a numbered entry one after the other, so concurrent processes can leave
+    the index pointing at the code of another signature, processor or version.
+    """
+
+    def __init__(self, file: Any, folder: Path) -> None:
+        file._source_stamp = self._stamp = (file._source_stamp, _reachable_sources(folder))
+        self._file, self.flush = file, file.flush
+
+    def save(self, key: Any, code: Any) -> None:
+        self._file.save(key, (self._stamp, key, code))
+
+    def load(self, key: Any) -> Any:
+        found = self._file.load(key)
+        return found[2] if found is not None and found[:2] == (self._stamp, key) else None
 
 
 def routine(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:

@@ -10,14 +10,11 @@ import xarray as xr
 
 from ...data import columns
 from ...data.derived import add_derived
-from ...data.errors import DataWarning, InputError, listing
+from ...data.errors import DataWarning, listing
+from ...data.observation import frequency
 from .designs import CountModel
 from .features import Features
 from .panel import complete_rows, read_days
-
-_FREQUENCIES = {"D": "D", "W": "W", "M": "M", "Q": "Q", "Y": "Y", "A": "Y"}
-_FREQUENCIES |= {word.upper(): word[0].upper() for word in ("day", "week", "month", "quarter", "year")}
-_FREQUENCIES |= {unit + end: unit for unit in "MQY" for end in "SE"}
 
 
 class ExtrapolationWarning(DataWarning):
@@ -67,9 +64,9 @@ def read_scenario(table: pd.DataFrame, fitted: xr.Dataset, settings: dict[str, A
 def periods_of(day: np.ndarray, freq: str | None) -> tuple[np.ndarray, pd.DatetimeIndex]:
     """Return each day's period, as a position among the first days of all the periods that occur."""
     name = "D" if freq is None else str(freq).upper()
-    if name not in _FREQUENCIES and not name.startswith(("W-", "Q-", "Y-")):
-        raise InputError(f'freq must be "D", "W", "M", "Q" or "Y", or anchored like "W-SAT"; got {freq!r}.')
-    position, periods = pd.DatetimeIndex(day).to_period(_FREQUENCIES.get(name, name)).factorize(sort=True)
+    if not name.startswith(("W-", "Q-", "Y-")):
+        name = frequency("Y" if name == "A" else freq or name, 'freq, unless anchored like "W-SAT",')
+    position, periods = pd.DatetimeIndex(day).to_period(name).factorize(sort=True)
     return position, periods.start_time
 
 

@@ -1,0 +1,65 @@
+"""The kernels' cache on disk, as separate processes see it."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from claimzoo.distributions import jit
+
+CALLEE = "from jit import routine\n@routine\ndef inner(x):\n    return x * {}\n"
+CALLER = "from jit import kernel\nfrom callee import inner\n@kernel\ndef outer(x):\n    return inner(x)\n"
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Install two kernel files, and return a function that calls them in a new process."""
+    (site := tmp_path / "site").mkdir()
+    shutil.copy(jit.__file__, site)
+    (site / "callee.py").write_text(CALLEE.format(2))
+    (site / "caller.py").write_text(CALLER)
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    environment |= {"HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home" / ".cache")}
+
+    def process(argument):
+        program = f"from caller import outer; print(outer({argument}), len(outer.stats.cache_hits))"
+        command = [sys.executable, "-B", "-c", program]
+        return subprocess.Popen(command, cwd=site, env=environment, stdout=subprocess.PIPE, text=True)
+
+    return process
+
+
+def answer(process):
+    """Return the result, and "1" if the kernel came from the cache."""
+    return process.communicate()[0].split()
+
+
+def test_concurrent_processes_share_the_cache_and_never_load_anothers_code(start, tmp_path):
+    racing = [start(argument) for argument in (1, 1.25, 1)]
+    assert [answer(process)[0] for process in racing] == ["2", "2.5", "2"]
+    assert [answer(start(argument))[0] for argument in (1, 1.25)] == ["2", "2.5"]
+    assert answer(start(1.25)) == ["2.5", "1"]
+    # The worst that a race can leave: each signature's entry holds the other's code.
+    first, second = (tmp_path / "site" / "__pycache__").glob("*.nbc")
+    swapped = second.read_bytes(), first.read_bytes()
+    first.write_bytes(swapped[0])
+    second.write_bytes(swapped[1])
+    assert answer(start(1.25)) == ["2.5", "0"]
+
+
+def test_a_change_in_what_a_kernel_calls_renews_it(start, tmp_path):
+    assert answer(start(1)) == ["2", "0"]
+    (tmp_path / "site" / "callee.py").write_text(CALLEE.format(3))
+    assert answer(start(1)) == ["3", "0"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the user's cache folder does not follow HOME")
+def test_a_read_only_install_caches_at_home_or_not_at_all(start, tmp_path):
+    # A file in a folder's place stops root too, which permissions do not.
+    (tmp_path / "site" / "__pycache__").touch()
+    assert [answer(start(1)), answer(start(1))] == [["2", "0"], ["2", "1"]]
+    shutil.rmtree(tmp_path / "home")
+    (tmp_path / "home").touch()
+    assert answer(start(1)) == ["2", "0"]
