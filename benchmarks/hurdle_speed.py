@@ -1,6 +1,6 @@
 """The hurdle model at national scale, against NumPy, stock PyMC and the paper's own scheme.
 
-    python benchmarks/hurdle_speed.py MAP.geojson [sweep] [fit] [scaling]
+    python benchmarks/hurdle_speed.py MAP.geojson [sweep] [fit] [scaling] [start]
 
 The map should have 319 regions or more, such as Norway's municipalities. `fit` starts with empty caches.
 """
@@ -8,9 +8,11 @@ The map should have 319 regions or more, such as Norway's municipalities. `fit` 
 import multiprocessing
 import os
 import resource
+import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -24,6 +26,8 @@ from claimzoo import data, samplers
 from claimzoo.data.stack import az, get_group
 from claimzoo.models import hurdle
 
+SWEEPS = 200
+
 
 def logit_arrays(case: hurdle.Simulation) -> tuple[np.ndarray, np.ndarray]:
     x = case.table[list(COVARIATES)].to_numpy().reshape(len(case.graph), -1, len(COVARIATES))
@@ -32,7 +36,7 @@ def logit_arrays(case: hurdle.Simulation) -> tuple[np.ndarray, np.ndarray]:
 
 
 def sweep_cost(case: hurdle.Simulation) -> tuple[float, float]:
-    """Return the seconds of a sweep of both parts once warm, and the peak bytes that the steps allocate."""
+    """Return the seconds of a sweep of both parts once tuned, and the peak bytes that the steps allocate."""
     model = national_model(case)
     point = model.initial_point()
     samplers.ReversibleJump(model=model, initial_point=point)  # so that loading the kernels is not counted
@@ -43,12 +47,14 @@ def sweep_cost(case: hurdle.Simulation) -> tuple[float, float]:
     ]
     peak = tracemalloc.get_traced_memory()[1] + sum(step._state.model.x.nbytes for step in steps)
     tracemalloc.stop()
-    both, times = pm.CompoundStep(steps), []
-    for _ in range(200):
-        start = time.perf_counter()
+    both = pm.CompoundStep(steps)
+    for _ in range(SWEEPS):
         point = both.step(point)[0]
-        times.append(time.perf_counter() - start)
-    return float(np.mean(times[-60:])), peak
+    both.stop_tuning()
+    start = time.perf_counter()
+    for _ in range(SWEEPS):
+        point = both.step(point)[0]
+    return (time.perf_counter() - start) / SWEEPS, peak
 
 
 def sweep(graph: data.Graph) -> None:
@@ -119,12 +125,14 @@ def stock_sweep(case: hurdle.Simulation) -> float:
     with pm.Model() as model:
         gamma = pm.Bernoulli("gamma", 0.5, shape=(len(x), len(COVARIATES)))
         beta = pm.Normal("beta", shape=gamma.shape) * gamma
-        logit = pm.Normal("intercept", -3, shape=(len(x), 1)) + (x * beta[:, None, :]).sum(axis=-1)
+        logit = pm.Normal("intercept", -3, shape=(len(x), 1)) + (x @ beta[..., None])[..., 0]
         pm.Bernoulli("occurred", logit_p=logit, observed=occurred)
         step, point = pm.BinaryGibbsMetropolis([gamma]), model.initial_point()
+    # Each indicator costs one evaluation of the whole likelihood, so a tenth of them stands for all.
+    every, step.order = len(step.order), step.order[::10]
     start = time.perf_counter()
     step.step(point)
-    return time.perf_counter() - start
+    return (time.perf_counter() - start) * every / len(step.order)
 
 
 def fit(graph: data.Graph) -> None:
@@ -147,8 +155,19 @@ def fit(graph: data.Graph) -> None:
     print(f"smallest ESS per second: {rates[0][1] / rates[1][1]:.0f} times the paper's scheme")
 
 
+def start_up(_: data.Graph) -> None:
+    def seconds(*arguments: str) -> float:
+        command = [sys.executable, *arguments]
+        return min(timeit.repeat(lambda: subprocess.run(command, check=True, capture_output=True), number=1))
+
+    ours, pymc = seconds("-m", "claimzoo.cli", "--help"), seconds("-c", "import pymc")
+    print(f"claimzoo --help {ours:.2f} s, importing PyMC {pymc:.2f} s, ratio {ours / pymc:.2f}")
+
+
 if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
-    for part in sys.argv[2:] or ("sweep", "fit", "scaling"):
-        {"sweep": sweep, "fit": fit, "scaling": scaling}[part](data.read_graph(sys.argv[1]))
+    for part in sys.argv[2:] or ("sweep", "fit", "scaling", "start"):
+        {"sweep": sweep, "fit": fit, "scaling": scaling, "start": start_up}[part](
+            data.read_graph(sys.argv[1])
+        )

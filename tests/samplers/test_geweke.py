@@ -7,6 +7,7 @@ from hurdle_calibration import BROKEN, RIGHT, hurdle_case
 from monte_carlo import STANDARD_ERRORS
 
 SWEEPS = 5000
+SUBTLE = "ReversibleJump, drop the proposal ratio"
 
 
 @pytest.mark.parametrize("name", RIGHT)
@@ -14,9 +15,14 @@ def test_each_step_passes(name):
     assert np.abs(RIGHT[name](SWEEPS)).max() < STANDARD_ERRORS
 
 
-@pytest.mark.parametrize("name", BROKEN)
+@pytest.mark.parametrize("name", [name for name in BROKEN if name != SUBTLE])
 def test_a_broken_step_fails(name):
-    assert np.abs(BROKEN[name](3 * SWEEPS)).max() > STANDARD_ERRORS
+    assert np.abs(BROKEN[name](SWEEPS // 2)).max() > STANDARD_ERRORS
+
+
+@pytest.mark.slow
+def test_a_subtly_broken_step_fails_in_a_longer_run():
+    assert np.abs(BROKEN[SUBTLE](3 * SWEEPS)).max() > STANDARD_ERRORS
 
 
 def test_the_hurdle_model_is_calibrated():

@@ -70,6 +70,7 @@ def test_default_priors():
     assert all(0 < rate < 1 for rate in rates.values())
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_general_steps")
 @pytest.mark.parametrize(
     "scheme",
@@ -80,6 +81,7 @@ def test_the_papers_priors(scheme):
     assert_posterior_is(sample(build("paper"), draws=6000, **scheme), PAPER)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_general_steps")
 def test_replaced_priors_and_a_potential_on_the_indicators():
     model = build(
@@ -105,6 +107,7 @@ def test_replaced_priors_and_a_potential_on_the_indicators():
     assert_posterior_is(sample(model), {"occurrence": occurrence | added, "count": count | added})
 
 
+@pytest.mark.slow
 def test_hyperpriors_and_unfamiliar_priors_share_a_compound_step_with_nuts():
     def pooled(name, dims):
         return pm.Normal(name, pm.Normal("level", 0, 1), 0.3, dims=dims)
@@ -129,6 +132,7 @@ def test_fixed_values():
     assert_posterior_is(sample(model), priors)
 
 
+@pytest.mark.slow
 def test_general_steps_take_over_when_a_term_depends_on_the_coefficients():
     # The general steps see only the model's log-density, so this also checks that against the oracle.
     model = build("paper")
