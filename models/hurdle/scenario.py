@@ -65,7 +65,7 @@ def periods_of(day: np.ndarray, freq: str | None) -> tuple[np.ndarray, pd.Dateti
     """Return each day's period, as a position among the first days of all the periods that occur."""
     name = "D" if freq is None else str(freq).upper()
     if not name.startswith(("W-", "Q-", "Y-")):
-        name = frequency("Y" if name == "A" else freq or name, 'freq, unless anchored like "W-SAT",')
+        name = frequency("Y" if name == "A" else freq or name, "freq")
     position, periods = pd.DatetimeIndex(day).to_period(name).factorize(sort=True)
     return position, periods.start_time
 

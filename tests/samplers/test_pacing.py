@@ -10,7 +10,7 @@ from claimzoo.samplers.kernels.fields import Fields
 from claimzoo.samplers.pacing import Pacing
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def tuned():
     """The plan after visits to one narrow mode by the first field, and to two far modes by the second."""
     graph = data.Graph.from_edges([(f"r{k}", f"r{k + 1}") for k in range(400)])
