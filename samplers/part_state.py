@@ -56,13 +56,14 @@ class PartState:
             self._rough_intercept = np.log(np.maximum(mean - 1, 0.1)) - usual_offset
         else:
             self._rough_intercept = np.log(mean / (1 - mean))
-        # A thin region's posterior is skewed: it needs heavier tails, and more tries.
-        thin = np.minimum(events, rows - events) < _THIN
-        self.moves = np.where(thin, 3, 1)
+        # A thin region's posterior is skewed, and so is that of log sigma in any region, because the counts
+        # hardly tell small values apart. Both need heavier tails, and a random walk to come back from them.
+        skewed = is_count | (np.minimum(events, rows - events) < _THIN)
+        self.moves = np.where(skewed, 3, 1)
         # An odd number of slots spreads the subsets out when they do not all fit.
         affordable = max(_CACHE_BYTES // (8 * regions * (covariates + 3) ** 2), 2 * covariates) | 1
         cache = empty_approximations(regions, covariates + 2, min(affordable, 2**covariates))
-        self.jumps = empty_jumps(self.model, cache, np.where(thin, 6 if is_count else 4, 12))
+        self.jumps = empty_jumps(self.model, cache, np.where(skewed, 6 if is_count else 4, 12))
         # On a small map, rounds of the fields cost little beside a pass over the data.
         self.rounds = int(
             np.clip(rows.sum() / (10 * covariates * regions**1.5), np.clip(200 // regions, 1, 4), 16)

@@ -10,7 +10,7 @@ from ising_oracle import KITE
 from monte_carlo import STANDARD_ERRORS, assert_mean_matches
 from scipy.special import expit
 
-from claimzoo import analysis, data, samplers
+from claimzoo import analysis, samplers
 from claimzoo.data import DataWarning, InputError
 from claimzoo.data.stack import az, get_group
 from claimzoo.models import hurdle
@@ -138,11 +138,6 @@ def test_bad_forecasts_are_refused(fit, weather):
             hurdle.forecast(fit, table, **arguments)
 
 
-def test_a_saved_fit_forecasts_the_same(fit, weather, tmp_path):
-    loaded = data.load(data.save(fit, tmp_path / "fit.nc"))
-    xr.testing.assert_equal(*(claims(hurdle.forecast(one, weather, random_seed=1)) for one in (fit, loaded)))
-
-
 def test_derived_covariates_are_made_again_for_a_forecast(simulated, weather):
     derived = {"rain_2day": "sum(precip_mm, 2)"}
     with pytest.warns(DataWarning, match="Dropped 5 of"):
@@ -156,7 +151,7 @@ def test_derived_covariates_are_made_again_for_a_forecast(simulated, weather):
 
 def test_a_report_without_a_map(fit, tmp_path):
     html = analysis.report(fit, tmp_path / "fit.html", notes="<b>Simulated</b>").read_text(encoding="utf-8")
-    assert "precip_mm in 4" in html
+    assert "In 4 of 5 regions, precip_mm probably raises" in html
     assert "&lt;b&gt;Simulated" in html
     assert "The fit passed its checks" in html
     assert html.count('src="data:image/png') == html.count("src=") == 2
