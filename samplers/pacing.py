@@ -13,7 +13,7 @@ from .kernels.fields import Fields
 
 _SETTLED, _EVERY = 30, 10  # sweeps
 _UPDATES_PER_VARIANCE = 0.75
-_MOST_UPDATES = 64
+_MOST_UPDATES = 36  # in all, so that a sweep's cost grows no faster than the map
 _WIDE = 10.0  # the variance from which valleys are filled up to the highest peak
 _MOST_BOOST = 30.0
 
@@ -41,9 +41,10 @@ class Pacing:
             level = seen.max(axis=1, keepdims=True) * np.minimum(_variance(seen) / _WIDE, 1)[:, None]
             boost = np.clip(level / (seen + 1e-12), 1, _MOST_BOOST)
             plan.log_boost[:] = np.log(boost)[:, self._stretch]
-            updates = np.minimum(_UPDATES_PER_VARIANCE * _variance(seen * boost), _MOST_UPDATES)
+            updates = np.maximum(_UPDATES_PER_VARIANCE * _variance(seen * boost) - self._rounds, 0)
+            updates *= _MOST_UPDATES / max(updates.sum(), _MOST_UPDATES)
             updates_per_count = 1 + (seen * (boost - 1)).sum()
-            plan.effort[:] = np.maximum(updates - self._rounds, 0) / updates_per_count
+            plan.effort[:] = updates / updates_per_count
 
 
 def _variance(weights: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from .terms import Point
 
 _THIN = 100  # informative days
 _CACHE_BYTES = 2**28
+_FEWEST_SLOTS = 128  # for each region, however large the map: every subset of the paper's seven covariates
 
 
 class PartState:
@@ -61,7 +62,7 @@ class PartState:
         skewed = is_count | (np.minimum(events, rows - events) < _THIN)
         self.moves = np.where(skewed, 3, 1)
         # An odd number of slots spreads the subsets out when they do not all fit.
-        affordable = max(_CACHE_BYTES // (8 * regions * (covariates + 3) ** 2), 2 * covariates) | 1
+        affordable = max(_CACHE_BYTES // (8 * regions * (covariates + 3) ** 2), _FEWEST_SLOTS) | 1
         cache = empty_approximations(regions, covariates + 2, min(affordable, 2**covariates))
         self.jumps = empty_jumps(self.model, cache, np.where(skewed, 6 if is_count else 4, 12))
         # On a small map, rounds of the fields cost little beside a pass over the data.
