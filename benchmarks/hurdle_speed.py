@@ -15,6 +15,7 @@ import time
 import timeit
 import tracemalloc
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
@@ -26,8 +27,6 @@ from claimzoo import data, samplers
 from claimzoo.data.stack import az, get_group
 from claimzoo.models import hurdle
 
-SWEEPS = 200
-
 
 def logit_arrays(case: hurdle.Simulation) -> tuple[np.ndarray, np.ndarray]:
     x = case.table[list(COVARIATES)].to_numpy().reshape(len(case.graph), -1, len(COVARIATES))
@@ -35,8 +34,8 @@ def logit_arrays(case: hurdle.Simulation) -> tuple[np.ndarray, np.ndarray]:
     return x, case.table["claims"].to_numpy().reshape(x.shape[:2]) > 0
 
 
-def sweep_cost(case: hurdle.Simulation) -> tuple[float, float]:
-    """Return the seconds of a sweep of both parts once tuned, and the peak bytes that the steps allocate."""
+def tuned_sweep(case: hurdle.Simulation) -> tuple[Callable[[], None], float]:
+    """Return what makes one sweep of both parts after tuning, and the peak bytes that the steps allocate."""
     model = national_model(case)
     point = model.initial_point()
     samplers.ReversibleJump(model=model, initial_point=point)  # so that loading the kernels is not counted
@@ -48,25 +47,30 @@ def sweep_cost(case: hurdle.Simulation) -> tuple[float, float]:
     peak = tracemalloc.get_traced_memory()[1] + sum(step._state.model.x.nbytes for step in steps)
     tracemalloc.stop()
     both = pm.CompoundStep(steps)
-    for _ in range(SWEEPS):
-        point = both.step(point)[0]
+
+    def advance() -> None:
+        point.update(both.step(point)[0])
+
+    timeit.timeit(advance, number=200)
     both.stop_tuning()
-    start = time.perf_counter()
-    for _ in range(SWEEPS):
-        point = both.step(point)[0]
-    return (time.perf_counter() - start) / SWEEPS, peak
+    return advance, peak
+
+
+def in_turns(*tasks: tuple[Callable[[], object], int]) -> np.ndarray:
+    """Return the seconds of one call of each. Taking turns keeps the machine's drift out of their ratio."""
+    return np.mean([[timeit.timeit(task, number=n) / n for task, n in tasks] for _ in range(20)], axis=0)
 
 
 def sweep(graph: data.Graph) -> None:
     case = national_case(graph)
     x, occurred = logit_arrays(case)
-    beta, times = np.full((len(x), len(COVARIATES), 1), 0.05), []
-    for _ in range(20):
-        start = time.perf_counter()
+    beta = np.full((len(x), len(COVARIATES), 1), 0.05)
+
+    def log_likelihood() -> np.ndarray:
         logit = (x @ beta)[..., 0] - 3
-        (occurred * logit - np.logaddexp(0, logit)).sum(axis=1)
-        times.append(time.perf_counter() - start)
-    ours, numpy = sweep_cost(case)[0], np.median(times)
+        return (occurred * logit - np.logaddexp(0, logit)).sum(axis=1)
+
+    ours, numpy = in_turns((tuned_sweep(case)[0], 40), (log_likelihood, 10))
     print(f"sweep {1e3 * ours:.1f} ms, NumPy pass {1e3 * numpy:.1f} ms, ratio {ours / numpy:.2f}")
 
 
@@ -77,11 +81,14 @@ def scaling(graph: data.Graph) -> None:
     tenfold = data.Graph.from_edges(
         copies, regions=[f"{n}-{name}" for n in range(10) for name in graph.regions]
     )
-    base = np.array(sweep_cost(national_case(graph, 730)))
-    print(f"{len(graph)} regions, 730 days: {1e3 * base[0]:.1f} ms, {base[1] / 1e6:.0f} MB")
+    base, base_bytes = tuned_sweep(national_case(graph, 730))
     for label, larger, days in (("regions", tenfold, 730), ("days", graph, 7300)):
-        seconds, memory = sweep_cost(national_case(larger, days)) / base
-        print(f"ten times the {label}: time x {seconds:.1f}, memory x {memory:.1f}")
+        grown, grown_bytes = tuned_sweep(national_case(larger, days))
+        before, after = in_turns((base, 20), (grown, 10))
+        print(
+            f"ten times the {label}, from {1e3 * before:.1f} ms and {base_bytes / 1e6:.0f} MB: "
+            f"time x {after / before:.1f}, memory x {grown_bytes / base_bytes:.1f}"
+        )
 
 
 def timed_fit(graph: data.Graph, path: str, options: dict[str, Any]) -> tuple[float, float]:

@@ -92,7 +92,7 @@ class _PartStep(ReportingStep):
         rng, state, fields, column = self.rng, self._state, self._fields(), self._state.column
         order = rng.permutation(fields.omega.size)
         compiled = np.tile(order, state.rounds) if self._extra is None else _NO_COVARIATES
-        plan = state.pacing.plan
+        plan = state.pacing.warm_up_plan(self._sweeps) if self.tune else state.pacing.plan
         sweeps.sweep_jumps(rng, state.jumps, fields, plan, column, state.moves, compiled, unmoved)
         if self._extra is None:
             if self.tune:

@@ -1,8 +1,9 @@
 """Tuning the excursions: how many updates each Ising field gets, and where along omega they are spent.
 
 Given its field, omega is pinned to about one of the `_stretches`. So it crosses its posterior by a random
-walk, and needs updates in proportion to its variance in those units. The plan never changes the target, and
-is fixed after tuning.
+walk, and needs updates in proportion to its variance in those units. A second mode is found too rarely that
+way to be planned for, so early in the warm-up the chain scouts with many cheap, approximate updates. After
+the warm-up the plan is fixed, and whatever it is, the target is exact.
 """
 
 import numpy as np
@@ -11,10 +12,12 @@ from scipy.interpolate import PPoly
 from .kernels.excursions import Excursions
 from .kernels.fields import Fields
 
-_SETTLED, _EVERY = 30, 10  # sweeps
+_SCOUTING = range(20, 60)  # sweeps
+_EVERY = 4
+_SCOUTING_EFFORT, _SCOUTING_WEIGHT = 30, 1 / 8
 _UPDATES_PER_VARIANCE = 0.75
 _MOST_UPDATES = 36  # in all, so that a sweep's cost grows no faster than the map
-_WIDE = 10.0  # the variance from which valleys are filled up to the highest peak
+_WIDE = 10.0  # a variance that earns a field the full boost
 _MOST_BOOST = 30.0
 
 
@@ -23,28 +26,46 @@ class Pacing:
 
     def __init__(self, fields: Fields, rounds: int, rows_per_region: float) -> None:
         self._rounds, self._stretch = rounds, _stretches(fields)
-        by_piece = np.zeros((2, fields.omega.size, self._stretch.size))
+        log_boost, visits, self._scouted = np.zeros((3, fields.omega.size, self._stretch.size))
         # Moving z costs passes over the data. This rate gives them about half of an excursion's time.
-        self.plan = Excursions(np.zeros(fields.omega.size), *by_piece, 1 / max(rows_per_region / 2, 10.0))
+        refresh = 1 / max(float(rows_per_region) / 3, 10.0)
+        self.plan = Excursions(np.zeros(fields.omega.size), log_boost, visits, refresh, exact=True)
 
     def reset(self) -> None:
-        self.plan.effort[:], self.plan.log_boost[:] = 0, 0
+        for learnt in (self.plan.effort, self.plan.log_boost, self.plan.visits, self._scouted):
+            learnt[:] = 0
+
+    def warm_up_plan(self, sweeps: int) -> Excursions:
+        """Return the plan for the warm-up sweep that follows a chain's first `sweeps`."""
+        if sweeps not in _SCOUTING:
+            return self.plan
+        effort = _SCOUTING_EFFORT * self.plan.effort
+        return self.plan._replace(effort=effort, visits=self._scouted, refresh=0.0, exact=False)
 
     def tune(self, sweeps: int) -> None:
-        """Learn from the visits so far, after a chain's first `sweeps` sweeps."""
+        """Learn from the visits so far, that sweep's included."""
         plan = self.plan
-        if sweeps <= _SETTLED:
-            plan.visits[:] = 0
+        if sweeps < _SCOUTING.start:
+            self.reset()
         elif sweeps % _EVERY == 0:
-            seen = np.array([np.bincount(self._stretch, row) for row in plan.visits])
+            visits = plan.visits + _SCOUTING_WEIGHT * self._scouted
+            seen = np.array([np.bincount(self._stretch, row) for row in visits])
             seen /= seen.sum(axis=1, keepdims=True)
-            level = seen.max(axis=1, keepdims=True) * np.minimum(_variance(seen) / _WIDE, 1)[:, None]
-            boost = np.clip(level / (seen + 1e-12), 1, _MOST_BOOST)
+            boost = _boost(seen, np.minimum(_variance(seen) / _WIDE, 1))
+            if sweeps not in _SCOUTING:
+                # The fields compete for an excursion's time, so favour the one that reaches furthest.
+                reach = _variance(seen * boost)
+                boost = _boost(seen, (reach / max(reach.max(), 2 * _WIDE)) ** 2)
             plan.log_boost[:] = np.log(boost)[:, self._stretch]
             updates = np.maximum(_UPDATES_PER_VARIANCE * _variance(seen * boost) - self._rounds, 0)
             updates *= _MOST_UPDATES / max(updates.sum(), _MOST_UPDATES)
             updates_per_count = 1 + (seen * (boost - 1)).sum()
             plan.effort[:] = updates / updates_per_count
+
+
+def _boost(seen: np.ndarray, fill: np.ndarray) -> np.ndarray:
+    """Return what raises each field's valleys and tails to a share, `fill`, of its highest peak."""
+    return np.clip((fill * seen.max(axis=1))[:, None] / (seen + 1e-12), 1, _MOST_BOOST)
 
 
 def _variance(weights: np.ndarray) -> np.ndarray:

@@ -46,7 +46,10 @@ class Features:
                 )
             if function not in _TRANSFORMS:
                 raise InputError(f'The transform of {name} must be "sqrt" or "log1p", not {function!r}.')
-        season, trend = check_whole("season", season, least=0), check_whole("trend", trend, least=0)
+        season, trend = (
+            int(value) if isinstance(value, bool) else check_whole(argument, value, least=0)
+            for argument, value in (("season", season), ("trend", trend))
+        )
         if not 1 <= (total := len(names) + 2 * season + trend) <= MOST_COVARIATES or not names:
             raise InputError(
                 f"Name from 1 to {MOST_COVARIATES} covariates, season and trend included, not {total}."

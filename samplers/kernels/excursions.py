@@ -29,12 +29,15 @@ class Excursions(NamedTuple):
         The expected number of counted updates that ended there.
     refresh : float
         The chance of moving z after an update. A z that suits the present fields holds them back.
+    exact : bool
+        False only early in the warm-up, to scout by the approximations alone, which reads no data.
     """
 
     effort: np.ndarray
     log_boost: np.ndarray
     visits: np.ndarray
     refresh: float
+    exact: bool
 
 
 @routine

@@ -11,9 +11,12 @@ from .regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions, predict, proj
 @routine(forceinline=True)
 def log_likelihood(model: Regressions, region: int, parameters: np.ndarray) -> float:
     """Return the exact log-likelihood, up to a constant. The count part's is given its residuals."""
-    total, end = 0.0, model.start[region + 1]
+    total, end, has_slopes = 0.0, model.start[region + 1], False
     for i in range(0 if model.is_count else parameters.size):
         total += model.projection[region, i] * parameters[i]
+        has_slopes |= i < parameters.size - 2 and parameters[i] != 0
+    if not (model.is_count or has_slopes):
+        return total - (end - model.start[region]) * np.logaddexp(0.0, parameters[INTERCEPT])
     for first in range(model.start[region], end, BLOCK):
         if model.is_count:
             last, sigma = first + aim(model, first, end, parameters), np.exp(parameters[LOG_SCALE])

@@ -39,26 +39,39 @@ def _padded(days: int) -> int:
 
 
 @routine(fastmath=VECTORISE)
+def _solve_for_w(x: np.ndarray, w: np.ndarray) -> None:
+    """Solve w + log(w) = x roughly, for any x: a guess from the softplus, and one step of Newton's."""
+    for day in range(x.size):
+        w[day] = rough_exp(-abs(x[day]))
+    for day in range(x.size):
+        softplus = max(x[day], 0.0) + rough_log(1 + w[day]) + 1e-300
+        w[day] = softplus * (1 - softplus / (2 + softplus * (3 + softplus * (1 / 7))))
+    for day in range(x.size):
+        w[day] = max(w[day] / (1 + w[day]) * (1 + x[day] - rough_log(w[day])), 0.0)
+
+
+@routine(fastmath=VECTORISE)
 def _approximate_conditionals(counts: np.ndarray, sigma: float, block: np.ndarray) -> None:
     """Find the centre of each log-rate's approximate full conditional, and its spread as a share of sigma.
 
-    Taking the mean count to be 1 + c * rate, the mode is `top - w`, where w + log(w) = x.
+    Taking the mean count to be 1 + c * rate, the mode is `top - w`, where w + log(w) = x. Up to x = 1, a
+    ratio of polynomials in exp(x) is close enough.
     """
     expected, centre, share, x = block[_EXPECTED], block[_CENTRE], block[_SHARE], block[_RATE]
     variance, log_variance, days = sigma * sigma, 2 * np.log(sigma), _padded(counts.size)
+    large = 0.0
     for day in range(counts.size):
         centre[day] = expected[day] + variance * (counts[day] - 1)
         x[day] = centre[day] + log_variance - 1 / max(counts[day] - 0.5, 2.0)
+        large += x[day] > 1
     for day in range(counts.size, days):
         centre[day], x[day] = 0.0, 0.0
-    for day in range(days):
-        share[day] = rough_exp(-abs(x[day]))
-    for day in range(days):
-        softplus = max(x[day], 0.0) + rough_log(1 + share[day]) + 1e-300
-        share[day] = softplus * (1 - softplus / (2 + softplus * (3 + softplus * (1 / 7))))
-    for day in range(days):
-        w = share[day]
-        share[day] = max(w / (1 + w) * (1 + x[day] - rough_log(w)), 0.0)
+    if large:
+        _solve_for_w(x[:days], share)
+    else:
+        for day in range(days):
+            power = rough_exp(x[day])
+            share[day] = power * (1 + power * 0.717) / (1 + power * (1.703 + power * 0.325))
     for day in range(days):
         w = share[day]
         shrink = 1 / (1 + w)

@@ -42,6 +42,8 @@ def sweep_jumps(
         covariate = choose_field(rng, plan.effort) if extra else order[updates]
         provide(jumps.model, jumps.cache, jumps.subset, covariate)
         _load(jumps, column, covariate)
+        for region in range(moves.size if extra and not plan.exact else 0):
+            column.correction[region] = 0.0
         if not extra or rng.random() < _CLUSTER_SHARE:
             sweep_clusters(rng, fields.lattice, fields.omega[covariate], column, jumps, covariate)
         sweep_sites(rng, fields.lattice, fields.omega[covariate], column, jumps, covariate)

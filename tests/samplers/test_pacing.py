@@ -29,6 +29,13 @@ def test_effort_goes_to_the_wide_field_and_the_boost_to_its_valley(tuned):
     assert pacing.plan.log_boost[1, valley] > 3 > 0.5 > pacing.plan.log_boost[1, peak] >= 0
 
 
+def test_only_the_early_warm_up_is_approximate(tuned):
+    pacing, _ = tuned
+    exact = [pacing.warm_up_plan(sweeps).exact for sweeps in (0, 30, 60, 199)]
+    assert exact == [True, False, True, True]
+    assert pacing.plan.exact
+
+
 def test_a_new_chain_starts_without_a_plan(tuned):
     pacing, _ = tuned
     pacing.reset()
