@@ -2,7 +2,8 @@
 
     python benchmarks/hurdle_speed.py MAP.geojson [sweep] [fit] [scaling] [start]
 
-The map should have 319 regions or more, such as Norway's municipalities. `fit` starts with empty caches.
+The map should have 319 regions or more, such as Norway's municipalities. `fit` starts with empty caches,
+and `scaling` needs about 10 GB.
 """
 
 import multiprocessing
@@ -21,7 +22,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from hurdle_national_case import COVARIATES, national_case, national_model
+from hurdle_national_case import COVARIATES, DAYS, national_case, national_model
 
 from claimzoo import data, samplers
 from claimzoo.data.stack import az, get_group
@@ -81,14 +82,15 @@ def scaling(graph: data.Graph) -> None:
     tenfold = data.Graph.from_edges(
         copies, regions=[f"{n}-{name}" for n in range(10) for name in graph.regions]
     )
-    base, base_bytes = tuned_sweep(national_case(graph, 730))
-    for label, larger, days in (("regions", tenfold, 730), ("days", graph, 7300)):
+    base, base_bytes = tuned_sweep(national_case(graph))
+    for label, larger, days in (("regions", tenfold, DAYS), ("days", graph, 10 * DAYS)):
         grown, grown_bytes = tuned_sweep(national_case(larger, days))
-        before, after = in_turns((base, 20), (grown, 10))
+        before, after = in_turns((base, 20), (grown, 5))
         print(
             f"ten times the {label}, from {1e3 * before:.1f} ms and {base_bytes / 1e6:.0f} MB: "
             f"time x {after / before:.1f}, memory x {grown_bytes / base_bytes:.1f}"
         )
+        del grown
 
 
 def timed_fit(graph: data.Graph, path: str, options: dict[str, Any]) -> tuple[float, float]:

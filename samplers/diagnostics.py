@@ -12,6 +12,7 @@ from ..data.stack import InferenceData, az, get_group, group_names
 MAX_R_HAT = 1.05
 MIN_ESS = 100
 _SHORTLIST = 60
+_ELEMENTS_AT_A_TIME = 256
 
 
 def convergence(idata: InferenceData, var_names: Iterable[str] | None = None) -> pd.DataFrame:
@@ -82,7 +83,7 @@ def _least_converged(draws: xr.DataArray) -> tuple[float, str, float]:
     )
     if varying.size == 0 or draws.sizes["draw"] < 4:
         return np.nan, "", np.nan
-    varying = varying[_suspects(values[..., varying])]
+    varying = _suspects(values, varying)
     flat = xr.Dataset({"x": (("chain", "draw", "element"), values[..., varying].astype(float))})
     with warnings.catch_warnings():
         # An indicator that is constant within a chain divides by zero inside R-hat.
@@ -96,14 +97,21 @@ def _least_converged(draws: xr.DataArray) -> tuple[float, str, float]:
     return float(np.nanmax(r_hat)), f"[{place}]" if place else "", ess
 
 
-def _suspects(values: np.ndarray) -> np.ndarray:
-    """Return the elements whose half chains differ most in level or in spread, or that move most slowly.
+def _suspects(values: np.ndarray, elements: np.ndarray) -> np.ndarray:
+    """Return those of `elements` that look worst by any of the `_quick_scores`.
 
     ArviZ ranks the draws of each element in turn, which for thousands takes as long as the sampling.
     """
+    if elements.size <= 3 * _SHORTLIST:
+        return elements
+    batches = np.array_split(elements, elements.size // _ELEMENTS_AT_A_TIME + 1)
+    scores = np.hstack([_quick_scores(values[..., batch]) for batch in batches])
+    return elements[np.unique(np.argsort(-np.nan_to_num(scores))[:, :_SHORTLIST])]
+
+
+def _quick_scores(values: np.ndarray) -> np.ndarray:
+    """Return how much each element's half chains differ in level and in spread, and how slowly it moves."""
     chains, draws, elements = values.shape
-    if elements <= 3 * _SHORTLIST:
-        return np.arange(elements)
     halves = values[:, : draws // 2 * 2].reshape(2 * chains, draws // 2, elements).astype(float)
     halves -= halves.mean(axis=(0, 1))
     spread = np.abs(halves)
@@ -111,4 +119,4 @@ def _suspects(values: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         scores = [series.mean(axis=1).var(axis=0) / series.var(axis=(0, 1)) for series in (halves, spread)]
         scores.append(np.einsum("cde,cde->e", halves[:, lag:], halves[:, :-lag]) / halves.var(axis=(0, 1)))
-    return np.unique([np.argsort(-np.nan_to_num(score))[:_SHORTLIST] for score in scores])
+    return np.array(scores)

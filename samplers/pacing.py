@@ -56,6 +56,9 @@ class Pacing:
                 # The fields compete for an excursion's time, so favour the one that reaches furthest.
                 reach = _variance(seen * boost)
                 boost = _boost(seen, (reach / max(reach.max(), 2 * _WIDE)) ** 2)
+                # Beyond the known range a boost could cost without limit, should the chain settle there.
+                known = np.maximum.accumulate(seen, 1) * np.maximum.accumulate(seen[:, ::-1], 1)[:, ::-1]
+                boost[known == 0] = 1
             plan.log_boost[:] = np.log(boost)[:, self._stretch]
             updates = np.maximum(_UPDATES_PER_VARIANCE * _variance(seen * boost) - self._rounds, 0)
             updates *= _MOST_UPDATES / max(updates.sum(), _MOST_UPDATES)

@@ -67,7 +67,7 @@ class PartState:
         self.jumps = empty_jumps(self.model, cache, np.where(skewed, 6 if is_count else 4, 12))
         # On a small map, rounds of the fields cost little beside a pass over the data.
         self.rounds = int(
-            np.clip(rows.sum() / (10 * covariates * regions**1.5), np.clip(200 // regions, 1, 4), 16)
+            np.clip(rows.sum() / (16 * covariates * regions**1.5), np.clip(200 // regions, 1, 4), 16)
         )
         self.pacing = Pacing(self.fields, self.rounds, rows.mean())
 

@@ -154,7 +154,7 @@ def build(
 
     for part in (occurrence, counts):
         part.attach(model, own_data)
-    Plan(draws=1700 if len(field) > _LARGE_MAP else 1000, tune=200, latent=_LATENT).attach(model)
+    Plan(draws=1500 if len(field) > _LARGE_MAP else 1000, tune=200, latent=_LATENT).attach(model)
     return model
 
 
