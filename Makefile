@@ -8,7 +8,7 @@ demo: $(VENV)/.installed-examples
 	$(BIN)/claimzoo demo --out demo
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "not slow"
 
 test-slow: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 -m "slow and not notebook"

@@ -4,6 +4,15 @@ from pathlib import Path
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
+
+# One worker compiles the hurdle model's kernels for the contract while the other is busy calibrating, so
+# they compile once. And no long file is left for the end.
+FIRST = ["test_calibration.py", "test_contract.py", "test_geweke.py", "test_triangle_bayesian.py"]
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: FIRST.index(item.path.name) if item.path.name in FIRST else len(FIRST))
 
 
 @pytest.fixture(scope="session")

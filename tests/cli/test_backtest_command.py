@@ -28,6 +28,7 @@ def built(monkeypatch):
     return jobs
 
 
+@pytest.mark.slow
 def test_worker_processes_give_the_librarys_scores_and_a_second_run_resumes(command, tmp_path):
     group_panel().to_csv(tmp_path / "panel.csv", sep=";", decimal=",", index=False)
     out = tmp_path / "out"

@@ -57,6 +57,7 @@ def fitted():
     return table, model, samplers.sample(model, random_seed=1, progressbar=False, **SHORT)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_folds_although_a_worker_is_stopped_in_the_middle_of_one(
     cluster, client, tmp_path
 ):
@@ -101,6 +102,7 @@ def test_a_cluster_gives_the_local_chains_of_the_hurdle_model(client, fitted):
     assert get_group(remote, "sample_stats").sizes["chain"] == 2
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_sampled_folds_with_a_prior_that_is_a_lambda(client):
     priors = {"sigma_count": lambda name, **kwargs: pm.HalfNormal(name, 0.7, **kwargs)}
     options = {
@@ -114,6 +116,7 @@ def test_a_cluster_gives_the_local_sampled_folds_with_a_prior_that_is_a_lambda(c
     assert_same_numbers(remote, local)
 
 
+@pytest.mark.slow
 def test_chains_under_nuts_differ_from_each_other_but_not_between_executors(client):
     with pm.Model() as model:
         pm.Poisson("claims", pm.Gamma("rate", 2, 1), observed=[3, 5])

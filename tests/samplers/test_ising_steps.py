@@ -41,6 +41,7 @@ def test_a_users_own_model_matches_enumeration():
     assert_mean_matches(posterior["level"], weights.sum(axis=0) @ (shape / rate))
 
 
+@pytest.mark.slow
 def test_columns_that_share_an_omega_escape_an_impossible_start():
     with pm.Model(coords={"region": KITE.regions, "peril": ["hail", "flood"]}):
         hit = Ising("hit", pm.Uniform("omega", 0, 2), KITE, dims=("region", "peril"))

@@ -37,6 +37,7 @@ def importance_sample(size=1_000_000):
     return means, np.sqrt((values - means[:, None]) ** 2 @ weights**2)
 
 
+@pytest.mark.slow
 def test_plain_pm_sample_with_priors_in_rupiah_matches_importance_sampling():
     priors = {"intercept": pm.Normal.dist(0.5, 0.7), "beta": pm.Normal.dist(0, 3e-7)}
     priors |= dict.fromkeys(["sigma_group", "sigma_time"], pm.HalfNormal.dist(0.7))

@@ -165,6 +165,7 @@ def test_the_answer_does_not_depend_on_the_units_or_the_order_of_rows():
     )
 
 
+@pytest.mark.slow
 def test_prior_and_posterior_predictive_sampling():
     model = build()
     prior = pm.sample_prior_predictive(400, model=model, random_seed=1)

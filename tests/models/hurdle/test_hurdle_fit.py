@@ -160,6 +160,7 @@ def test_a_report_without_a_map(fit, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::claimzoo.data.ConvergenceWarning")
+@pytest.mark.slow
 def test_one_seed_gives_the_same_draws_under_fork_spawn_and_one_core():
     model = hurdle.build(panel(), GRAPH, covariates=COVARIATES, exposure="exposure")
     runs = [{"cores": 1}, {"cores": 2, "mp_ctx": "fork"}, {"cores": 2, "mp_ctx": "spawn"}]

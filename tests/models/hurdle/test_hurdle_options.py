@@ -113,6 +113,7 @@ def test_a_catastrophe_in_a_binary_region_is_not_dropped_in_silence():
         hurdle.build(table, covariates=["rain"])
 
 
+@pytest.mark.slow
 def test_iwls_does_not_stick_at_a_record_storm():
     rng = np.random.default_rng(1)
     table = pd.DataFrame(

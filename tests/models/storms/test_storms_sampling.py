@@ -13,6 +13,8 @@ from claimzoo.data.stack import get_group
 from claimzoo.models import storms
 from claimzoo.models.storms.pointwise import TotalDamageDensity
 
+pytestmark = pytest.mark.slow
+
 COAST = data.Graph.from_edges(["ab", "bc", "ac", "cd"])
 FIXED = {"path_covariance": 0, "damage_covariance": 0, "damage_variance": 1.5, "severity_variance": 0.5}
 RECORD = storms.simulate(

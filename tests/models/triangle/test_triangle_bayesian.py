@@ -91,6 +91,7 @@ def test_a_sampled_fit_never_passes_for_the_exact_one(plain):
         triangle.Predictive(plain[1])
 
 
+@pytest.mark.slow
 def test_the_options_recover_the_truth(full, simulated):
     assert samplers.convergence_problems(full[1]) == []
     posterior = get_group(full[1], "posterior").stack(sample=("chain", "draw"))
@@ -102,11 +103,13 @@ def test_the_options_recover_the_truth(full, simulated):
     assert triangle.residuals(full[1])[["deviance", "pearson"]].std().between(0.7, 1.1).all()
 
 
+@pytest.mark.slow
 def test_compare_prefers_the_true_model(full, plain):
     fits = {"plain": triangle.log_likelihood(plain[1]), "full": triangle.log_likelihood(full[1])}
     assert az.compare(fits).index[0] == "full"
 
 
+@pytest.mark.slow
 def test_a_forecast_continues_the_calendar_walk(full, simulated):
     posterior = get_group(full[1], "posterior").stack(sample=("chain", "draw")).transpose("sample", ...)
     drawn = (
@@ -123,6 +126,7 @@ def test_a_forecast_continues_the_calendar_walk(full, simulated):
     assert_mean_matches((first * (first - 1 / level[:, 1]) / (1 + cell) / np.exp(2 * step))[None], 1.0)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_forecasts_and_reports(full, tmp_path):
     loaded = data.load(data.save(full[1], tmp_path / "fit.nc"))
     first, again = (
