@@ -16,7 +16,7 @@ _SCOUTING = range(20, 60)  # sweeps
 _EVERY = 4
 _SCOUTING_EFFORT, _SCOUTING_WEIGHT = 30, 1 / 8
 _UPDATES_PER_VARIANCE = 0.75
-_MOST_UPDATES = 36  # in all, so that a sweep's cost grows no faster than the map
+_MOST_UPDATES = 36  # planned for a sweep, over all fields and whatever the map's size
 _WIDE = 10.0  # a variance that earns a field the full boost
 _MOST_BOOST = 30.0
 
