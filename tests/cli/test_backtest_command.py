@@ -8,6 +8,8 @@ from claimzoo.models import storms, triangle
 
 pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.data.DataWarning")
 
+AS_ROLLING = ["--method", "pql", "--rho", 0.5, "--horizon", 1, "--forecast-draws", 200, "--seed", 1]
+
 
 def assert_wrote(out, result):
     written = pd.read_csv(out / "scores.csv", index_col=["level", "forecast"])
@@ -32,20 +34,7 @@ def built(monkeypatch):
 def test_worker_processes_give_the_librarys_scores_and_a_second_run_resumes(command, tmp_path):
     group_panel().to_csv(tmp_path / "panel.csv", sep=";", decimal=",", index=False)
     out = tmp_path / "out"
-    flags = [
-        "--method",
-        "pql",
-        "--rho",
-        0.5,
-        "--test",
-        4,
-        "--horizon",
-        1,
-        "--forecast-draws",
-        200,
-        "--seed",
-        1,
-    ]
+    flags = [*AS_ROLLING, "--test", 4]
     arguments = ["backtest", "glmm", tmp_path / "panel.csv", "--out", out, "--separator", "semicolon", *flags]
     status, printed = command(*arguments, "--workers", 1)
     assert status == 0, printed
@@ -59,20 +48,7 @@ def test_worker_processes_give_the_librarys_scores_and_a_second_run_resumes(comm
 
 def test_a_scheduler_runs_the_folds_and_gives_the_librarys_scores(command, tmp_path):
     group_panel().to_csv(tmp_path / "panel.csv", index=False)
-    flags = [
-        "--method",
-        "pql",
-        "--rho",
-        0.5,
-        "--test",
-        2,
-        "--horizon",
-        1,
-        "--forecast-draws",
-        200,
-        "--seed",
-        1,
-    ]
+    flags = [*AS_ROLLING, "--test", 2]
     local = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
     without_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(
