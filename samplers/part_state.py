@@ -78,6 +78,8 @@ class PartState:
         changed = self._intercept.read(point) | self._scale.read(point)
         if not (np.all(self._omega.values >= 0) and np.all(self._scale.values > 0)):
             raise InputError(f"The priors of the {self.part.name} part must keep omega and sigma positive.")
+        if np.isnan(self._intercept.values).any():
+            raise InputError(f"An intercept of the {self.part.name} part is not a number. Check its prior.")
         model, cache = self.model, self.jumps.cache
         model.gamma[:] = point[self.part.gamma.name]
         model.parameters[:, :INTERCEPT] = point[self.part.slab.name] * (model.gamma & model.usable)

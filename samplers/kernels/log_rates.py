@@ -3,9 +3,9 @@
 Given its log-rates a region's regression is pinned far more tightly than the counts pin it, so Gibbs
 sampling alone crawls. Write each log-rate as
 
-    centre + spread * residual,
+    expected + shift + spread * residual,
 
-with the centre and spread of an approximation to its full conditional. The residuals are then nearly
+with the shift and spread of an approximation to its full conditional. The residuals are then nearly
 independent of the regression, and moves that hold them fixed mix almost as if the log-rates had been
 integrated out. It is a change of variables with a Jacobian, so the target stays exact.
 
@@ -25,7 +25,7 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _LOG_WEIGHTS = np.log(_WEIGHTS) + _NODES**2 / 2
 _T_SCALE = 1.6  # twice the squared scale of the proposal for a residual
 # Rows of the scratch space. Those from 1 to 5 belong to the caller.
-_EXPECTED, _CENTRE, _SHARE, _LOG_RATE, _RATE, _DENSITY, _TRIAL, _PEAK = 0, 6, 7, 8, 9, 10, 11, 12
+_EXPECTED, _SHIFT, _SHARE, _LOG_RATE, _RATE, _DENSITY, _TRIAL, _PEAK = 0, 6, 7, 8, 9, 10, 11, 12
 _LANES = 8
 # The even terms of log((exp(x) - 1) / x), which are exact to rounding up to this x.
 _SERIES_REACH = 2.0
@@ -52,20 +52,20 @@ def _solve_for_w(x: np.ndarray, w: np.ndarray) -> None:
 
 @routine(fastmath=VECTORISE)
 def _approximate_conditionals(counts: np.ndarray, sigma: float, block: np.ndarray) -> None:
-    """Find the centre of each log-rate's approximate full conditional, and its spread as a share of sigma.
+    """Find the shift of each log-rate's approximate full conditional, and its spread as a share of sigma.
 
     Taking the mean count to be 1 + c * rate, the mode is `top - w`, where w + log(w) = x. Up to x = 1, a
     ratio of polynomials in exp(x) is close enough.
     """
-    expected, centre, share, x = block[_EXPECTED], block[_CENTRE], block[_SHARE], block[_RATE]
+    expected, shift, share, x = block[_EXPECTED], block[_SHIFT], block[_SHARE], block[_RATE]
     variance, log_variance, days = sigma * sigma, 2 * np.log(sigma), _padded(counts.size)
     large = 0.0
     for day in range(counts.size):
-        centre[day] = expected[day] + variance * (counts[day] - 1)
-        x[day] = centre[day] + log_variance - 1 / max(counts[day] - 0.5, 2.0)
+        shift[day] = variance * (counts[day] - 1)
+        x[day] = expected[day] + shift[day] + log_variance - 1 / max(counts[day] - 0.5, 2.0)
         large += x[day] > 1
     for day in range(counts.size, days):
-        centre[day], x[day] = 0.0, 0.0
+        shift[day], x[day] = 0.0, 0.0
     if large:
         _solve_for_w(x[:days], share)
     else:
@@ -76,7 +76,7 @@ def _approximate_conditionals(counts: np.ndarray, sigma: float, block: np.ndarra
         w = share[day]
         shrink = 1 / (1 + w)
         # The conditional leans to the left, so its mean lies below its mode.
-        centre[day] -= w + 0.4 * variance * w * shrink * shrink
+        shift[day] -= w + 0.4 * variance * w * shrink * shrink
         share[day] = np.sqrt(shrink)
 
 
@@ -94,9 +94,9 @@ def aim(model: Regressions, first: int, end: int, parameters: np.ndarray) -> int
 
 @routine(fastmath=VECTORISE)
 def _place_log_rates(residual: np.ndarray, sigma: float, block: np.ndarray, out: np.ndarray) -> None:
-    centre, share = block[_CENTRE], block[_SHARE]
+    expected, shift, share = block[_EXPECTED], block[_SHIFT], block[_SHARE]
     for day in range(residual.size):
-        out[day] = centre[day] + sigma * share[day] * residual[day]
+        out[day] = expected[day] + shift[day] + sigma * share[day] * residual[day]
 
 
 @routine(fastmath=VECTORISE)
@@ -107,9 +107,11 @@ def log_density_given(counts: np.ndarray, residual: np.ndarray, sigma: float, bl
     the scratch space.
     """
     expected, log_rate, rate, density = block[_EXPECTED], block[_LOG_RATE], block[_RATE], block[_DENSITY]
-    _place_log_rates(residual, sigma, block, log_rate)
+    shift, share = block[_SHIFT], block[_SHARE]
     for day in range(counts.size):
-        error = (log_rate[day] - expected[day]) * (1 / sigma)
+        # Not from the log-rate less its expectation: under a tiny sigma that rounds to 0, a false mode.
+        error = shift[day] * (1 / sigma) + share[day] * residual[day]
+        log_rate[day] = expected[day] + sigma * error
         density[day] = (counts[day] - 1) * log_rate[day] - error * error / 2
     for day in range(counts.size, _padded(counts.size)):
         log_rate[day], density[day] = -_SERIES_REACH, 0.0
@@ -184,9 +186,9 @@ def _update_block(
 ) -> float:
     """Draw each day's next residual, from the uniforms in rows 1 and 2. Return the number accepted."""
     place, level, before, new = block[1], block[2], block[3], block[_TRIAL, : counts.size]
-    centre, share, density = block[_CENTRE], block[_SHARE], block[_DENSITY]
+    expected, shift, share, density = block[_EXPECTED], block[_SHIFT], block[_SHARE], block[_DENSITY]
     for day in range(counts.size):
-        residual[day] = (log_rate[day] - centre[day]) / (sigma * share[day])
+        residual[day] = (log_rate[day] - expected[day] - shift[day]) / (sigma * share[day])
     log_density_given(counts, residual, sigma, block)
     for day in range(counts.size):
         before[day] = density[day]

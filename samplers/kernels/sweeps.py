@@ -4,12 +4,13 @@ import numpy as np
 from numpy.random import Generator
 
 from ...distributions.jit import kernel, routine
-from .densities import HELD, Location, slice_step
+from .densities import HELD, Location, log_prior, slice_step
 from .excursions import Excursions, choose_field, log_boost_without, record_visit
 from .fields import Column, Fields, sweep_clusters, sweep_sites, update_boosted_omega, update_omega
 from .jumps import Jumps, gain_in, locate, move_within_subset, odds_correction, place
 from .laplace import provide
-from .regressions import INTERCEPT, Regressions, has_data, subset_of
+from .regressions import INTERCEPT, LOG_SCALE, Regressions, has_data, log_scale_prior, subset_of
+from .triangular import copy
 
 _CLUSTER_SHARE = 0.25  # of an excursion's updates: single sites move omega as far, for less
 
@@ -105,9 +106,15 @@ def _store(jumps: Jumps, spins: np.ndarray, covariate: int) -> None:
 
 @routine
 def _place_all(jumps: Jumps) -> None:
+    model, placed = jumps.model, jumps.scratch[0]
     for region in range(jumps.subset.size):
-        if has_data(jumps.model, region):
-            place(jumps, region, jumps.subset[region], jumps.z[region], jumps.model.parameters[region])
+        if has_data(model, region):
+            place(jumps, region, jumps.subset[region], jumps.z[region], placed)
+            # Scouting flips without the misfit, and so may cross a prior's bound. No exact move can.
+            prior = log_prior(model.intercept_prior, region, placed[INTERCEPT])
+            if not prior + log_scale_prior(model.scale_prior, region, placed[LOG_SCALE]) > -np.inf:
+                copy(model.parameters[region, INTERCEPT:], placed[INTERCEPT:])
+            copy(placed, model.parameters[region])
 
 
 @kernel

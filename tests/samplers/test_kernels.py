@@ -45,6 +45,11 @@ def call_log_density_given(counts, residual, sigma, block):
 
 
 @numba.njit
+def call_approximate_conditionals(counts, sigma, block):
+    log_rates._approximate_conditionals(counts, sigma, block)
+
+
+@numba.njit
 def call_log_prior(prior, element, x):
     return log_prior(prior, element, x)
 
@@ -64,6 +69,16 @@ def test_the_counts_density_is_exact_to_rounding_on_both_sides_of_its_series():
     exact = 3 * log_rate - rate - np.log(-np.expm1(-rate)) - log_rate**2 / 8
     np.testing.assert_allclose(block[log_rates._DENSITY, : rate.size], exact, rtol=1e-14, atol=1e-14)
     assert total == pytest.approx(exact.sum(), rel=1e-13)
+
+
+def test_rounding_makes_no_false_mode_where_sigma_vanishes():
+    block, counts, residual = np.zeros((SCRATCH_ROWS, BLOCK)), np.ones(100), np.linspace(-2, 2, 100)
+    block[log_rates._EXPECTED] = -1.3
+    totals = []
+    for sigma in (1e-9, 1e-20):
+        call_approximate_conditionals(counts, sigma, block)
+        totals.append(call_log_density_given(counts, residual, sigma, block))
+    assert totals[1] == pytest.approx(totals[0], abs=1e-4)
 
 
 @pytest.mark.parametrize("distribution", parameters._FAMILIES, ids=lambda family: family.__name__)

@@ -1,11 +1,13 @@
 """The plan that tuning makes for the excursions."""
 
 import numpy as np
+import pymc as pm
 import pytest
 from scipy import stats
 
 from claimzoo import data, samplers
 from claimzoo.distributions.lattice import lattice_of
+from claimzoo.models import hurdle
 from claimzoo.samplers.kernels.fields import Fields
 from claimzoo.samplers.pacing import Pacing
 
@@ -41,3 +43,24 @@ def test_a_new_chain_starts_without_a_plan(tuned):
     pacing.reset()
     assert not pacing.plan.effort.any()
     assert not pacing.plan.log_boost.any()
+
+
+@pytest.mark.parametrize(
+    ("name", "prior"),
+    [
+        ("sigma_count", pm.Uniform.dist(0, 0.3)),
+        ("intercept_count", pm.TruncatedNormal.dist(0, 3, upper=-1)),
+    ],
+    ids=["sigma", "intercept"],
+)
+def test_scouting_stays_within_a_priors_bounds(name, prior):
+    graph = data.Graph.from_edges([(f"r{k}", f"r{k + gap}") for k in range(150) for gap in (1, 12)])
+    covariates = ["precip_mm", "precip_next_mm", "temp_c"]
+    case = hurdle.simulate(graph, days=400, covariates=covariates, exposure=np.full(162, 6e4), random_seed=1)
+    model = hurdle.build(case.table, graph, covariates=covariates, priors={name: prior})
+    point = model.initial_point()
+    step = samplers.CollapsedGibbs(model=model, initial_point=point, rng=1)
+    for _ in range(60):
+        point = step.step(point)[0]
+        assert np.isfinite(point[f"{name}_interval__"]).all()
+    assert step._state.pacing.plan.effort.any()
