@@ -1,7 +1,7 @@
 """Handing a model's vector parameters, with their priors, to the kernels."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -61,6 +61,21 @@ def _is_default(variable: Any, transform: Any) -> bool:
     return type(transform) is type(default)
 
 
+class _Bounds(NamedTuple):
+    """Where PyMC's transform measures each element from, in what unit, and which have two bounds or one."""
+
+    edge: np.ndarray
+    unit: np.ndarray
+    both: np.ndarray
+    one: np.ndarray
+
+    @classmethod
+    def between(cls, low: np.ndarray, high: np.ndarray) -> "_Bounds":
+        has_low, has_high = np.isfinite(low), np.isfinite(high)
+        edge, both = np.where(has_low, low, np.where(has_high, high, 0)), has_low & has_high
+        return cls(edge, np.where(both, high - edge, np.where(has_high, -1, 1)), both, has_low ^ has_high)
+
+
 class Parameter:
     """A vector in a model, as `values` and a `prior` that `read` refreshes in place from a point.
 
@@ -77,6 +92,7 @@ class Parameter:
         )
         self._last_inputs = None
         self.values = np.full(length, np.nan)
+        self._bounds = _Bounds.between(np.zeros(length), np.ones(length))
         self.prior = Prior(family[0] if family else densities.HELD, np.zeros((length, 5)))
 
     def read(self, point: Point) -> np.ndarray:
@@ -90,6 +106,7 @@ class Parameter:
             ):
                 changed |= given[:, index] != column
                 given[:, index] = column
+            self._bounds = _Bounds.between(*self.prior.parameters[:, :2].T)
         if self.name is not None:
             self.values[:] = self._transform(point[self.name], expit, np.exp, forward=False)
         return changed
@@ -110,10 +127,7 @@ class Parameter:
         """Apply PyMC's transform for the prior's bounds, given its maps for two bounds and for one."""
         if not self._transformed:
             return x
-        low, high = self.prior.parameters[:, :2].T
-        has_low, has_high = np.isfinite(low), np.isfinite(high)
-        edge, both = np.where(has_low, low, np.where(has_high, high, 0)), has_low & has_high
-        unit = np.where(both, high - edge, np.where(has_high, -1, 1))
+        edge, unit, both, one = self._bounds
         x = (x - edge) / unit if forward else x.copy()
-        x[both], x[has_low ^ has_high] = between(x[both]), beyond(x[has_low ^ has_high])
+        x[both], x[one] = between(x[both]), beyond(x[one])
         return x if forward else edge + unit * x

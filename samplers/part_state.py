@@ -12,7 +12,7 @@ from ..distributions.normaliser import ising_normaliser
 from .kernels.fields import Fields, empty_column
 from .kernels.jumps import empty_jumps
 from .kernels.laplace import EMPTY, empty_approximations
-from .kernels.regressions import BLOCK, INTERCEPT, LOG_SCALE, SCRATCH_ROWS, Regressions
+from .kernels.regressions import INTERCEPT, LOG_SCALE, Regressions, empty_block
 from .pacing import Pacing
 from .parameters import Parameter
 from .parts import Claim
@@ -87,7 +87,7 @@ class PartState:
         model.parameters[:, LOG_SCALE] = np.log(self._scale.values)
         if changed.any():
             # The approximations are given the held values and the priors, which another step has moved.
-            cache.subset[changed] = EMPTY
+            cache.entries["subset"][changed] = EMPTY
             cache.origin[:, INTERCEPT] = self._intercept.nearest(self._rough_intercept)
             cache.origin[:, LOG_SCALE] = np.log(self._scale.nearest(1.0))
             return False
@@ -126,5 +126,5 @@ class PartState:
             parameters=np.zeros_like(projection),
             intercept_prior=self._intercept.prior,
             scale_prior=self._scale.prior,
-            block=np.zeros((SCRATCH_ROWS, BLOCK)),
+            block=empty_block(),
         )

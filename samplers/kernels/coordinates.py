@@ -14,7 +14,7 @@ from ...distributions.jit import VECTORISE, routine
 from .densities import HELD
 from .regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions, included, predict
 from .triangular import has
-from .vector_math import exp
+from .vector_math import rough_exp
 
 
 @routine(forceinline=True)
@@ -35,7 +35,7 @@ def _relative_rates(x: np.ndarray, first: int, parameters: np.ndarray, out: np.n
     predict(x, first, parameters, 0.0, out)
     total = 0.0
     for row in range(out.size):
-        out[row] = exp(out[row])
+        out[row] = rough_exp(out[row])
         total += out[row]
     return total
 

@@ -21,7 +21,8 @@ from ...distributions.jit import routine
 from .coordinates import to_coordinates, to_parameters
 from .laplace import Approximations, slot_of
 from .likelihood import log_likelihood
-from .regressions import Regressions, included, log_parameter_prior
+from .prefetch import prefetch
+from .regressions import Regressions, included, log_parameter_prior, prefetch_region
 from .triangular import copy, has, solve_upper, standardise
 
 JUMPS_TRIED, JUMPS_MADE, MOVES_TRIED, MOVES_MADE, TALLIES = range(5)
@@ -34,12 +35,15 @@ class Jumps(NamedTuple):
     ----------
     freedom : (regions,)
         The t's degrees of freedom. Its tails must outweigh those of a skewed posterior.
+    version : (regions,)
+        Goes up whenever z changes, which outdates the misfits in the cache.
     """
 
     model: Regressions
     cache: Approximations
     freedom: np.ndarray
     subset: np.ndarray
+    version: np.ndarray
     z: np.ndarray
     scratch: np.ndarray
     tally: np.ndarray
@@ -51,7 +55,7 @@ def empty_jumps(model: Regressions, cache: Approximations, freedom: np.ndarray) 
         model,
         cache,
         freedom,
-        np.zeros(regions, np.int64),
+        *np.zeros((2, regions), np.int64),
         *map(np.zeros, [(regions, size), (2, size), TALLIES]),
     )
 
@@ -77,7 +81,7 @@ def _log_t(z: np.ndarray, subset: int, freedom: int) -> float:
 @routine(forceinline=True)
 def place(jumps: Jumps, region: int, subset: int, z: np.ndarray, out: np.ndarray) -> float:
     """Fill `out` with the parameters that `z` stands for under `subset`. Return the coordinates' Jacobian."""
-    cache, slot = jumps.cache, slot_of(jumps.cache.subset, subset)
+    cache, slot = jumps.cache, slot_of(jumps.cache.entries, subset)
     copy(z, out)
     solve_upper(cache.root[region, slot], subset, out)
     for i in range(z.size):
@@ -87,16 +91,29 @@ def place(jumps: Jumps, region: int, subset: int, z: np.ndarray, out: np.ndarray
 
 @routine
 def _log_misfit(jumps: Jumps, region: int, subset: int, z: np.ndarray) -> float:
-    model, parameters = jumps.model, jumps.scratch[0]
+    model, cache, parameters = jumps.model, jumps.cache, jumps.scratch[0]
+    slot = slot_of(cache.entries, subset)
+    flat = region * cache.entries.shape[1] + slot
+    prefetch(cache.root, flat * z.size**2, z.size**2)
+    prefetch(cache.mean, flat * z.size, z.size)
+    prefetch(cache.height, flat, 1)
+    prefetch_region(model, region, subset)
     exact = place(jumps, region, subset, z, parameters)
     exact += log_parameter_prior(model, region, subset, parameters)
     exact += log_likelihood(model, region, parameters)
-    misfit = (
-        exact
-        - jumps.cache.height[region, slot_of(jumps.cache.subset, subset)]
-        - _log_t(z, subset, jumps.freedom[region])
-    )
+    misfit = exact - cache.height[region, slot] - _log_t(z, subset, jumps.freedom[region])
     return misfit if misfit > -np.inf else -np.inf
+
+
+@routine(forceinline=True)
+def _present_misfit(jumps: Jumps, region: int, subset: int) -> float:
+    entry = jumps.cache.entries[region, slot_of(jumps.cache.entries, subset)]
+    if entry.version != jumps.version[region]:
+        entry.misfit, entry.version = (
+            _log_misfit(jumps, region, subset, jumps.z[region]),
+            jumps.version[region],
+        )
+    return entry.misfit
 
 
 @routine
@@ -106,12 +123,12 @@ def locate(jumps: Jumps, region: int, unmoved: bool) -> None:
     `unmoved` says that nothing has changed since the last sweep, whose misfit therefore still holds.
     """
     cache, subset, parameters = jumps.cache, jumps.subset[region], jumps.model.parameters[region]
-    slot, point = slot_of(cache.subset, subset), jumps.scratch[1]
+    slot, point = slot_of(cache.entries, subset), jumps.scratch[1]
     copy(parameters, point)
     to_coordinates(jumps.model, region, point)
     standardise(cache.root[region, slot], subset, cache.mean[region, slot], point, jumps.z[region])
     if not unmoved:
-        cache.misfit[region, slot] = np.nan
+        jumps.version[region] += 1
 
 
 @routine
@@ -119,13 +136,10 @@ def move_within_subset(rng: Generator, jumps: Jumps, region: int, moves: int) ->
     """Draw the excluded entries of z, and propose the others afresh or, every third time, by a walk."""
     cache, z, proposed = jumps.cache, jumps.z[region], jumps.scratch[1]
     subset, freedom = jumps.subset[region], jumps.freedom[region]
-    slot = slot_of(cache.subset, subset)
     for i in range(z.size):
         if not has(subset, i):
             z[i] = _draw_t(rng, freedom)
-    current = cache.misfit[region, slot]
-    if np.isnan(current):
-        current = _log_misfit(jumps, region, subset, z)
+    current = _present_misfit(jumps, region, subset)
     for move in range(moves if subset else 0):
         walks, stride = move % 3 == 2, 2.4 / np.sqrt(included(subset, z.size))
         for i in range(z.size):
@@ -139,19 +153,23 @@ def move_within_subset(rng: Generator, jumps: Jumps, region: int, moves: int) ->
             jumps.tally[MOVES_MADE] += 1
             current = misfit
             copy(proposed, z)
-    for other in range(cache.misfit.shape[1]):
-        cache.misfit[region, other] = np.nan
-    cache.misfit[region, slot] = current
+    jumps.version[region] += 1
+    entry = cache.entries[region, slot_of(cache.entries, subset)]
+    entry.misfit, entry.version = current, jumps.version[region]
 
 
-@routine(inline="always")
-def gain_in(table: np.ndarray, jumps: Jumps, region: int, covariate: int) -> float:
-    """Return what including a covariate adds to the evidence or the misfit, or 0 if it is not usable."""
+@routine(forceinline=True)
+def known_odds(jumps: Jumps, region: int, covariate: int) -> tuple[float, float]:
+    """Return the approximate log-odds of including a covariate, and their correction or, if unknown, NaN."""
     if not jumps.model.usable[region, covariate]:
-        return 0.0
-    cache, subset, bit = jumps.cache, jumps.subset[region], 1 << covariate
-    odds = table[region, slot_of(cache.subset, subset | bit)]
-    return odds - table[region, slot_of(cache.subset, subset & ~bit)]
+        return 0.0, 0.0
+    entries, subset, bit = jumps.cache.entries, jumps.subset[region], 1 << covariate
+    on, off = (
+        entries[region, slot_of(entries, subset | bit)],
+        entries[region, slot_of(entries, subset & ~bit)],
+    )
+    known = (on.version == jumps.version[region]) & (off.version == jumps.version[region])
+    return on.evidence - off.evidence, on.misfit - off.misfit if known else np.nan
 
 
 @routine
@@ -159,10 +177,5 @@ def odds_correction(jumps: Jumps, region: int, covariate: int) -> float:
     """Return the exact log-odds of including a covariate, given z, less the approximate ones."""
     if not jumps.model.usable[region, covariate]:
         return 0.0
-    misfit, bit, odds = jumps.cache.misfit[region], 1 << covariate, 0.0
-    for sign, subset in ((1, jumps.subset[region] | bit), (-1, jumps.subset[region] & ~bit)):
-        slot = slot_of(jumps.cache.subset, subset)
-        if np.isnan(misfit[slot]):
-            misfit[slot] = _log_misfit(jumps, region, subset, jumps.z[region])
-        odds += sign * misfit[slot]
-    return odds
+    subset, bit = jumps.subset[region], 1 << covariate
+    return _present_misfit(jumps, region, subset | bit) - _present_misfit(jumps, region, subset & ~bit)

@@ -12,6 +12,7 @@ from ...distributions.jit import routine
 from .coordinates import pull_back, to_coordinates, to_parameters
 from .densities import log_prior
 from .likelihood import expand_likelihood
+from .prefetch import prefetch
 from .regressions import (
     INTERCEPT,
     LOG_SCALE,
@@ -25,6 +26,9 @@ from .regressions import (
 from .triangular import cholesky, copy, has, solve_lower, solve_upper
 
 EMPTY = -1
+# All that screening a flip reads, side by side: on a large map each read is a miss of the processor's cache.
+_ENTRY = np.dtype([("subset", "i8"), ("evidence", "f8"), ("misfit", "f8"), ("version", "i8")], align=True)
+_AHEAD = 8  # regions
 _CLOSE_ENOUGH = 0.05  # the Newton step's squared length, in posterior standard deviations
 _DIFFERENCE = 1e-3
 _LEAST_BEND = 0.01
@@ -38,28 +42,26 @@ class Approximations(NamedTuple):
     ----------
     origin : (regions, size)
         A start for Newton's method, with no covariates and with the held parameters' values.
-    subset : the subset in each slot, or EMPTY
+    entries : records
+        The slot's `subset`, or EMPTY; its `evidence`, the approximate log marginal likelihood; and its
+        `misfit` at one `version` of z, or EMPTY. See `jumps` for the last two.
     mean, root : the mode (see `coordinates`), and the Cholesky factor of the precision
     height : the log-posterior at the mode
-    evidence : the approximate log marginal likelihood
-    misfit : see `jumps`; NaN until it is needed
     """
 
     origin: np.ndarray
-    subset: np.ndarray
+    entries: np.ndarray
     mean: np.ndarray
     root: np.ndarray
     height: np.ndarray
-    evidence: np.ndarray
-    misfit: np.ndarray
     vectors: np.ndarray
     matrix: np.ndarray
 
 
 def empty_approximations(regions: int, size: int, slots: int) -> Approximations:
     held = (regions, slots + 1)
-    arrays = map(np.zeros, [(*held, size), (*held, size, size), held, held, held, (3, size), (size, size)])
-    return Approximations(np.zeros((regions, size)), np.full(held, EMPTY), *arrays)
+    arrays = map(np.zeros, [(*held, size), (*held, size, size), held, (3, size), (size, size)])
+    return Approximations(np.zeros((regions, size)), np.full(held, EMPTY, _ENTRY), *arrays)
 
 
 @routine
@@ -159,14 +161,14 @@ def _climb(model: Regressions, cache: Approximations, region: int, subset: int, 
     for i in range(trial.size):
         if has(subset, i):
             volume -= np.log(root[i, i])
-    cache.subset[region, slot], cache.misfit[region, slot] = subset, np.nan
-    cache.height[region, slot], cache.evidence[region, slot] = best, best + volume
+    entry, cache.height[region, slot] = cache.entries[region, slot], best
+    entry.subset, entry.evidence, entry.version = subset, best + volume, EMPTY
 
 
 @routine(inline="always")
 def _start_from_full_model(cache: Approximations, region: int, subset: int) -> None:
     """Put into `cache.vectors[0]` the full model's peak, given that the excluded coefficients are zero."""
-    trial, full, root = cache.vectors[0], cache.subset[region, -1], cache.root[region, -1]
+    trial, full, root = cache.vectors[0], cache.entries[region, -1].subset, cache.root[region, -1]
     for i in range(trial.size):
         trial[i] = 0.0
         for j in range(i + 1):
@@ -178,32 +180,35 @@ def _start_from_full_model(cache: Approximations, region: int, subset: int) -> N
 
 
 @routine(forceinline=True)
-def slot_of(subsets: np.ndarray, subset: int) -> int:
+def slot_of(entries: np.ndarray, subset: int) -> int:
     """Return where a subset belongs. The number of slots is odd or a power of 2 that holds them all.
 
     Either way, two subsets that differ by one covariate never share a slot.
     """
-    slots = subsets.shape[1] - 1
+    slots = entries.shape[1] - 1
     return subset % slots if slots & 1 else subset & (slots - 1)
 
 
 @routine
 def provide(model: Regressions, cache: Approximations, subsets: np.ndarray, covariate: int) -> None:
     """Make sure of the approximation for each region's subset, with and without a usable covariate."""
-    last, bit = cache.subset.shape[1] - 1, 1 << covariate
+    entries, last, bit = cache.entries, cache.entries.shape[1] - 1, 1 << covariate
     for region in range(subsets.size):
-        own, known = subsets[region], cache.subset[region]
+        later = min(region + _AHEAD, subsets.size - 1)
+        prefetch(entries, later * (last + 1) + slot_of(entries, subsets[later]), 1)
+        prefetch(entries, later * (last + 1) + slot_of(entries, subsets[later] ^ bit), 1)
+        own, known = subsets[region], entries[region]
         if not has_data(model, region):
             continue
         other = own ^ bit if model.usable[region, covariate] else own
-        if known[slot_of(cache.subset, own)] == own and known[slot_of(cache.subset, other)] == other:
+        if known[slot_of(entries, own)].subset == own and known[slot_of(entries, other)].subset == other:
             continue
         full = own
         for j in range(model.usable.shape[1]):
             full |= np.int64(model.usable[region, j]) << j
         for turn, subset in enumerate((full, other, own)):
-            slot = slot_of(cache.subset, subset) if turn else last
-            if known[slot] != subset:
+            slot = slot_of(entries, subset) if turn else last
+            if known[slot].subset != subset:
                 copy(cache.origin[region], cache.vectors[0])
                 to_coordinates(model, region, cache.vectors[0])
                 if turn:

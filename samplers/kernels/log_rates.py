@@ -19,7 +19,7 @@ from scipy.special import zeta
 
 from ...distributions.jit import VECTORISE, kernel, routine
 from .regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions, predict
-from .vector_math import exp, polynomial, rough_exp, rough_log, sum_of_logs
+from .vector_math import exp, polynomial, rough_exp, rough_inverse, rough_inverse_root, rough_log, sum_of_logs
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _LOG_WEIGHTS = np.log(_WEIGHTS) + _NODES**2 / 2
@@ -62,7 +62,7 @@ def _approximate_conditionals(counts: np.ndarray, sigma: float, block: np.ndarra
     large = 0.0
     for day in range(counts.size):
         shift[day] = variance * (counts[day] - 1)
-        x[day] = expected[day] + shift[day] + log_variance - 1 / max(counts[day] - 0.5, 2.0)
+        x[day] = expected[day] + shift[day] + log_variance - rough_inverse(max(counts[day] - 0.5, 2.0))
         large += x[day] > 1
     for day in range(counts.size, days):
         shift[day], x[day] = 0.0, 0.0
@@ -71,13 +71,12 @@ def _approximate_conditionals(counts: np.ndarray, sigma: float, block: np.ndarra
     else:
         for day in range(days):
             power = rough_exp(x[day])
-            share[day] = power * (1 + power * 0.717) / (1 + power * (1.703 + power * 0.325))
+            share[day] = power * (1 + power * 0.717) * rough_inverse(1 + power * (1.703 + power * 0.325))
     for day in range(days):
-        w = share[day]
-        shrink = 1 / (1 + w)
+        w, root = share[day], rough_inverse_root(1 + share[day])
         # The conditional leans to the left, so its mean lies below its mode.
-        shift[day] -= w + 0.4 * variance * w * shrink * shrink
-        share[day] = np.sqrt(shrink)
+        shift[day] -= w + 0.4 * variance * w * (root * root) ** 2
+        share[day] = root
 
 
 @routine(forceinline=True)

@@ -7,7 +7,7 @@ from ...distributions.jit import kernel, routine
 from .densities import HELD, Location, log_prior, slice_step
 from .excursions import Excursions, choose_field, log_boost_without, record_visit
 from .fields import Column, Fields, sweep_clusters, sweep_sites, update_boosted_omega, update_omega
-from .jumps import Jumps, gain_in, locate, move_within_subset, odds_correction, place
+from .jumps import Jumps, known_odds, locate, move_within_subset, odds_correction, place
 from .laplace import provide
 from .regressions import INTERCEPT, LOG_SCALE, Regressions, has_data, log_scale_prior, subset_of
 from .triangular import copy
@@ -92,8 +92,7 @@ def _move_all(rng: Generator, jumps: Jumps, moves: np.ndarray, once: bool) -> No
 def _load(jumps: Jumps, column: Column, covariate: int) -> None:
     for region in range(column.spins.size):
         column.spins[region] = jumps.model.gamma[region, covariate]
-        column.log_odds[region] = gain_in(jumps.cache.evidence, jumps, region, covariate)
-        column.correction[region] = gain_in(jumps.cache.misfit, jumps, region, covariate)
+        column.log_odds[region], column.correction[region] = known_odds(jumps, region, covariate)
 
 
 @routine

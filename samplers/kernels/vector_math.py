@@ -85,3 +85,15 @@ def rough_log(x: float) -> float:
     """Return log(x) to three decimals, which is enough for a proposal."""
     mantissa, whole = _split(x)
     return polynomial(_ROUGH_LOG_SERIES, mantissa - 1) * (mantissa - 1) + whole
+
+
+@_in_loop
+def rough_inverse(x: float) -> float:
+    """Return 1 / x in single precision, whose division is faster."""
+    return np.float64(np.float32(1) / np.float32(x))
+
+
+@_in_loop
+def rough_inverse_root(x: float) -> float:
+    """Return 1 / sqrt(x) in single precision, with x held below 1e30."""
+    return np.float64(np.float32(1) / np.sqrt(np.float32(min(x, 1e30))))

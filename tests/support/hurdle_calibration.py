@@ -138,22 +138,41 @@ def part_scores(kind, sweeps, *, sabotage=None, **options):
     point, weather = starting_point(len(table)), by_region(table)
     step = kind(model=build(table), initial_point=point, **options)
     arrays, chain = step._state.model, []
+    centred = np.array([rows - rows.mean(axis=0) for rows in weather])
+
+    def predictors(drawn):
+        return drawn["intercept"][:3, None] + (centred @ drawn["beta"][:3, :, None])[..., 0]
+
+    now = read_part(point, step)
     for _ in range(sweeps):
         if arrays.is_count:
+            # The log-rates are drawn afresh with the counts. A huge count would otherwise hold its log-rate
+            # for thousands of sweeps, and the chain would miss the tails by more than its error shows.
+            point["log_rate"] = rng.normal(predictors(now), now["sigma"][:3, None]).ravel()
             arrays.counts[:] = positive_poisson(rng, point["log_rate"])
         else:
-            now = read_part(point, step)
-            for k, rows in enumerate(weather):
-                wet = rng.random(5) < expit(now["intercept"][k] + (rows - rows.mean(axis=0)) @ now["beta"][k])
+            for k, wet in enumerate(rng.random((3, 5)) < expit(predictors(now))):
                 arrays.projection[k, :3] = *arrays.x[:, 5 * k : 5 * k + 5] @ wet, wet.sum()
-        step._state.jumps.cache.subset[:] = EMPTY
+        step._state.jumps.cache.entries["subset"] = EMPTY
         step.start_chain(rng)
         step.stop_tuning()
         if sabotage:
             sabotage(step, point)
         point = step.step(point)[0]
-        chain.append(read_part(point, step))
-    return _z_scores([draw_part(rng, step.part_name, weather)[0] for _ in range(sweeps // 2)], chain[100:])
+        now = read_part(point, step)
+        if arrays.is_count:
+            errors = (point["log_rate"].reshape(3, 5) - predictors(now)) / now["sigma"][:3, None]
+            now |= _error_moments(errors)
+        chain.append(now)
+    forward = [draw_part(rng, step.part_name, weather)[0] for _ in range(sweeps // 2)]
+    for drawn in forward if arrays.is_count else []:
+        drawn |= _error_moments(rng.standard_normal(15))
+    return _z_scores(forward, chain[100:])
+
+
+def _error_moments(errors):
+    """Summarise the log-rates' standardised errors."""
+    return {"error": errors.mean(), "squared_error": np.mean(errors**2)}
 
 
 def ising_scores(sweeps):
@@ -186,7 +205,7 @@ def drop_the_proposal_ratio(step, point):
     step.start_chain(step.rng)
     step.stop_tuning()
     cache = step._state.jumps.cache
-    cache.evidence[:] = cache.height
+    cache.entries["evidence"] = cache.height
 
 
 RIGHT = {
@@ -207,6 +226,10 @@ BROKEN = {
     )
     for kind in (samplers.ReversibleJump, samplers.CollapsedGibbs)
     for sabotage in (leave_out_the_normaliser, drop_the_proposal_ratio)
+} | {
+    "CollapsedGibbs, excursions without their correction": lambda sweeps: part_scores(
+        samplers.CollapsedGibbs, sweeps, sabotage=_approximate_excursions
+    )
 }
 
 
@@ -217,6 +240,25 @@ def _iwls_alone(step, point):
 
 def _long_excursions(step, point):
     """An untuned chain makes none. Boost one omega's high values and the other's low ones."""
+    step._state.model.information[:] = 2.0
+    _overrate_covariates(step, point)
     plan, starts = step._state.pacing.plan, step._state.fields.knots[:-1]
     plan.effort[:], plan.log_boost[:] = [2.0, 1.0], [2.0 * (starts > 1.2), 1.5 * (starts < 0.6)]
-    step._state.model.information[:] = 2.0
+
+
+def _overrate_covariates(step, point):
+    """Spoil the approximations, which are otherwise so good that their correction would go untested."""
+    for indicator in (0, 1):  # two discarded steps, which between them approximate every subset
+        step.step(point | {"gamma_count": np.full_like(point["gamma_count"], indicator)})
+    step.start_chain(step.rng)
+    step.stop_tuning()
+    cache = step._state.jumps.cache
+    error = 0.7 * np.bitwise_count(cache.entries["subset"] & 3)
+    cache.entries["evidence"] += error
+    cache.height[:] += error
+
+
+def _approximate_excursions(step, point):
+    pacing = step._state.pacing
+    _long_excursions(step, point)
+    pacing.plan = pacing.plan._replace(exact=False)
