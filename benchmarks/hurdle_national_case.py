@@ -1,6 +1,7 @@
 """The national case: a simulated panel of the size and unevenness of Scheel et al.'s."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 
 from claimzoo.data import Graph
@@ -31,6 +32,15 @@ def national_case(graph: Graph, days: int = DAYS) -> hurdle.Simulation:
     return hurdle.simulate(
         graph, days=days, covariates=COVARIATES, exposure=exposure, random_seed=rng, **fields, **effects
     )
+
+
+def side_by_side(case: hurdle.Simulation, copies: int) -> hurdle.Simulation:
+    """Return a map and panel of several copies: the same problem but for its size, with the same `truth`."""
+    names = np.array([[f"{n}-{name}" for name in case.graph.regions] for n in range(copies)], object)
+    edges = [(row[a], row[b]) for row in names for a, b in case.graph.edges]
+    region = pd.Index(case.graph.regions).get_indexer(case.table["region"])
+    table = pd.concat([case.table.assign(region=row[region]) for row in names], ignore_index=True)
+    return case._replace(table=table, graph=Graph.from_edges(edges, regions=names.ravel().tolist()))
 
 
 def national_model(case: hurdle.Simulation) -> pm.Model:

@@ -3,7 +3,7 @@
     python benchmarks/hurdle_speed.py MAP.geojson [sweep] [fit] [scaling] [start]
 
 The map should have 319 regions or more, such as Norway's municipalities. `fit` starts with empty caches,
-and `scaling` needs about 10 GB.
+and `scaling` needs about 10 GB and ten minutes.
 """
 
 import multiprocessing
@@ -22,11 +22,13 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from hurdle_national_case import COVARIATES, DAYS, national_case, national_model
+from hurdle_national_case import COVARIATES, DAYS, national_case, national_model, side_by_side
 
 from claimzoo import data, samplers
 from claimzoo.data.stack import az, get_group
 from claimzoo.models import hurdle
+
+CHAINS = range(4)  # each tunes its own excursions, so their sweeps differ in cost
 
 
 def logit_arrays(case: hurdle.Simulation) -> tuple[np.ndarray, np.ndarray]:
@@ -35,26 +37,32 @@ def logit_arrays(case: hurdle.Simulation) -> tuple[np.ndarray, np.ndarray]:
     return x, case.table["claims"].to_numpy().reshape(x.shape[:2]) > 0
 
 
-def tuned_sweep(case: hurdle.Simulation) -> tuple[Callable[[], None], float]:
-    """Return what makes one sweep of both parts after tuning, and the peak bytes that the steps allocate."""
+def tuned_sweeps(case: hurdle.Simulation) -> tuple[Callable[[int], Callable[[], None]], float]:
+    """Return what tunes a chain from a seed and gives its sweep, and the steps' peak bytes."""
     model = national_model(case)
-    point = model.initial_point()
-    samplers.ReversibleJump(model=model, initial_point=point)  # so that loading the kernels is not counted
+    start = model.initial_point()
+    samplers.ReversibleJump(model=model, initial_point=start)  # so that loading the kernels is not counted
     tracemalloc.start()
     steps = [
-        kind(model=model, initial_point=point, rng=1)
-        for kind in (samplers.ReversibleJump, samplers.CollapsedGibbs)
+        kind(model=model, initial_point=start) for kind in (samplers.ReversibleJump, samplers.CollapsedGibbs)
     ]
     peak = tracemalloc.get_traced_memory()[1] + sum(step._state.model.x.nbytes for step in steps)
     tracemalloc.stop()
     both = pm.CompoundStep(steps)
 
-    def advance() -> None:
-        point.update(both.step(point)[0])
+    def tuned(seed: int) -> Callable[[], None]:
+        point = dict(start)
+        for step, rng in zip(steps, np.random.default_rng(seed).spawn(2), strict=True):
+            step.start_chain(rng)
 
-    timeit.timeit(advance, number=200)
-    both.stop_tuning()
-    return advance, peak
+        def advance() -> None:
+            point.update(both.step(point)[0])
+
+        timeit.timeit(advance, number=200)
+        both.stop_tuning()
+        return advance
+
+    return tuned, peak
 
 
 def in_turns(*tasks: tuple[Callable[[], object], int]) -> np.ndarray:
@@ -71,24 +79,25 @@ def sweep(graph: data.Graph) -> None:
         logit = (x @ beta)[..., 0] - 3
         return (occurred * logit - np.logaddexp(0, logit)).sum(axis=1)
 
-    ours, numpy = in_turns((tuned_sweep(case)[0], 40), (log_likelihood, 10))
+    tuned = tuned_sweeps(case)[0]
+    ours, numpy = np.mean([in_turns((tuned(seed), 20), (log_likelihood, 5)) for seed in CHAINS], axis=0)
     print(f"sweep {1e3 * ours:.1f} ms, NumPy pass {1e3 * numpy:.1f} ms, ratio {ours / numpy:.2f}")
 
 
 def scaling(graph: data.Graph) -> None:
-    copies = [
-        (f"{n}-{graph.regions[a]}", f"{n}-{graph.regions[b]}") for n in range(10) for a, b in graph.edges
-    ]
-    tenfold = data.Graph.from_edges(
-        copies, regions=[f"{n}-{name}" for n in range(10) for name in graph.regions]
-    )
-    base, base_bytes = tuned_sweep(national_case(graph))
-    for label, larger, days in (("regions", tenfold, DAYS), ("days", graph, 10 * DAYS)):
-        grown, grown_bytes = tuned_sweep(national_case(larger, days))
-        before, after = in_turns((base, 20), (grown, 5))
+    case = national_case(graph)
+    base, base_bytes = tuned_sweeps(case)
+    for label in ("regions", "days"):
+        grown, grown_bytes = tuned_sweeps(
+            side_by_side(case, 10) if label == "regions" else national_case(graph, 10 * DAYS)
+        )
+        times = np.array([in_turns((base(seed), 20), (grown(seed), 3)) for seed in CHAINS])
+        before, after = times.mean(axis=0)
         print(
             f"ten times the {label}, from {1e3 * before:.1f} ms and {base_bytes / 1e6:.0f} MB: "
-            f"time x {after / before:.1f}, memory x {grown_bytes / base_bytes:.1f}"
+            f"time x {after / before:.1f} (by chain {np.round(times[:, 1] / times[:, 0], 1)}), "
+            f"memory x {grown_bytes / base_bytes:.1f}",
+            flush=True,
         )
         del grown
 
