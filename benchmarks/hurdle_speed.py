@@ -106,7 +106,7 @@ def timed_fit(graph: data.Graph, path: str, options: dict[str, Any]) -> tuple[fl
     """Fit in this process, and return the seconds and the peak memory in GB of any one process."""
     warnings.simplefilter("ignore")
     case, start = national_case(graph), time.perf_counter()
-    idata = samplers.sample(national_model(case), random_seed=1, progressbar=False, mp_ctx="fork", **options)
+    idata = samplers.sample(national_model(case), progressbar=False, mp_ctx="fork", **options)
     seconds = time.perf_counter() - start
     peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     data.save(idata, path)
@@ -158,7 +158,12 @@ def fit(graph: data.Graph) -> None:
     rare = (claims.agg(lambda counts: (counts > 1).sum()) < 3).mean()
     print(f"largest region {claims.sum().max() / 9:.0f} claims a year; {rare:.0%} rarely have two in a day")
     papers = {"reversible_jump": {"proposal": "iwls"}, "collapsed_gibbs": {"moves": "centred"}}
-    runs, rates = {"default": {}, "the paper's scheme": papers | {"draws": 400, "tune": 100, "chains": 2}}, []
+    runs = {
+        "default, from empty caches": {"random_seed": 1},
+        "default, with another seed": {"random_seed": 2},
+        "the paper's scheme": papers | {"random_seed": 1, "draws": 400, "tune": 100, "chains": 2},
+    }
+    rates = []
     with tempfile.TemporaryDirectory() as folder:
         os.environ.update(
             NUMBA_CACHE_DIR=folder, CLAIMZOO_CACHE=folder, PYTENSOR_FLAGS=f"base_compiledir={folder}"
@@ -170,7 +175,7 @@ def fit(graph: data.Graph) -> None:
             rates.append((seconds, diagnose(f"{folder}/fit.nc")))
     stock = stock_sweep(national_case(graph))
     print(f"one stock sweep {stock:.0f} s, so the default fit takes {rates[0][0] / stock:.1f} of them")
-    print(f"smallest ESS per second: {rates[0][1] / rates[1][1]:.0f} times the paper's scheme")
+    print(f"smallest ESS per second: {rates[0][1] / rates[-1][1]:.0f} times the paper's scheme")
 
 
 def start_up(_: data.Graph) -> None:

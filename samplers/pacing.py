@@ -14,9 +14,10 @@ from .kernels.fields import Fields
 
 _SCOUTING = range(20, 60)  # sweeps
 _EVERY = 4
-_SCOUTING_EFFORT, _SCOUTING_WEIGHT = 30, 1 / 8
-_UPDATES_PER_VARIANCE = 0.75
-_MOST_UPDATES = 36  # planned for a sweep, over all fields and whatever the map's size
+_SCOUTING_EFFORT, _SCOUTING_WEIGHT = 15, 1 / 8
+_UPDATES_PER_VARIANCE = 1.5
+_VARIANCE_PER_ROUND = 4 / 3  # which a sweep's ordinary updates cover
+_MOST_UPDATES = 72  # planned for a sweep, over all fields and whatever the map's size
 _WIDE = 10.0  # a variance that earns a field the full boost
 _MOST_BOOST = 30.0
 
@@ -27,8 +28,8 @@ class Pacing:
     def __init__(self, fields: Fields, rounds: int, rows_per_region: float) -> None:
         self._rounds, self._stretch = rounds, _stretches(fields)
         log_boost, visits, self._scouted = np.zeros((3, fields.omega.size, self._stretch.size))
-        # Moving z costs passes over the data. This rate gives them about half of an excursion's time.
-        refresh = 1 / max(float(rows_per_region) / 3, 10.0)
+        # Moving z costs passes over the data. At a higher rate the fields mix no faster.
+        refresh = 1 / max(float(rows_per_region), 10.0)
         self.plan = Excursions(np.zeros(fields.omega.size), log_boost, visits, refresh, exact=True)
 
     def reset(self) -> None:
@@ -60,10 +61,12 @@ class Pacing:
                 known = np.maximum.accumulate(seen, 1) * np.maximum.accumulate(seen[:, ::-1], 1)[:, ::-1]
                 boost[known == 0] = 1
             plan.log_boost[:] = np.log(boost)[:, self._stretch]
-            updates = np.maximum(_UPDATES_PER_VARIANCE * _variance(seen * boost) - self._rounds, 0)
-            updates *= _MOST_UPDATES / max(updates.sum(), _MOST_UPDATES)
+            need = np.maximum(_variance(seen * boost) - _VARIANCE_PER_ROUND * self._rounds, 0)
+            updates = min(_UPDATES_PER_VARIANCE * need.sum(), _MOST_UPDATES)
+            # The slowest field sets the run's length, so once it is known it gets more than its share.
+            weights = need if sweeps in _SCOUTING else need**1.5
             updates_per_count = 1 + (seen * (boost - 1)).sum()
-            plan.effort[:] = updates / updates_per_count
+            plan.effort[:] = weights / (weights.sum() or 1) * updates / updates_per_count
 
 
 def _boost(seen: np.ndarray, fill: np.ndarray) -> np.ndarray:

@@ -25,7 +25,6 @@ from .priors import choose_priors
 _BY_REGION = ("region", "covariate")
 _LOGIT_SCALE = pm.math.constant(2.0, dtype="float64")  # eq. 4: unit information for a logit at even odds
 _LATENT = ("log_rate", "slab_occurrence", "slab_count")
-_LARGE_MAP = 150  # regions: a field's modes lie further apart there, and are visited in turn less often
 
 RECOMMENDED: Mapping[str, Any] = MappingProxyType(
     {"season": 1, "trend": 1, "clamp": True, "dependence": True}
@@ -154,7 +153,7 @@ def build(
 
     for part in (occurrence, counts):
         part.attach(model, own_data)
-    Plan(draws=1500 if len(field) > _LARGE_MAP else 1000, tune=200, latent=_LATENT).attach(model)
+    Plan(tune=200, latent=_LATENT).attach(model)
     return model
 
 
