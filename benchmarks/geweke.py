@@ -10,7 +10,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 
-from hurdle_calibration import BROKEN, RIGHT
+from hurdle_geweke import BROKEN, RIGHT
 from monte_carlo import STANDARD_ERRORS
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from calibration import assert_calibrated, rank_table
-from hurdle_calibration import BROKEN, RIGHT, hurdle_case
+from calibration import FALSE_ALARM, assert_calibrated, overall_p_value, rank_table
+from hurdle_calibration import hurdle_case, ignore_the_data
+from hurdle_geweke import BROKEN, RIGHT
 from monte_carlo import STANDARD_ERRORS
 
 SWEEPS = 5000
@@ -27,3 +28,10 @@ def test_a_subtly_broken_step_fails_in_a_longer_run():
 
 def test_the_hurdle_model_is_calibrated():
     assert_calibrated(rank_table(hurdle_case(), 15))
+
+
+@pytest.mark.parametrize("part", ["occurrence", "count"])
+def test_only_the_likelihoods_rank_exposes_a_sampler_that_ignores_the_data(part):
+    ranks = rank_table(hurdle_case(ignore_the_data), 15).filter(like=part)
+    assert overall_p_value(ranks) < FALSE_ALARM
+    assert_calibrated(ranks.drop(columns=f"log_likelihood_{part}"))
