@@ -30,8 +30,9 @@ def test_the_hurdle_model_is_calibrated():
     assert_calibrated(rank_table(hurdle_case(), 15))
 
 
-@pytest.mark.parametrize("part", ["occurrence", "count"])
-def test_only_the_likelihoods_rank_exposes_a_sampler_that_ignores_the_data(part):
-    ranks = rank_table(hurdle_case(ignore_the_data), 15).filter(like=part)
-    assert overall_p_value(ranks) < FALSE_ALARM
-    assert_calibrated(ranks.drop(columns=f"log_likelihood_{part}"))
+def test_only_the_likelihoods_rank_exposes_a_sampler_that_ignores_the_data():
+    both_parts = rank_table(hurdle_case(ignore_the_data), 15)
+    for part in ("occurrence", "count"):
+        ranks = both_parts.filter(like=part)
+        assert overall_p_value(ranks) < FALSE_ALARM, part
+        assert_calibrated(ranks.drop(columns=f"log_likelihood_{part}"))
