@@ -1,148 +1,182 @@
-"""The likelihood of one set of parameters and its gradient, on plain arrays, compiled by Numba.
+"""The Numba kernels as differentiable PyTensor operations, for both the C and the Numba back end.
 
-`claims` and `exposure` are (year, period). A cell that is not observed has neither.
+The operations are few and large, as a `scan` over the years and every small operation add to the
+time that a model takes to compile.
 """
 
-import math
-from typing import NamedTuple
+# A static method serves as the class variable `kernel`.
+# pyright: reportIncompatibleVariableOverride=false
+
+import hashlib
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from ...distributions.jit import kernel
-from .recursions import Floats, backward, forward, stationary, stationary_gradient
-from .season import log_shares
-
-# A state that never has a claim keeps this rate, so that its log stays finite.
-LEAST_RATE = 1e-300
-
-
-class Parameters(NamedTuple):
-    """The parameters of eq. 8, each with the state first. `initial` is the first year's law."""
-
-    rate: Floats
-    shape_mu: Floats
-    shape_nu: Floats
-    transition: Floats
-    initial: Floats
+from ...distributions.kernel_op import KernelOp, Shape
+from . import likelihood, recursions, season
 
 
-class Expectations(NamedTuple):
-    """What the E-step (eq. 12) expects, given all the counts."""
+class _Wrapper(KernelOp):
+    """An operation on float arrays whose `kernel` is a plain function around the compiled ones.
 
-    claims: Floats  # (state, period)
-    exposure: Floats  # (state, period)
-    by_transition: Floats  # the gradient with `initial` held; times `transition`, the expected moves
-    by_initial: Floats  # the gradient; times `initial`, the first year's state probabilities
-
-
-@kernel
-def log_constants(claims: Floats, exposure: Floats) -> Floats:
-    """Return each year's terms of log eq. 9 that no parameter enters."""
-    out = np.zeros(len(claims))
-    for t in range(claims.shape[0]):
-        for period in range(claims.shape[1]):
-            count = claims[t, period]
-            if count > 0:
-                out[t] += count * np.log(exposure[t, period]) - math.lgamma(count + 1)
-    return out
-
-
-@kernel
-def log_emissions(rate: Floats, log_share: Floats, claims: Floats, exposure: Floats) -> Floats:
-    """Return log eq. 9 for each year and state, less `log_constants`. `log_share` is from `log_shares`."""
-    years, periods = claims.shape
-    out = np.zeros((years, rate.size))
-    for j in range(rate.size):
-        for period in range(periods):
-            log_mean = np.log(rate[j] + LEAST_RATE) + log_share[j, 0, period]
-            mean = np.exp(log_mean)
-            for t in range(years):
-                out[t, j] += claims[t, period] * log_mean - exposure[t, period] * mean
-    return out
-
-
-@kernel
-def expect(
-    at: Parameters, filtered: Floats, log_filtered: Floats, claims: Floats, exposure: Floats, weights: Floats
-) -> Expectations:
-    """Finish the E-step that `forward` began, for years of the given weights (see `backward`)."""
-    years, periods = claims.shape
-    smoothed, by_transition, by_initial = backward(filtered, log_filtered, at.transition, at.initial, weights)
-    state_claims, state_exposure = np.zeros((at.rate.size, periods)), np.zeros((at.rate.size, periods))
-    for t in range(years):
-        for j in range(at.rate.size):
-            for period in range(periods):
-                state_claims[j, period] += smoothed[t, j] * claims[t, period]
-                state_exposure[j, period] += smoothed[t, j] * exposure[t, period]
-    return Expectations(state_claims, state_exposure, by_transition, by_initial)
-
-
-@kernel
-def slopes(
-    at: Parameters, log_share: Floats, expected: Expectations, free_start: bool
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the log-likelihood's gradient in the rates, the two shapes and the transition matrix."""
-    states, periods = expected.claims.shape
-    by_rate, by_mu, by_nu = np.zeros(states), np.zeros(states), np.zeros(states)
-    by_transition = stationary_gradient(at.transition, at.initial, expected.by_initial)
-    for j in range(states):
-        for period in range(periods):
-            mean = at.rate[j] * np.exp(log_share[j, 0, period]) * expected.exposure[j, period]
-            residual = expected.claims[j, period] - mean
-            by_rate[j] += residual / (at.rate[j] + LEAST_RATE)
-            by_mu[j] += residual * log_share[j, 1, period]
-            by_nu[j] += residual * log_share[j, 2, period]
-        for k in range(states):
-            by_transition[j, k] = expected.by_transition[j, k] + (0.0 if free_start else by_transition[j, k])
-    return by_rate, by_mu, by_nu, by_transition
-
-
-@kernel
-def evaluate(
-    rate: Floats, mu: Floats, nu: Floats, transition: Floats, claims: Floats, exposure: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return each year's log-density given the years before it, and what `differentiate` reuses.
-
-    The density is zero unless the parameters are valid: a prior of the user's may stray outside.
+    That function runs as Python under the C back end and is compiled under Numba's. It copies its
+    arguments, so that the large kernels are compiled for one memory layout only.
     """
-    log_share = log_shares(mu, nu, claims.shape[1])
-    log_density, filtered, log_filtered = forward(
-        log_emissions(rate, log_share, claims, exposure), transition, stationary(transition)
-    )
-    valid = True
-    for j in range(rate.size):
-        total = 0.0
-        for k in range(rate.size):
-            total += abs(transition[j, k])
-            valid &= transition[j, k] >= 0
-        valid &= rate[j] >= 0 and mu[j] > 0 and nu[j] > 0 and abs(total - 1) < 1e-6
-    constants = log_constants(claims, exposure)
-    for t in range(log_density.size):
-        log_density[t] = log_density[t] + constants[t] if valid else -np.inf
-    return log_density, filtered, log_filtered, log_share
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return super().make_node(*(pt.as_tensor_variable(value).astype("float64") for value in inputs))
+
+    def shapes(self, *inputs: Shape) -> list[Shape]:
+        return [inputs[0]]
 
 
-@kernel
-def differentiate(
-    rate: Floats,
-    mu: Floats,
-    nu: Floats,
-    transition: Floats,
-    claims: Floats,
-    exposure: Floats,
-    weights: Floats,
-    filtered: Floats,
-    log_filtered: Floats,
-    log_share: Floats,
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the gradient of the log-densities of `evaluate`, weighted and summed, in the parameters."""
-    at = Parameters(rate, mu, nu, transition, stationary(transition))
-    return slopes(
-        at, log_share, expect(at, filtered, log_filtered, claims, exposure, weights), np.bool_(False)
-    )
+@register_funcify_and_cache_key(_Wrapper)
+def _compile(op: _Wrapper, **_: Any) -> tuple[Any, str]:
+    # PyTensor's cache of compiled graphs must not outlive a change to a kernel.
+    kernels = (module.__file__ for module in (likelihood, recursions, season))
+    sources = b"".join(Path(str(file)).read_bytes() for file in (__file__, *kernels))
+    function = type(op).kernel
+    function.__name__ = type(op).__name__  # PyTensor writes this name into source code
+    return numba_njit(function), hashlib.sha256(str(op).encode() + sources).hexdigest()
 
 
-def period_means(rate: Floats, shape_mu: Floats, shape_nu: Floats, periods: int) -> Floats:
-    """Return eq. 6, the expected claims in each period, along a new last axis."""
-    log_share = log_shares(shape_mu.flatten(), shape_nu.flatten(), periods)[:, 0]
-    return rate[..., None] * np.exp(log_share).reshape(*rate.shape, periods)
+class Stationary(_Wrapper):
+    """From a transition matrix to its stationary law."""
+
+    @staticmethod
+    def kernel(transition: Any) -> Any:
+        return recursions.stationary(transition.copy())
+
+    def shapes(self, *inputs: Shape) -> list[Shape]:
+        return [inputs[0][:1]]
+
+    def gradient(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
+        return [_StationaryGradient()(inputs[0], outputs[0], weights[0])]
+
+
+class _StationaryGradient(_Wrapper):
+    @staticmethod
+    def kernel(transition: Any, law: Any, weights: Any) -> Any:
+        return recursions.stationary_gradient(transition.copy(), law.copy(), weights.copy())
+
+
+class Likelihood(_Wrapper):
+    """`likelihood.evaluate`. Only the log-densities may be differentiated, and only in the parameters."""
+
+    @staticmethod
+    def kernel(rate: Any, mu: Any, nu: Any, transition: Any, claims: Any, exposure: Any) -> Any:
+        return likelihood.evaluate(
+            rate.copy(), mu.copy(), nu.copy(), transition.copy(), claims.copy(), exposure.copy()
+        )
+
+    def shapes(self, *inputs: Shape) -> list[Shape]:
+        (states,), (years, periods) = inputs[0], inputs[4]
+        return [(years,), (years, states), (years, states), (states, 3, periods)]
+
+    def gradient(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
+        return _LikelihoodGradient()(*inputs, weights[0], *outputs[1:])
+
+
+class _LikelihoodGradient(_Wrapper):
+    @staticmethod
+    def kernel(
+        rate: Any,
+        mu: Any,
+        nu: Any,
+        transition: Any,
+        claims: Any,
+        exposure: Any,
+        weights: Any,
+        filtered: Any,
+        logs: Any,
+        shares: Any,
+    ) -> Any:
+        return likelihood.differentiate(
+            *(rate.copy(), mu.copy(), nu.copy(), transition.copy(), claims.copy(), exposure.copy()),
+            *(weights.copy(), filtered.copy(), logs.copy(), shares.copy()),
+        )
+
+    def shapes(self, *inputs: Shape) -> list[Shape]:
+        return list(inputs[:4])
+
+
+class MeansOnPath(_Wrapper):
+    """Eq. 6 for each year of a simulated path, shaped like `exposure`. It takes a uniform number a year."""
+
+    @staticmethod
+    def kernel(rate: Any, mu: Any, nu: Any, transition: Any, exposure: Any, uniforms: Any) -> Any:
+        log_share = season.log_shares(mu.copy(), nu.copy(), exposure.shape[1])
+        path = recursions.walk(transition.copy(), recursions.stationary(transition.copy()), uniforms.copy())
+        out = np.empty(exposure.shape)
+        for t in range(exposure.shape[0]):
+            for period in range(exposure.shape[1]):
+                out[t, period] = rate[path[t]] * np.exp(log_share[path[t], 0, period])
+        return out
+
+    def shapes(self, *inputs: Shape) -> list[Shape]:
+        return [inputs[4]]
+
+
+def sort_by(values: Any, key: Any) -> Any:
+    """Permute the states of a vector, or of both axes of a matrix, as sorting `key` would."""
+    return (_SortVector if values.ndim == 1 else _SortMatrix)()(values, key, 0.0)
+
+
+class _SortVector(_Wrapper):
+    """Its third input is 1 to undo the sorting, which is also how a gradient passes back through it."""
+
+    @staticmethod
+    def kernel(values: Any, key: Any, undo: Any) -> Any:
+        order, out = recursions.sorting_order(key.copy(), undo.item() > 0), np.empty(values.shape)
+        for i in range(order.size):
+            out[i] = values[order[i]]
+        return out
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[True], [False], [False]]
+
+    def gradient(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
+        return [self(weights[0], inputs[1], 1 - inputs[2]), DisconnectedType()(), DisconnectedType()()]
+
+
+class _SortMatrix(_SortVector):
+    @staticmethod
+    def kernel(values: Any, key: Any, undo: Any) -> Any:
+        order, out = recursions.sorting_order(key.copy(), undo.item() > 0), np.empty(values.shape)
+        for i in range(order.size):
+            for j in range(order.size):
+                out[i, j] = values[order[i], order[j]]
+        return out
+
+
+class RowsToSimplex(_Wrapper):
+    """The backward direction of PyMC's simplex transform, for a matrix: a softmax of (y, -sum(y))."""
+
+    @staticmethod
+    def kernel(free: Any) -> Any:
+        states = len(free)
+        out = np.empty((states, states))
+        for i in range(states):
+            last = top = total = 0.0
+            for j in range(states):
+                out[i, j] = free[i, j] if j < states - 1 else last
+                last, top = last - out[i, j], max(top, out[i, j])
+            for j in range(states):
+                out[i, j] = np.exp(out[i, j] - top)
+                total += out[i, j]
+            for j in range(states):
+                out[i, j] /= total
+        return out
+
+    def shapes(self, *inputs: Shape) -> list[Shape]:
+        return [inputs[0][:1] * 2]
+
+    def gradient(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
+        weighted = weights[0] * outputs[0]
+        by_logit = weighted - outputs[0] * weighted.sum(axis=1, keepdims=True)
+        return [by_logit[:, :-1] - by_logit[:, -1:]]
