@@ -1,14 +1,14 @@
 """Plots, risk measures and reports, for fits and forecasts."""
 
+from ..core.old_names import moved_attribute
 from . import plots, scores
 from .backtesting import Backtest, backtest
-from .exceedance import exceedance_curve, exceedance_curves
-from .losses import event_losses
-from .ord import ord_tables, write_ord
 from .plots.exceedance import plot_exceedance
 from .plots.maps import plot_map
-from .reporting import report
-from .risk import (
+from .pricing.exceedance import exceedance_curve, exceedance_curves
+from .pricing.losses import event_losses
+from .pricing.ord import ord_tables, write_ord
+from .pricing.risk import (
     UnstableTailWarning,
     average_annual_loss,
     premiums,
@@ -16,8 +16,11 @@ from .risk import (
     tail_value_at_risk,
     value_at_risk,
 )
+from .pricing.terms import Terms, apply_terms
+from .reports.composing import report
 from .scenarios import forecast_scenarios
-from .terms import Terms, apply_terms
+
+__getattr__ = moved_attribute(__name__)
 
 __all__ = [
     "Backtest",

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.errors import InputError
-from ..data.stack import InferenceData, from_groups, get_groups
-from ..data.tables import Table, read_table
+from ..core.compat import InferenceData, from_groups, get_groups
+from ..core.errors import InputError
+from ..data.tables.reading import Table, read_table
 from ..models import hurdle
 from ..models.draws import RandomSeed
 from ..models.settings import read_settings

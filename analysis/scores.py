@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit
 
-from ..data.errors import InputError
+from ..core.errors import InputError
 from ..models.draws import RandomSeed
 
 __all__ = ["coverage", "crps", "interval", "log_score", "pit"]

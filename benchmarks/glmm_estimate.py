@@ -13,7 +13,7 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from claimzoo.data.stack import get_group
+from claimzoo.core.compat import get_group
 from claimzoo.models import glmm
 
 # Groups, periods and rows a cell; and which of the three grows tenfold.

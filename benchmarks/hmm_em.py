@@ -19,8 +19,8 @@ import numpy as np
 import pandas as pd
 from hmmlearn.hmm import PoissonHMM
 
+from claimzoo.core.compat import get_group
 from claimzoo.data import ConvergenceWarning
-from claimzoo.data.stack import get_group
 from claimzoo.models import hmm
 
 RATE = np.array([2.0, 6.0, 12.0])

@@ -7,7 +7,7 @@ import pymc as pm
 from claimzoo.data import Graph
 from claimzoo.distributions.lattice import draw_field
 from claimzoo.models import hurdle
-from claimzoo.models.hurdle.weather import COVARIATES
+from claimzoo.models.hurdle.simulation import COVARIATES
 
 DAYS = 3285
 # As in the paper's findings, rain and run-off decide occurrence, and rain and snow decide the count.

@@ -25,7 +25,7 @@ import pymc as pm
 from hurdle_national_case import COVARIATES, DAYS, national_case, national_model, side_by_side
 
 from claimzoo import data, samplers
-from claimzoo.data.stack import az, get_group
+from claimzoo.core.compat import az, get_group
 from claimzoo.models import hurdle
 
 CHAINS = range(4)  # each tunes its own excursions, so their sweeps differ in cost

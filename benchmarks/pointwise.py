@@ -11,7 +11,7 @@ import tracemalloc
 import numpy as np
 
 from claimzoo import data
-from claimzoo.data.stack import get_group, pointwise_loo
+from claimzoo.core.compat import get_group, pointwise_loo
 from claimzoo.models.settings import read_settings
 
 

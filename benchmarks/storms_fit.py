@@ -19,8 +19,8 @@ import pytensor.tensor as pt
 from scipy.sparse.csgraph import connected_components
 
 from claimzoo import data, samplers
-from claimzoo.data.stack import az, get_group
-from claimzoo.data.storm_example import example_phases
+from claimzoo.core.compat import az, get_group
+from claimzoo.data.examples.storms import example_phases
 from claimzoo.models import storms
 
 NAMED = [

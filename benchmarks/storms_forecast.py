@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from claimzoo import analysis, data
-from claimzoo.data.stack import get_group
+from claimzoo.core.compat import get_group
 from claimzoo.distributions.connected_subsets import score_paths, subset_diagram
 from claimzoo.models import storms
 

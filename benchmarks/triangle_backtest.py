@@ -10,11 +10,11 @@ from typing import Any
 import triangle_bootstrap as bootstrap
 
 from claimzoo import samplers
+from claimzoo.core.compat import pointwise_loo
 from claimzoo.data import DataWarning
-from claimzoo.data.stack import pointwise_loo
-from claimzoo.data.triangle_readers import read_triangle
+from claimzoo.data.triangles.reading import read_triangle
 from claimzoo.models import triangle
-from claimzoo.models.triangle.distribution import SampledDistribution
+from claimzoo.models.triangle.outstanding.distribution import SampledDistribution
 
 SAMPLED: list[dict[str, Any]] = [
     {},

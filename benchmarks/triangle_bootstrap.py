@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from claimzoo.data.triangle import Triangle
+from claimzoo.data.triangles.triangle import Triangle
 
 SAMPLES = 10_000
 

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from claimzoo.data import DataWarning
-from claimzoo.data.triangle import Triangle
-from claimzoo.data.triangle_readers import read_triangle
+from claimzoo.data.triangles.reading import read_triangle
+from claimzoo.data.triangles.triangle import Triangle
 from claimzoo.models import triangle
 
 

@@ -69,7 +69,7 @@ def forecast(context: typer.Context) -> None:
     if not context.args or context.args[0].startswith("-"):
         typer.echo(context.get_help())
         raise typer.Exit(0 if context.args == ["--help"] else 2)
-    from ..data.errors import InputError
+    from ..core.errors import InputError
     from ..data.storage import load_groups
     from ..models.settings import read_settings
 
@@ -98,7 +98,7 @@ def demo(
         raise typer.BadParameter(f"there is no model {unknown[0]!r}; choose from {', '.join(MODELS)}.")
     output.prepare_folder(out)
     typer.echo("This takes a few minutes. Each sampled model compiles for up to one before its bars move.")
-    from ..analysis.page import Page
+    from ..analysis.reports.page import Page
 
     for number, name in enumerate(names, start=1):
         typer.echo(f"\n[{number}/{len(names)}] {name}: {MODELS[name].QUESTION}")

@@ -115,8 +115,8 @@ def _run(
     )
     output.prepare_folder(out)
     from ..analysis.backtesting import backtest
-    from ..analysis.backtesting.page import compose
-    from ..data.files import write_csv
+    from ..analysis.reports.backtest import compose
+    from ..data.tables.writing import write_csv
 
     flags = {name: value.value if isinstance(value, Enum) else value for name, value in flags.items()}
     run = options.given(**{name: flags.pop(name) for name in ("draws", "tune", "chains")})
@@ -155,7 +155,7 @@ def _numbers(flag: str, text: str, kind: type) -> list[Any]:
 @contextmanager
 def _executor(workers: int | None, scheduler: str | None) -> Iterator[Any]:
     if scheduler:
-        from ..data.errors import import_extra
+        from ..core.errors import import_extra
 
         with import_extra("distributed", "dask").Client(scheduler) as client:
             yield client

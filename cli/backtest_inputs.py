@@ -53,7 +53,7 @@ def _triangle(
     priors: str | None,
     **flags: Any,
 ) -> Request:
-    from ..data.triangle_readers import read_triangle
+    from ..data.triangles.reading import read_triangle
 
     terms = {name: True for name in ("calendar_effects", "smooth", "overdispersion") if flags.pop(name)}
     method = triangle.choose_method(method, [*terms, *sampled, *options.given(priors=priors)])
@@ -112,7 +112,7 @@ def _priors(choice: str | None) -> str | None:
 
 
 def _outlines(path: Path | None) -> Any:
-    from ..data.polygons import read_polygons
+    from ..data.graphs.polygons import read_polygons
 
     return None if path is None else read_polygons(path)
 

@@ -35,7 +35,7 @@ def with_plain_messages(command: Command) -> Command:
 
     @functools.wraps(command)
     def wrapper(**values: Any) -> None:
-        from ..data.errors import InputError
+        from ..core.errors import InputError
 
         def show(message: Any, *_: Any, **__: Any) -> None:
             typer.echo(f"Warning: {name_flags(str(message), values)}", err=True)

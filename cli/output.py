@@ -23,7 +23,7 @@ def prepare_folder(out: Path) -> None:
 
 def write_fit(idata: Any, out: Path, **report_options: Any) -> None:
     """Write fit.nc first, so that no later failure loses it; then the tables, pictures and report."""
-    from ..analysis.reporting import compose
+    from ..analysis.reports.composing import compose
     from ..data.storage import save
 
     typer.echo(f"Saved {save(idata, out / 'fit.nc')}")
@@ -32,7 +32,7 @@ def write_fit(idata: Any, out: Path, **report_options: Any) -> None:
 
 def write_page(page: Any, path: Path) -> None:
     """Write a report, with its tables and pictures as files beside it, and print its answer."""
-    from ..data.files import write_csv
+    from ..data.tables.writing import write_csv
 
     for summary in page.summaries:
         write_csv(summary.table, path.with_name(f"{summary.name}.csv"))
@@ -46,8 +46,8 @@ def write_page(page: Any, path: Path) -> None:
 
 def write_forecast(forecast: Any, out: Path, tables: Mapping[str, Any]) -> None:
     """Write forecast.nc, and each DataFrame in `tables` as a CSV file under its name."""
-    from ..data.files import write_csv
     from ..data.storage import save
+    from ..data.tables.writing import write_csv
 
     typer.echo(f"Saved {save(forecast, out / 'forecast.nc')}")
     for name, table in tables.items():

@@ -48,8 +48,8 @@ def _given(flags: dict[str, Any]) -> dict[str, Any]:
 
 def _write_panel(file: Path, out: Path, **arguments: Any) -> None:
     """Write panel.csv and the account of the records."""
-    from ..data.files import write_csv
-    from ..data.records import records_to_panel
+    from ..data.records.panel import records_to_panel
+    from ..data.tables.writing import write_csv
 
     output.prepare_folder(out)
     targets = [out / name for name in ("panel.csv", "record_account.csv", "dropped_records.csv")]

@@ -54,7 +54,7 @@ def with_reader_flags(command: Command) -> Command:
     """Add --sheet, --encoding, --decimal and the rest, and apply them to the files that the command reads."""
 
     def run(arguments: dict[str, Any], flags: dict[str, Any]) -> None:
-        from ..data.read_options import ReadOptions, reading_with
+        from ..data.tables.read_options import ReadOptions, reading_with
 
         for name, words in (("separator", _SEPARATOR_NAMES), ("decimal", _DECIMAL_NAMES)):
             flags[name] = words.get(flags.get(name, ""), flags.get(name))

@@ -2,6 +2,9 @@
 
 import difflib
 import importlib
+import sys
+import traceback
+import warnings
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -16,6 +19,14 @@ class DataWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """The fit ran, but its numbers should not be trusted yet."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn from the line on which the user called the library, however deep the cause lies."""
+    frames = [frame for frame, _ in traceback.walk_stack(sys._getframe())]
+    package = __name__.partition(".")[0] + "."
+    ours = [at for at, frame in enumerate(frames) if frame.f_globals.get("__name__", "").startswith(package)]
+    warnings.warn(message, category, stacklevel=ours[-1] + 2)
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:

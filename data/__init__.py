@@ -1,22 +1,25 @@
 """Readers for tables, graphs and maps, example data, and saving and loading fits."""
 
-from .counties import example_counties
-from .derived import add_derived
-from .errors import ConvergenceWarning, DataWarning, InputError
-from .files import write_csv
-from .graph import Graph
-from .graph_readers import read_graph
-from .landfall_counts import example_landfall_counts
-from .motor_claims import example_motor_claims
-from .noaa import read_hurdat2, read_oni, storm_paths
-from .polygons import read_polygons
-from .records import Panel, records_to_panel
+from ..core.errors import ConvergenceWarning, DataWarning, InputError
+from ..core.old_names import moved_attribute
+from .examples.counties import example_counties
+from .examples.landfall_counts import example_landfall_counts
+from .examples.motor_claims import example_motor_claims
+from .examples.storms import example_storms
+from .graphs.graph import Graph
+from .graphs.polygons import read_polygons
+from .graphs.reading import read_graph
+from .graphs.storm_regions import line_of_sight_graph, storm_graph, storm_polygons
+from .records.noaa import read_hurdat2, read_oni, storm_paths
+from .records.panel import Panel, records_to_panel
 from .storage import load, save
-from .storm_example import example_storms
-from .storm_regions import line_of_sight_graph, storm_graph, storm_polygons
-from .tables import read_table
-from .triangle import Triangle
-from .triangle_readers import example_triangle, read_triangle
+from .tables.derived import add_derived
+from .tables.reading import read_table
+from .tables.writing import write_csv
+from .triangles.reading import example_triangle, read_triangle
+from .triangles.triangle import Triangle
+
+__getattr__ = moved_attribute(__name__)
 
 __all__ = [
     "ConvergenceWarning",

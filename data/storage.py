@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from .. import __version__
-from .errors import InputError
-from .files import FilePath, replacing
-from .stack import InferenceData, from_groups, get_groups
+from ..core.compat import InferenceData, from_groups, get_groups
+from ..core.errors import InputError
+from ..core.files import FilePath, replacing
 
 FORMAT_VERSION = 1
 _COMPRESS_FROM_BYTES = 4096

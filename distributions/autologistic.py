@@ -8,8 +8,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import rv_size_is_none
 
-from ..data.errors import InputError
-from ..data.graph import Graph
+from ..core.errors import InputError
+from ..data.graphs.graph import Graph
 from .connected_subsets import draw_paths, score_paths, subset_diagram
 from .graph_argument import require_graph, require_graph_order
 from .kernel_op import KernelOp, Shape

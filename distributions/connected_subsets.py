@@ -13,9 +13,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..data.errors import InputError
-from ..data.graph import Graph
-from .jit import kernel
+from ..core.errors import InputError
+from ..core.jit import kernel
+from ..data.graphs.graph import Graph
 
 MAX_LOCATIONS = 24
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel
+from ..core.jit import kernel
 from .kernel_op import KernelOp, Shape
 
 Floats = NDArray[np.float64]

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from ..data.columns import match_labels
-from ..data.errors import InputError
-from ..data.graph import Graph
+from ..core.errors import InputError
+from ..data.graphs.graph import Graph
+from ..data.tables.columns import match_labels
 
 
 def require_graph(distribution: str, graph: Any) -> None:

@@ -10,7 +10,7 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.distributions.transforms import Transform, _default_transform
 from scipy.special import multigammaln
 
-from ..data.errors import InputError
+from ..core.errors import InputError
 from .covariance_kernels import Covariance, WishartTerms
 
 

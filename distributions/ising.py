@@ -10,8 +10,8 @@ from pymc.distributions.distribution import Discrete
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
-from ..data.errors import InputError
-from ..data.graph import Graph
+from ..core.errors import InputError
+from ..data.graphs.graph import Graph
 from .graph_argument import require_graph, require_graph_order
 from .lattice import draw_field
 from .normaliser import ising_normaliser

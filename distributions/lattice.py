@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ..data.graph import Graph
-from .jit import kernel
+from ..core.jit import kernel
+from ..data.graphs.graph import Graph
 
 _DRAW_SWEEPS = 200
 

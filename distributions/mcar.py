@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.distributions.transforms import Transform, _default_transform
 
-from ..data.errors import InputError
-from ..data.graph import Graph
+from ..core.errors import InputError
+from ..data.graphs.graph import Graph
 from .covariance_kernels import Correlate
 from .graph_argument import require_graph, require_graph_order
 

@@ -19,8 +19,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline, PPoly
 
-from ..data.files import replacing
-from ..data.graph import Graph
+from ..core.files import replacing
+from ..data.graphs.graph import Graph
 from .lattice import lattice_of, sweep_prior
 from .tensor import pt
 

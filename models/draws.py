@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
-from ..data.arguments import check_whole
-from ..data.errors import InputError
-from ..data.stack import InferenceData, get_group
+from ..core.arguments import check_whole
+from ..core.compat import InferenceData, get_group
+from ..core.errors import InputError
 
 RandomSeed: TypeAlias = int | np.random.Generator | None
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaln, gammaln
 
-from ..distributions.jit import kernel
+from ..core.jit import kernel
 
 _NEGLIGIBLE = 1e-6
 _LONGEST_STEP = 2.0

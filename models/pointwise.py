@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..data.arguments import check_whole
-from ..data.errors import InputError
-from ..data.stack import InferenceData, from_groups, get_group, get_groups, group_names
+from ..core.arguments import check_whole
+from ..core.compat import InferenceData, from_groups, get_group, get_groups, group_names
+from ..core.errors import InputError
 from .draws import require_variables
 
 MAX_VALUES = 25_000_000

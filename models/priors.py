@@ -13,8 +13,8 @@ import xarray as xr
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.basic import Variable
 
-from ..data.columns import as_label, match_labels
-from ..data.errors import InputError, suggestion
+from ..core.errors import InputError, suggestion
+from ..data.tables.columns import as_label, match_labels
 
 PriorsArgument: TypeAlias = Literal["paper"] | Mapping[str, Any] | None
 Dims: TypeAlias = tuple[str, ...]

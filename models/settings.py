@@ -7,8 +7,8 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from ..data.errors import InputError
-from ..data.stack import InferenceData, get_group, group_names, protect_observed
+from ..core.compat import InferenceData, get_group, group_names, protect_observed
+from ..core.errors import InputError
 
 # `pm.sample` copies only numeric data and coordinates from a model into its result. So the settings
 # travel as JSON, in the single label of a placeholder's dimension.

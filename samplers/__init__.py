@@ -3,8 +3,8 @@
 from ..distributions.normaliser import ising_normaliser
 from .assignment import SlowSamplingWarning, register
 from .diagnostics import convergence, convergence_problems
-from .hurdle_steps import CollapsedGibbs, ReversibleJump
-from .ising_steps import IsingCoupling, IsingGibbs
+from .hurdle.steps import CollapsedGibbs, ReversibleJump
+from .ising.steps import IsingCoupling, IsingGibbs
 from .sampling import Plan, sample
 
 register()

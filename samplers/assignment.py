@@ -1,16 +1,16 @@
 """Making a plain `pm.sample()` choose claimzoo's steps, and general ones where those do not apply."""
 
-import warnings
 from typing import Any, ClassVar
 
 import pymc as pm
 from pymc.step_methods import STEP_METHODS, CompoundStep
 from pymc.step_methods.compound import BlockedStep, Competence
 
+from ..core.errors import warn
 from ..distributions.ising import is_ising
-from .hurdle_steps import CollapsedGibbs, ReversibleJump
-from .ising_steps import IsingCoupling, IsingGibbs
-from .parts import UnsuitedError, claim
+from .hurdle.parts import UnsuitedError, claim
+from .hurdle.steps import CollapsedGibbs, ReversibleJump
+from .ising.steps import IsingCoupling, IsingGibbs
 
 
 class SlowSamplingWarning(UserWarning):
@@ -79,9 +79,7 @@ class _AssignCount(_Assigner):
 
 
 def _warn(what: str) -> None:
-    warnings.warn(
-        f"{what} The posterior is right, but a large panel will be slow.", SlowSamplingWarning, stacklevel=2
-    )
+    warn(f"{what} The posterior is right, but a large panel will be slow.", SlowSamplingWarning)
 
 
 def register() -> None:

@@ -7,8 +7,8 @@ import pymc as pm
 import xarray as xr
 from pymc.util import get_random_generator
 
-from ..data.errors import InputError
-from ..data.stack import InferenceData, from_groups, get_groups
+from ..core.compat import InferenceData, from_groups, get_groups
+from ..core.errors import InputError
 from .executors import AnyExecutor, progress, run_tasks, whole_seed
 
 

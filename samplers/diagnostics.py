@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..data.stack import InferenceData, az, get_group, group_names
+from ..core.compat import InferenceData, az, get_group, group_names
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100

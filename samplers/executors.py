@@ -12,7 +12,7 @@ import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from ..data.errors import ConvergenceWarning, DataWarning, InputError
+from ..core.errors import ConvergenceWarning, DataWarning, InputError, warn
 
 AnyExecutor: TypeAlias = Any
 """A `concurrent.futures.Executor`, a `dask.distributed.Client`, or None for this process."""
@@ -100,7 +100,7 @@ def progress(total: int, label: str, *, shown: bool) -> Iterator[Callable[[], No
 def warn_again(caught: Iterable[tuple[type[Warning], str]], prefix: str = "") -> None:
     """Give each distinct warning of some tasks, as from the caller of the function that calls this."""
     for category, text in dict.fromkeys(caught):
-        warnings.warn(prefix + text, category, stacklevel=3)
+        warn(prefix + text, category)
 
 
 def whole_seed(random_seed: int | np.random.Generator | None) -> int:

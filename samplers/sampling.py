@@ -1,7 +1,6 @@
 """`pm.sample` with each model's own run length, and a verdict on convergence."""
 
 import os
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +8,9 @@ import numpy as np
 import pymc as pm
 from pymc.sampling.mcmc import assign_step_methods
 
-from ..data.arguments import check_whole
-from ..data.errors import ConvergenceWarning, InputError
-from ..data.stack import InferenceData, from_groups, get_groups, nutpie_arguments
+from ..core.arguments import check_whole
+from ..core.compat import InferenceData, from_groups, get_groups, nutpie_arguments
+from ..core.errors import ConvergenceWarning, InputError, warn
 from .chains import sample_chains
 from .diagnostics import convergence_problems
 from .executors import AnyExecutor, warn_again
@@ -125,7 +124,7 @@ def sample(
     groups["posterior"] = groups["posterior"][list(wanted)]
     idata = from_groups(groups, idata.attrs)
     if problems := convergence_problems(idata):
-        warnings.warn(" ".join(["Do not rely on this fit yet.", *problems]), ConvergenceWarning, stacklevel=2)
+        warn(" ".join(["Do not rely on this fit yet.", *problems]), ConvergenceWarning)
     return idata
 
 

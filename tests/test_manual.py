@@ -13,7 +13,7 @@ import typer.main
 from manual_files import FILES
 
 from claimzoo.cli import app
-from claimzoo.data.stack import az
+from claimzoo.core.compat import az
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -138,7 +138,7 @@ def anchors(page):
 
 @pytest.mark.parametrize(
     "page",
-    [*PAGES, ROOT / "data/bundled/README.md", *sorted(ROOT.glob("notebooks/*.ipynb"))],
+    [*PAGES, ROOT / "data/examples/bundled/README.md", *sorted(ROOT.glob("notebooks/*.ipynb"))],
     ids=lambda p: p.name,
 )
 def test_relative_links_resolve(page):

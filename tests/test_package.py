@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["data", "distributions", "samplers", "models", "analysis", "cli"]
+LAYERS = ["core", "data", "distributions", "samplers", "models", "analysis", "cli"]
 SOURCES = sorted(path.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py"))
 
 

@@ -6,7 +6,7 @@ import pytest
 from saved_fits import BUILDERS, FOLDER
 
 from claimzoo import analysis, data, models
-from claimzoo.data.stack import get_group
+from claimzoo.core.compat import get_group
 from claimzoo.data.storage import FORMAT_VERSION
 
 WEATHER = pd.DataFrame({"date": pd.date_range("2002-01-01", periods=7), "precip_mm": 3.0, "exposure": 2e5})

@@ -15,7 +15,7 @@ from pytensor.graph import Constant, ancestors
 from saved_forms import FORMS, save
 
 from claimzoo import data
-from claimzoo.data.stack import get_group
+from claimzoo.core.compat import get_group
 from claimzoo.models import glmm, hmm, hurdle, storms, triangle
 
 pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.data.DataWarning")

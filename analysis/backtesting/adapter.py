@@ -1,6 +1,5 @@
 """What a back-test needs to know of a model: how to cut its data in time, and how to read its forecast."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data.errors import DataWarning
-from ...data.stack import InferenceData, get_group
+from ...core.compat import InferenceData, get_group
+from ...core.errors import warn
 from ..scores import Floats
 from .spans import Span, locate
 
@@ -130,6 +129,4 @@ def rates(claims: Floats, size: Floats) -> Floats:
 def warn_unscored(rows: int | np.integer) -> None:
     """Say how many held-out rows were left out, if any."""
     if rows:
-        warnings.warn(
-            f"{rows:,} held-out row(s) have missing values, and are not scored.", DataWarning, stacklevel=2
-        )
+        warn(f"{rows:,} held-out row(s) have missing values, and are not scored.")

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data.files import FilePath, replacing
+from ...core.errors import warn
+from ...core.files import FilePath, replacing
 from ...samplers.executors import Outcome
 from .fingerprint import OpaqueError, fingerprint, model_structure
 from .job import MCMC, Job
@@ -59,7 +60,7 @@ class FoldCache:
             )
             return self._folder / f"fold-{fingerprint(deciding)[:32]}.npz"
         except OpaqueError as reason:
-            warnings.warn(f"Finished folds are not kept, because {reason}.", UserWarning, stacklevel=4)
+            warn(f"Finished folds are not kept, because {reason}.", UserWarning)
             return None
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..scores import Floats
-from .subject import Target
+from .adapter import Target
 
 _LEAST_MEMBERS = 1000
 

@@ -15,10 +15,10 @@ from pymc.logprob.abstract import _logprob
 from pytensor.compile.ops import FromFunctionOp
 from pytensor.graph.basic import Constant
 
-from ...data.origin import origin
+from ...data.tables.origin import origin
 
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "pandas")
-_FOLDERS = ("analysis/backtesting", "data", "distributions", "models", "samplers")
+_FOLDERS = ("analysis/backtesting", "core", "data", "distributions", "models", "samplers")
 # Code that the digest covers. Classes made at run time say that they are from "abc".
 _DIGESTED = ("claimzoo", "abc", *_LIBRARIES)
 _SCALARS = (str, bytes, int, float, np.generic, type(None), pd.Timestamp, range, slice)

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data import columns
-from ...data.errors import InputError
-from ...data.stack import InferenceData
-from ...data.tables import read_table
+from ...core.compat import InferenceData
+from ...core.errors import InputError
+from ...data.tables import columns
+from ...data.tables.reading import read_table
 from ...models import glmm
 from ...models.glmm.periods import Timeline
+from .adapter import Fold, Subject, Target, drawn, grid_sum, rates, warn_unscored
 from .spans import Span
-from .subject import Fold, Subject, Target, drawn, grid_sum, rates, warn_unscored
 
 
 class GlmmSubject(Subject):

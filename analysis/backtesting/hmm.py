@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data import columns
-from ...data.errors import InputError
-from ...data.stack import InferenceData
-from ...data.tables import read_table
+from ...core.compat import InferenceData
+from ...core.errors import InputError
+from ...data.tables import columns
+from ...data.tables.reading import read_table
 from ...models import hmm
-from ...models.hmm.counts import counts_of, read_counts
+from ...models.hmm.inputs import counts_of, read_counts
+from .adapter import Fold, Subject, Target, drawn, rates
 from .spans import Span
-from .subject import Fold, Subject, Target, drawn, rates
 
 
 class HmmSubject(Subject):

@@ -1,23 +1,21 @@
 """The hurdle model under test: claims by region and week, given the weather that came."""
 
-import warnings
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data import columns
-from ...data.derived import add_derived, derived_sources, parse_derived
-from ...data.errors import DataWarning, InputError, listing
-from ...data.graph_readers import read_graph
-from ...data.stack import InferenceData
-from ...data.tables import read_with_names
+from ...core.compat import InferenceData
+from ...core.errors import InputError, listing, warn
+from ...data.graphs.reading import read_graph
+from ...data.tables import columns
+from ...data.tables.derived import add_derived, derived_sources, parse_derived
+from ...data.tables.reading import read_with_names
 from ...models import hurdle
-from ...models.hurdle.panel import read_days
-from ...models.hurdle.scenario import periods_of
+from ...models.hurdle.inputs import periods_of, read_days
+from .adapter import Fold, Subject, Target, drawn, grid_sum, rates, warn_unscored
 from .spans import Span, shown
-from .subject import Fold, Subject, Target, drawn, grid_sum, rates, warn_unscored
 
 # A past period stands for a whole one if it has this share of the days of its region's fullest.
 _NEARLY_WHOLE = 0.9
@@ -60,9 +58,7 @@ class HurdleSubject(Subject):
         held = within & self.complete
         if (new := np.setdiff1d(self.region[held], self.region[past])).size:
             unseen = listing(self.regions[k] for k in new)
-            warnings.warn(
-                f"Not scored, for want of data before {shown(first)}: {unseen}.", DataWarning, stacklevel=2
-            )
+            warn(f"Not scored, for want of data before {shown(first)}: {unseen}.")
             held &= ~np.isin(self.region, new)
         if not held.any():
             raise InputError(f"No region has data both before {shown(first)} and after.")

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data.errors import InputError
-from ...data.stack import InferenceData
+from ...core.compat import InferenceData
+from ...core.errors import InputError
 from ...samplers import sample
+from .adapter import Fold, Subject
 from .scoring import Measures, score_fold
-from .subject import Fold, Subject
 
 MCMC = "mcmc"
 

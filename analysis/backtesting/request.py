@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ...data.arguments import check_whole
-from ...data.errors import InputError, suggestion
+from ...core.arguments import check_whole
+from ...core.errors import InputError, suggestion
 from ...samplers.executors import AnyExecutor
+from .adapter import Subject
 from .glmm import GlmmSubject
 from .hmm import HmmSubject
 from .hurdle import HurdleSubject
 from .job import MCMC
 from .scoring import Measures
 from .storms import StormsSubject
-from .subject import Subject
 from .triangle import TriangleSubject
 
 SUBJECTS: dict[str, type[Subject]] = {

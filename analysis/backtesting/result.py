@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ...data.errors import InputError
-from ...data.files import FilePath
+from ...core.errors import InputError
+from ...core.files import FilePath
 from .scoring import CLIMATOLOGY, MODEL, percent
 
 By = Literal["region", "time", "fold", "lead"]
@@ -120,7 +120,7 @@ class Backtest:
         polygons : anything that `data.read_polygons` takes, optional
             The regions' outlines, for a map of the skill.
         """
-        from .page import compose
+        from ..reports.backtest import compose
 
         return compose(self, polygons).write(path)
 

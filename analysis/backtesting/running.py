@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...data.errors import ConvergenceWarning, DataWarning
-from ...data.files import FilePath
+from ...core.errors import ConvergenceWarning, DataWarning
+from ...core.files import FilePath
 from ...models.draws import RandomSeed
 from ...samplers.executors import (
     AnyExecutor,
@@ -19,6 +19,7 @@ from ...samplers.executors import (
     warn_again,
     whole_seed,
 )
+from .adapter import Subject
 from .cache import FoldCache, read_fold, write_fold
 from .job import MCMC, Job
 from .request import (
@@ -32,7 +33,6 @@ from .request import (
 from .result import Backtest
 from .scoring import CLIMATOLOGY, MODEL
 from .spans import Span, choose_spans, shown
-from .subject import Subject
 
 
 def backtest(

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from .. import scores
 from ..scores import Floats
+from .adapter import Target
 from .climatology import Climatology
-from .subject import Target
 
 MODEL, CLIMATOLOGY = "model", "climatology"
 _VALUES_AT_A_TIME = 2**19

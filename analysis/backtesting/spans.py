@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data.arguments import check_whole
-from ...data.errors import InputError
+from ...core.arguments import check_whole
+from ...core.errors import InputError
 
 _DEFAULT_SHARE = 0.2
 _FORMS = (

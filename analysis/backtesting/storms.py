@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ...data.stack import InferenceData, get_group
+from ...core.compat import InferenceData, get_group
 from ...models import storms
-from ...models.storms.record import read_record
+from ...models.storms.inputs import read_record
+from .adapter import Fold, Subject, Target, drawn
 from .spans import Span
-from .subject import Fold, Subject, Target, drawn
 
 OBSERVED = "observed"
 _DATA_ARGUMENTS = ("table", "phases", "graph", "season", "date", "locations", "damage", "name")

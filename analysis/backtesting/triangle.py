@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data.errors import InputError
-from ...data.stack import InferenceData
-from ...data.triangle_periods import locate
-from ...data.triangle_readers import as_triangle
+from ...core.compat import InferenceData
+from ...core.errors import InputError
+from ...data.triangles.axes import locate
+from ...data.triangles.reading import as_triangle
 from ...models import triangle
+from .adapter import Fold, Subject, Target, drawn
 from .spans import Span
-from .subject import Fold, Subject, Target, drawn
 
 
 class TriangleSubject(Subject):

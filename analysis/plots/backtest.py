@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.stats import binom
 
-from ...data.columns import match_labels
-from ...data.errors import InputError, suggestion
+from ...core.errors import InputError, suggestion
+from ...data.tables.columns import match_labels
 from .maps import plot_map
 from .style import BLUE, GREY, ORANGE, date_axis, literal, panels
 

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from ...data.errors import InputError, listing, suggestion
-from ..estimators import MIN_TAIL_DRAWS, Sample
-from ..exceedance import RETURN_PERIODS, kinds_of, losses_of_kind
+from ...core.errors import InputError, listing, suggestion
+from ..pricing.estimators import MIN_TAIL_DRAWS, Sample
+from ..pricing.exceedance import RETURN_PERIODS, kinds_of, losses_of_kind
 from .style import BLUE, ORANGE, literal, panels
 
 _STYLES = {"aggregate": (BLUE, "All of a year (AEP)"), "occurrence": (ORANGE, "Costliest event (OEP)")}

@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
-from ...data.columns import match_labels, with_suggestions
-from ...data.errors import InputError
-from ...data.stack import InferenceData
+from ...core.compat import InferenceData
+from ...core.errors import InputError
+from ...data.tables.columns import match_labels, with_suggestions
 from ...models import glmm
-from ...models.glmm.panel import Panel
+from ...models.glmm.inputs import Panel
 from .style import BLUE, GREY, ORANGE, literal, panels
 
 _MOST_NAMES = 50

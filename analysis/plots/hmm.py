@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.stats import beta
 
-from ...data.stack import InferenceData, get_group
+from ...core.compat import InferenceData, get_group
 from ...models import hmm
-from ...models.hmm.counts import counts_of
 from ...models.hmm.fits import is_sampled, parameter_draws
+from ...models.hmm.inputs import counts_of
 from ...models.hmm.periods import period_names
 from ...models.settings import read_settings
 from .style import BLUE, GREY, ORANGE, literal, panels

@@ -6,10 +6,10 @@ import pandas as pd
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
 
-from ...data.stack import InferenceData
+from ...core.compat import InferenceData
 from ...models import hurdle
+from ...models.hurdle.inputs import periods_of
 from ...models.hurdle.results import PartName
-from ...models.hurdle.scenario import periods_of
 from ...models.settings import read_settings
 from .maps import plot_map
 from .style import BLUE, NO_VALUE, ORANGE, date_axis, literal, panels

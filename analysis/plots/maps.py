@@ -1,6 +1,5 @@
 """Maps that colour each region by a value."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -15,9 +14,9 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 from shapely.geometry.polygon import orient
 
-from ...data.columns import match_labels
-from ...data.errors import DataWarning, InputError, listing
-from ...data.polygons import read_polygons
+from ...core.errors import InputError, listing, warn
+from ...data.graphs.polygons import read_polygons
+from ...data.tables.columns import match_labels
 from .style import NO_VALUE, literal, panels
 
 _MOST_CATEGORIES = 9
@@ -98,9 +97,7 @@ def _by_outline(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """Return one row for each outline, in the outlines' order."""
     matched = match_outlines(table.index, names)
     if (matched < 0).any():
-        warnings.warn(
-            f"The map has no outline for {listing(table.index[matched < 0])}.", DataWarning, stacklevel=3
-        )
+        warn(f"The map has no outline for {listing(table.index[matched < 0])}.")
     return table[matched >= 0].set_axis(matched[matched >= 0]).reindex(range(len(names)))
 
 

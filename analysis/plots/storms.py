@@ -8,9 +8,9 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ...data.errors import InputError
-from ...data.stack import InferenceData, get_group
-from ...data.storm_regions import storm_polygons
+from ...core.compat import InferenceData, get_group
+from ...core.errors import InputError
+from ...data.graphs.storm_regions import storm_polygons
 from ...models.settings import read_settings
 from ...models.storms import intensity
 from .exceedance import amount

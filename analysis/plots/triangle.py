@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ...data.errors import InputError
-from ...data.stack import InferenceData
+from ...core.compat import InferenceData
+from ...core.errors import InputError
 from ...models import triangle as model
 from ...models.triangle import Distribution, Predictive
 from .style import BLUE, GREY, ORANGE, literal, panels

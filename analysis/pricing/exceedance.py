@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..data.errors import InputError
+from ...core.errors import InputError
 from .estimators import MIN_TAIL_DRAWS, Sample
 from .losses import Losses, has_events, largest_event_losses, period_losses
 from .risk import warn_unstable
@@ -50,7 +50,7 @@ def exceedance_curve(
         If a figure is not stable, by the rules of `premiums`.
     """
     table = _curve(losses_of_kind(forecast, kind, var_name, by), return_periods)
-    warn_unstable(_unstable_points(table), stacklevel=2)
+    warn_unstable(_unstable_points(table))
     return table
 
 
@@ -76,9 +76,7 @@ def exceedance_curves(
     periods = None if return_periods is None else list(return_periods)
     kinds = kinds_of(forecast, var_name)
     curves = {kind: _curve(losses_of_kind(forecast, kind, var_name, by), periods) for kind in kinds}
-    warn_unstable(
-        (f"{kind} {point}" for kind in kinds for point in _unstable_points(curves[kind])), stacklevel=2
-    )
+    warn_unstable(f"{kind} {point}" for kind in kinds for point in _unstable_points(curves[kind]))
     return pd.concat(curves, names=["kind"], sort=False)
 
 

@@ -1,6 +1,5 @@
 """Taking simulated losses, by period and by event, out of any model's forecast."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,8 +8,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..data.errors import DataWarning, InputError, listing, suggestion
-from ..data.stack import InferenceData, get_group, group_names
+from ...core.compat import InferenceData, get_group, group_names
+from ...core.errors import InputError, listing, suggestion, warn
 
 TOTAL = "total"
 # `cell_total` holds claims by group and period, in a forecast whose `claims` are by row of a table.
@@ -107,7 +106,7 @@ def period_losses(source: Any, var_name: str | None = None, by: str | None = "au
         if (missing.any(("chain", "draw")) != missing.all(("chain", "draw"))).any() or missing.all():
             raise InputError("Some simulated losses are NaN.")
         cells = int(missing.all(("chain", "draw")).sum())
-        warnings.warn(f"{cells:,} cell(s) have no forecast, and are left out.", DataWarning, stacklevel=4)
+        warn(f"{cells:,} cell(s) have no forecast, and are left out.")
         losses = losses.fillna(0)
     kept = [name for name in dict.fromkeys(("year", dim)) if name in losses.dims]
     if rest := [name for name in losses.dims[2:] if name not in kept]:

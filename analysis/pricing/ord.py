@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..data.files import FilePath, write_csv
-from ..data.stack import InferenceData, get_group
+from ...core.compat import InferenceData, get_group
+from ...core.files import FilePath
+from ...data.tables.writing import write_csv
 from .exceedance import exceedance_curves
 from .losses import event_hits
 

@@ -1,13 +1,12 @@
 """Premiums by region from any model's forecast: the risk measures of Mak, Bingham and Lu's section 6.2."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data.errors import ConvergenceWarning, InputError, listing
+from ...core.errors import ConvergenceWarning, InputError, listing, warn
 from .estimators import Estimate, Sample
 from .losses import period_losses
 
@@ -155,14 +154,13 @@ def tail_value_at_risk(
     return _tabulate(forecast, var_name, by, measures).droplevel("measure")
 
 
-def warn_unstable(figures: Iterable[str], stacklevel: int) -> None:
+def warn_unstable(figures: Iterable[str]) -> None:
     """Name the figures that another seed could change materially, if there are any."""
     if named := list(figures):
-        warnings.warn(
+        warn(
             f"{len(named)} figure(s) rest on a few extreme draws and could change materially with another "
             f"seed: {listing(named)}. Simulate more draws, or cap the losses with a limit (apply_terms).",
             UnstableTailWarning,
-            stacklevel=stacklevel + 1,
         )
 
 
@@ -192,5 +190,5 @@ def _tabulate(
         regional = table["estimate"].iloc[:-1]
         table.insert(2, "share", regional / (regional.sum() or np.nan))
     result = pd.concat(tables, names=["measure"], sort=False)
-    warn_unstable((f"{measure} of {name}" for measure, name in result.index[~result["stable"]]), stacklevel=3)
+    warn_unstable((f"{measure} of {name}" for measure, name in result.index[~result["stable"]]))
     return result

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..data.errors import InputError
-from ..data.stack import InferenceData, from_groups, get_groups
+from ...core.compat import InferenceData, from_groups, get_groups
+from ...core.errors import InputError
 from .losses import TOTAL, Hits, event_hits, has_events, is_forecast, loss_variable, region_dim
 
 _NOT_LOSSES = ("storms", "phase_index", "path")

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..page import Page, Picture, Summary
+from ..backtesting.result import Backtest, number
+from ..backtesting.scoring import CLIMATOLOGY, MODEL, percent
+from ..backtesting.spans import shown
 from ..plots import backtest as plots
-from .result import Backtest, number
-from .scoring import CLIMATOLOGY, MODEL, percent
-from .spans import shown
+from .page import Page, Picture, Summary
 
 
 def compose(result: Backtest, polygons: Any = None) -> Page:

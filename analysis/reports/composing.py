@@ -1,19 +1,19 @@
 """The HTML report of any model's fit."""
 
-import importlib
 import inspect
-import pkgutil
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..data.errors import InputError
-from ..data.files import FilePath
-from ..data.stack import InferenceData, group_names
-from ..models.settings import read_settings
-from ..samplers.diagnostics import MAX_R_HAT, MIN_ESS, convergence, convergence_problems
-from . import reports
+from ...core.compat import InferenceData, group_names
+from ...core.errors import InputError
+from ...core.files import FilePath
+from ...models.settings import read_settings
+from ...samplers.diagnostics import MAX_R_HAT, MIN_ESS, convergence, convergence_problems
+from . import glmm, hmm, hurdle, storms, triangle
 from .page import Page, Summary
+
+_REPORTS = {"hurdle": hurdle, "triangle": triangle, "hmm": hmm, "glmm": glmm, "storms": storms}
 
 
 def report(idata: InferenceData, path: FilePath, *, notes: str | Iterable[str] = (), **options: Any) -> Path:
@@ -41,9 +41,9 @@ def report(idata: InferenceData, path: FilePath, *, notes: str | Iterable[str] =
 def compose(idata: InferenceData, *, notes: str | Iterable[str] = (), **options: Any) -> Page:
     """Return the model's own account of a fit, with the convergence checks that all models share."""
     model = read_settings(idata)["model"]
-    if model not in {module.name for module in pkgutil.iter_modules(reports.__path__)}:
+    if model not in _REPORTS:
         raise InputError(f"This version of claimzoo has no {model!r} model.")
-    content = importlib.import_module(f"{reports.__name__}.{model}").content
+    content = _REPORTS[model].content
     valid = list(inspect.signature(content).parameters)[1:]
     if unknown := [name for name in options if name not in valid]:
         raise InputError(

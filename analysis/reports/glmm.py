@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from ...data.stack import InferenceData, get_group
-from ...data.tables import Table
+from ...core.compat import InferenceData, get_group
+from ...data.tables.reading import Table
 from ...models import glmm
 from ...models.draws import RandomSeed
 from ...models.glmm.covariates import coefficient_names
-from ...models.glmm.panel import Panel, is_estimate
+from ...models.glmm.inputs import Panel, is_estimate
 from ...models.settings import read_settings
-from ..page import Page, Picture, Summary
 from ..plots.glmm import draws_to_plot, plot_counts, plot_group_effects
+from .page import Page, Picture, Summary
 
 _GROUPS_SHOWN = 6
 _EFFECTS_TOLD = 8

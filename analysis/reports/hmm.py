@@ -5,19 +5,19 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from ...data.errors import DataWarning
-from ...data.stack import InferenceData, get_group
+from ...core.compat import InferenceData, get_group
+from ...core.errors import DataWarning
 from ...models import hmm
 from ...models.draws import RandomSeed
-from ...models.hmm.counts import Counts, counts_of
 from ...models.hmm.estimation import search_problems, starts_at_best
 from ...models.hmm.fits import filter_each, is_sampled, parameter_dataset, parameter_draws
+from ...models.hmm.inference.recursions import stationary
+from ...models.hmm.inputs import Counts, counts_of
 from ...models.hmm.periods import period_names
-from ...models.hmm.recursions import stationary
-from ...models.hmm.summaries import stateless_log_likelihood
+from ...models.hmm.results import stateless_log_likelihood
 from ...models.settings import read_settings
-from ..page import Page, Picture, Summary
 from ..plots.hmm import plot_forecast, plot_intensity, plot_states
+from .page import Page, Picture, Summary
 
 _FORECAST_DRAWS = 8000
 

@@ -7,14 +7,14 @@ import pandas as pd
 import xarray as xr
 from matplotlib.colors import Normalize
 
-from ...data.polygons import read_polygons
-from ...data.stack import InferenceData, get_group
+from ...core.compat import InferenceData, get_group
+from ...data.graphs.polygons import read_polygons
 from ...models import hurdle
 from ...models.hurdle.results import PARTS, PartName
 from ...models.settings import read_settings
-from ..page import Page, Picture, Summary
 from ..plots import hurdle as plots
 from ..plots.maps import plot_map
+from .page import Page, Picture, Summary
 
 _QUESTION = {"occurrence": "whether a day has claims", "count": "how many claims come at once"}
 _QUANTITY = {"occurrence": "the odds of a day with claims", "count": "the rate of claims on those days"}

@@ -10,8 +10,8 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .. import __version__
-from ..data.files import FilePath, replacing
+from ... import __version__
+from ...core.files import FilePath, replacing
 
 _MOST_ROWS = 400
 

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...data.stack import InferenceData, get_group
+from ...core.compat import InferenceData, get_group
 from ...models import storms
 from ...models.settings import read_settings
-from ..exceedance import exceedance_curves
-from ..page import Page, Picture, Summary
 from ..plots.exceedance import amount, plot_exceedance
 from ..plots.storms import plot_damage, plot_hit_rate, plot_intensity, plot_premiums, typical_damage
-from ..risk import UnstableTailWarning, premiums
-from ..terms import Terms, apply_terms
+from ..pricing.exceedance import exceedance_curves
+from ..pricing.risk import UnstableTailWarning, premiums
+from ..pricing.terms import Terms, apply_terms
+from .page import Page, Picture, Summary
 
 _PARAMETERS = (
     "annual_rate",

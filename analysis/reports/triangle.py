@@ -3,17 +3,17 @@
 import pandas as pd
 from scipy import stats
 
-from ...data.stack import InferenceData
+from ...core.compat import InferenceData
 from ...models import triangle as model
 from ...models.draws import RandomSeed
 from ...models.settings import read_settings
-from ...models.triangle.diagnostics import fitted_sigma_cell
-from ...models.triangle.distribution import MAX_POINTS
 from ...models.triangle.forecasting import MAX_VALUES
-from ...models.triangle.poisson import certain_zeros, is_excessive
-from ..page import Page, Picture, Summary
+from ...models.triangle.outstanding.distribution import MAX_POINTS
+from ...models.triangle.outstanding.poisson import certain_zeros, is_excessive
+from ...models.triangle.results import fitted_sigma_cell
 from ..plots import triangle as plots
 from ..plots.triangle import amount
+from .page import Page, Picture, Summary
 
 _PATTERN_LEVEL = 0.001
 

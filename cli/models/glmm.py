@@ -108,9 +108,9 @@ def forecast(
     ] = None,
 ) -> None:
     """Forecast claims by row, group and period. If the file has the counts too, also write their MAPE."""
-    from ...data import columns
     from ...data.storage import load
-    from ...data.tables import read_table
+    from ...data.tables import columns
+    from ...data.tables.reading import read_table
     from ...models import glmm
     from ...models.settings import read_settings
 
@@ -144,7 +144,7 @@ def forecast(
 
 def demo(out: Path) -> None:
     """Fit 21 months of a simulated motor portfolio, and forecast the 3 that were held out."""
-    from ...data.motor_claims import example_motor_claims
+    from ...data.examples.motor_claims import example_motor_claims
     from ...models import glmm
     from ...samplers import sample
 
@@ -169,7 +169,7 @@ def method_arguments(
     sigmas: dict[str, float],
 ) -> dict[str, Any]:
     """Return the arguments that only `build` or only `estimate` takes, and refuse the other one's flags."""
-    from ...data.errors import InputError
+    from ...core.errors import InputError
 
     bayesian = {name: value for name, value in bayesian.items() if value != Family.poisson}
     options.refuse_unless(method == Method.mcmc, [*sampled, *bayesian], method)

@@ -66,7 +66,7 @@ def fit(
     ] = None,
 ) -> None:
     """Quiet and active years in seasonal counts (Lu and Zeng)."""
-    from ...data.errors import InputError
+    from ...core.errors import InputError
     from ...models import hmm
     from ...samplers import sample
 
@@ -120,7 +120,7 @@ def forecast(
 
 def demo(out: Path) -> None:
     """Fit real landfalls if the example data is installed, and simulated ones if not."""
-    from ...data.landfall_counts import example_landfall_counts
+    from ...data.examples.landfall_counts import example_landfall_counts
     from ...models import hmm
     from ...samplers import sample
 
@@ -148,8 +148,8 @@ def read_counts(
 
     `named` holds the flags that name the columns of a file of counts.
     """
-    from ...data.errors import InputError
-    from ...data.tables import read_table
+    from ...core.errors import InputError
+    from ...data.tables.reading import read_table
     from ...models.hmm import count_events
 
     if (date is None) != (years is None) or (until and date is None):

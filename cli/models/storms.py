@@ -51,9 +51,9 @@ def fit(
     if not (harmonics.isdecimal() or harmonics.lower() in ("dic", "loo")):
         raise typer.BadParameter(f"--harmonics takes a whole number, dic or loo, not {harmonics!r}.")
     output.prepare_folder(out)
-    from ...data.files import write_csv
-    from ...data.polygons import read_polygons
-    from ...data.tables import read_table
+    from ...data.graphs.polygons import read_polygons
+    from ...data.tables.reading import read_table
+    from ...data.tables.writing import write_csv
     from ...models import storms
     from ...samplers import sample
 
@@ -107,9 +107,9 @@ def forecast(
     """Simulate years of storms, apply a contract's terms, and price each location."""
     folder = fit.parent if out is None else out
     output.prepare_folder(folder)
-    from ...analysis import exceedance, ord, risk
     from ...analysis.plots.exceedance import amount
-    from ...analysis.terms import Terms, apply_terms
+    from ...analysis.pricing import exceedance, ord, risk
+    from ...analysis.pricing.terms import Terms, apply_terms
     from ...data.storage import load
     from ...models import storms
 
@@ -144,7 +144,7 @@ def forecast(
 
 def demo(out: Path) -> None:
     """Fit real hurricanes if the example data is installed, and simulated storms if not."""
-    from ...data.storm_example import example_storms
+    from ...data.examples.storms import example_storms
     from ...models import storms
     from ...samplers import sample
 
@@ -159,10 +159,11 @@ def demo(out: Path) -> None:
 
 
 def read_phases(path: Path, first_year: int | None, last_year: int | None) -> Any:
-    from ...data import columns, noaa
-    from ...data.errors import InputError
-    from ...data.tables import read_table
-    from ...models.storms.phases import checked_phases
+    from ...core.errors import InputError
+    from ...data.records import noaa
+    from ...data.tables import columns
+    from ...data.tables.reading import read_table
+    from ...models.storms.process.phases import checked_phases
 
     if noaa.is_oni(path):
         phases = noaa.read_oni(path)

@@ -66,7 +66,7 @@ def fit(
     max_values: MaxValues = None,
 ) -> None:
     """Outstanding claims from a run-off triangle (Barnett and Tong)."""
-    from ...data.triangle_readers import read_triangle
+    from ...data.triangles.reading import read_triangle
     from ...models import triangle
     from ...samplers.sampling import sample
 
@@ -100,7 +100,7 @@ def forecast(
     max_values: MaxValues = None,
 ) -> None:
     """Draw a triangle's future cells jointly, and tabulate the outstanding claims."""
-    from ...data.stack import group_names
+    from ...core.compat import group_names
     from ...data.storage import load
     from ...models import triangle
 
@@ -120,7 +120,7 @@ def forecast(
 
 def demo(out: Path) -> None:
     """Solve the paper's own triangle, with the dispersion that the paper estimates."""
-    from ...data.triangle_readers import example_triangle
+    from ...data.triangles.reading import example_triangle
     from ...models import triangle
 
     note = (

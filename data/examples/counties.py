@@ -2,8 +2,8 @@
 
 from shapely.geometry.base import BaseGeometry
 
+from ..graphs.polygons import read_polygons
 from .bundled import bundled_path
-from .polygons import read_polygons
 
 
 def example_counties() -> dict[str, BaseGeometry]:

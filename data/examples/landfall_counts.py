@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from .storm_example import example_storms
+from .storms import example_storms
 
 _SEASON = range(6, 12)
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .columns import as_label
-from .errors import InputError, listing
+from ...core.errors import InputError, listing
+from ..tables.columns import as_label
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,12 +11,12 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from . import columns
-from .columns import as_label
-from .decoding import decode, read_bytes
-from .errors import DataWarning, InputError, listing
-from .number_text import is_number
-from .read_options import options_for
+from ...core.errors import InputError, listing, warn
+from ..tables import columns
+from ..tables.columns import as_label
+from ..tables.decoding import decode, read_bytes
+from ..tables.number_text import is_number
+from ..tables.read_options import options_for
 
 END_COLUMNS = (
     ("region_a", "region_b"),
@@ -106,11 +105,9 @@ def _header_is_a_link(ends: Sequence[str], names: Sequence[str]) -> bool:
     first, second = (str(end).casefold() for end in ends)
     is_heading = first[:3] == second[:3] or (first, second) in (("a", "b"), ("i", "j"), ("u", "v"))
     if not (are_codes or is_heading or re.search("_|from|region|name|neighbo", first + second)):
-        warnings.warn(
+        warn(
             f"The edge list's first row ({listing(ends)}) was taken as its header. If it is a link, "
-            "put the header region_a,region_b above it.",
-            DataWarning,
-            stacklevel=5,
+            "put the header region_a,region_b above it."
         )
     return False
 
@@ -182,7 +179,5 @@ def from_matrix(matrix: ArrayLike | sparse.sparray, names: Sequence[object]) -> 
         )
     if (lesser == 0).any() and (lesser > 0).any():
         one_way = [" - ".join(pairs[at]) for at in np.flatnonzero(lesser == 0)]
-        warnings.warn(
-            f"Links given one way only now go both ways: {listing(one_way)}.", DataWarning, stacklevel=4
-        )
+        warn(f"Links given one way only now go both ways: {listing(one_way)}.")
     return Links(labels, pairs, None if (both.data == 1).all() else both.data)

@@ -13,10 +13,10 @@ import shapely
 from shapely.geometry import shape
 from shapely.geometry.base import BaseGeometry
 
-from . import columns
-from .decoding import decode, read_bytes, require_file
-from .errors import InputError, import_extra, listing, suggestion
-from .read_options import options_for
+from ...core.errors import InputError, import_extra, listing, suggestion
+from ..tables import columns
+from ..tables.decoding import decode, read_bytes, require_file
+from ..tables.read_options import options_for
 
 _GEOJSON_SUFFIXES = {".geojson", ".json"}
 _GIS_SUFFIXES = {".shp", ".gpkg", ".fgb", ".topojson", ".kml", ".gml", ".geoparquet"}

@@ -1,7 +1,6 @@
 """Reading a neighbourhood graph, from whatever form it is in."""
 
 import os
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -11,12 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from . import columns, links
-from .errors import DataWarning, InputError, listing, suggestion
+from ...core.errors import InputError, listing, suggestion, warn
+from ..tables import columns
+from ..tables.reading import read_with_names
+from . import links
 from .graph import Graph
 from .links import Links, Strength
 from .polygons import is_map, named_outlines, touching
-from .tables import read_with_names
 
 
 def read_graph(
@@ -170,8 +170,4 @@ def _check_names(given: Sequence[str], own: set[str]) -> None:
         )
     lists_most = len(others) <= len(own) / 2  # and not just the islands
     if lists_most and (near := [name for name in islands if not name.isdigit() and suggestion(name, others)]):
-        warnings.warn(
-            f"The graph lacks these regions, so they are islands: {columns.with_suggestions(near, others)}.",
-            DataWarning,
-            stacklevel=4,
-        )
+        warn(f"The graph lacks these regions, so they are islands: {columns.with_suggestions(near, others)}.")

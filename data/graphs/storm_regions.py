@@ -8,11 +8,11 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from .bundled import bundled_path
-from .errors import InputError
+from ...core.errors import InputError
+from ..examples.bundled import bundled_path
 from .graph import Graph
-from .graph_readers import read_graph
 from .polygons import read_polygons
+from .reading import read_graph
 
 _STATES = ("ME", "MA", "RI", "CT", "NY", "VA", "NC", "SC", "GA", "FL", "AL", "MS", "LA", "TX")
 _DEFAULT_TOLERANCE = 1e-4  # of the map's diagonal

@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .date_text import parse_day, parse_period
-from .errors import InputError
+from ...core.errors import InputError
+from ..tables.date_text import parse_day, parse_period
 
 # Throughout, a day is a number: the days since 1 January 1970.
 Days = NDArray[np.int64]

@@ -1,6 +1,5 @@
 """Placing each claim record in a cell of the panel, or saying why it has none."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from . import columns
-from .date_text import parse_period
-from .errors import DataWarning, InputError
-from .number_text import is_missing
-from .observation import NO_DAY, Calendar, Days, day_numbers
+from ...core.errors import InputError, warn
+from ..tables import columns
+from ..tables.date_text import parse_period
+from ..tables.number_text import is_missing
+from .calendar import NO_DAY, Calendar, Days, day_numbers
 
 # The user asked for these records to go, so they raise no warning.
 _ASKED_FOR = ("before the period", "after the period", "excluded date")
@@ -134,7 +133,7 @@ class ClaimRecords:
                 unknown = [self.names[code] for code in np.unique(self.codes[marked])]
                 parts.append(f"Unknown: {columns.with_suggestions(unknown, regions)}.")
         if faulty.any():
-            warnings.warn(" ".join(parts), DataWarning, stacklevel=4)
+            warn(" ".join(parts))
 
 
 def _coarser_than(dates: pd.Series, freq: str) -> NDArray[np.bool_]:

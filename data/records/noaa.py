@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from .decoding import read_bytes
-from .errors import InputError, listing
-from .files import FilePath
-from .polygons import read_polygons
-from .storm_regions import storm_polygons
+from ...core.errors import InputError, listing
+from ...core.files import FilePath
+from ..graphs.polygons import read_polygons
+from ..graphs.storm_regions import storm_polygons
+from ..tables.decoding import read_bytes
 
 ENSO_PHASES = ("el_nino", "neutral", "la_nina")
 

@@ -1,6 +1,5 @@
 """From a claims export, with one row a claim, to a panel, with one row a region and day."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -8,14 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from . import columns
-from .claim_records import ClaimRecords
-from .derived import Derived, parse_derived
-from .errors import DataWarning, InputError, listing
-from .graph import Graph
-from .observation import NO_DAY, Calendar, Days, day_span, excluded_spans, frequency, show_day
+from ...core.errors import InputError, listing, warn
+from ..graphs.graph import Graph
+from ..tables import columns
+from ..tables.derived import Derived, parse_derived
+from ..tables.reading import Table, read_with_names
+from .calendar import NO_DAY, Calendar, Days, day_span, excluded_spans, frequency, show_day
+from .claims import ClaimRecords
 from .side_tables import SideTable, about, spread_exposure, spread_weather
-from .tables import Table, read_with_names
 
 _MEAN_DAYS = {"D": 1, "W": 7, "M": 30.44, "Q": 91.32, "Y": 365.25}
 
@@ -124,11 +123,9 @@ def records_to_panel(
     first, last = _observation_period(claims.days, start, end)
     _refuse_size(claims, first, last, len(known), freq, max_cells, max_years)
     if start is None or end is None:
-        warnings.warn(
+        warn(
             f"The observation period was taken from the records as {show_day(first)} to {show_day(last)}. "
-            "State it with start= and end= (--start, --end), so that claim-free days at its ends count.",
-            DataWarning,
-            stacklevel=2,
+            "State it with start= and end= (--start, --end), so that claim-free days at its ends count."
         )
     calendar = Calendar.of(first, last, excluded_spans(exclude), freq)
     shape = (len(calendar.starts), len(known))
@@ -232,23 +229,19 @@ def _insured(exposure: NDArray[np.float64], calendar: Calendar, known: Sequence[
         raise InputError(f"There is no exposure {period} for any of the regions {listing(known)}.")
     if unknown.any():
         dates = calendar.starts[unknown.any(axis=1)]
-        warnings.warn(
+        warn(
             f"The panel leaves out {unknown.sum():,} row(s) that the exposure table does not cover, "
             f"between {show_day(dates[0])} and {show_day(dates[-1])}, in "
-            f"{listing(np.array(known)[unknown.any(axis=0)])}.",
-            DataWarning,
-            stacklevel=3,
+            f"{listing(np.array(known)[unknown.any(axis=0)])}."
         )
     return insured
 
 
 def _warn_of_partial_periods(calendar: Calendar) -> None:
     if (partial := calendar.starts[calendar.observed_days() < calendar.lengths]).size:
-        warnings.warn(
+        warn(
             f"The period(s) from {listing(map(show_day, partial))} were observed only in part, and without "
-            "an exposure table nothing corrects their counts for it.",
-            DataWarning,
-            stacklevel=3,
+            "an exposure table nothing corrects their counts for it."
         )
 
 

@@ -1,6 +1,5 @@
 """The weather and exposure tables that go with claim records, laid out on a panel's periods and regions."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from . import columns
-from .date_text import month_number, parse_period
-from .derived import Derived, add_derived
-from .errors import DataWarning, InputError, listing
-from .number_text import is_number
-from .observation import Calendar, Days, day_numbers, period_bounds
-from .tables import Table, read_with_names
+from ...core.errors import InputError, listing, warn
+from ..tables import columns
+from ..tables.date_text import month_number, parse_period
+from ..tables.derived import Derived, add_derived
+from ..tables.number_text import is_number
+from ..tables.reading import Table, read_with_names
+from .calendar import Calendar, Days, day_numbers, period_bounds
 
 _TIME_NAMES = ("date", "day", "month", "quarter", "period", "year")
 
@@ -240,6 +239,4 @@ def _report_uncovered(
             problem += f", and never names {columns.with_suggestions(absent, known)}"
     if uncovered.all():
         raise InputError(f"There is {problem}.")
-    warnings.warn(
-        f"The weather table has {problem}. The weather there is missing.", DataWarning, stacklevel=4
-    )
+    warn(f"The weather table has {problem}. The weather there is missing.")

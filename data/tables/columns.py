@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from ...core.errors import InputError, listing, suggestion
 from .cells import Cell, tidy
 from .conventions import DAY_ORDER, DECIMAL, Convention, Readings, differences
 from .date_text import DATES, date_readings, is_dotted
-from .errors import InputError, listing, suggestion
 from .number_text import is_missing, number_readings
 from .origin import file_row, origin
 

@@ -1,7 +1,6 @@
 """Settling a file's decimal mark and its order of day and month, and giving each column its type."""
 
 import re
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...core.errors import InputError, warn
 from .cells import Cell, Column, joined
 from .date_text import date_readings, is_dotted, parse_period, short_year
-from .errors import DataWarning, InputError
 from .number_text import is_missing, number_readings
 from .read_options import ReadOptions
 
@@ -133,7 +132,7 @@ def _settle(
             )
             if options.given_for == "this file":
                 raise InputError(f"{problem}.")
-            warnings.warn(f"{problem}, so it was read that way.", DataWarning, stacklevel=4)
+            warn(f"{problem}, so it was read that way.")
 
     def choice(habit: set[Any]) -> Any:
         signs = set(proofs) | habit
@@ -155,11 +154,9 @@ def _settle(
 def warn_of_short_years(where: str, cells: Sequence[Cell], days: NDArray[np.datetime64]) -> None:
     """Say which century was assumed, if the years have two digits."""
     if (at := short_year(cells)) is not None and not pd.isna(days[at]):
-        warnings.warn(
+        warn(
             f"{where} has years without a century. They were read as 1950 to 2049, so {cells[at]!r} is "
-            f"{_in_words(days[at])}.",
-            DataWarning,
-            stacklevel=4,
+            f"{_in_words(days[at])}."
         )
 
 

@@ -6,12 +6,11 @@ import gzip
 import io
 import lzma
 import re
-import warnings
 import zipfile
 import zlib
 from pathlib import Path
 
-from .errors import DataWarning, InputError, listing, suggestion
+from ...core.errors import InputError, listing, suggestion, warn
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {
@@ -136,11 +135,9 @@ def _decode_code_page(content: bytes, name: str) -> str:
         raise InputError(f"{name} is not UTF-8, and its encoding cannot be told from its text. {_ASK}")
     text = _decode_as(content, page, name)
     shown = listing((repr(word[:30]) for word in sample.decode(page).split("\n")), 3)
-    warnings.warn(
+    warn(
         f"{name} is not UTF-8 and was read as {page}, which gives {shown}. "
-        "If that is misspelt, name the encoding with encoding= (--encoding).",
-        DataWarning,
-        stacklevel=2,
+        "If that is misspelt, name the encoding with encoding= (--encoding)."
     )
     return text
 

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ...core.errors import InputError
 from .cells import Column, Sheet
 from .decoding import decode
-from .errors import InputError
 from .read_options import ReadOptions
 
 # The first wins a tie: a comma is the likeliest to turn up inside a value.

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...core.errors import InputError, suggestion
 from . import columns
-from .errors import InputError, suggestion
-from .tables import Table, read_with_names
+from .reading import Table, read_with_names
 
 Derived: TypeAlias = Mapping[str, str] | Iterable[str] | None
 

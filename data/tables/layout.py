@@ -2,17 +2,16 @@
 
 import itertools
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.errors import InputError, listing, warn
 from .cells import Cell, Column, Sheet
 from .date_text import is_value
 from .delimited import too_many_fields
-from .errors import DataWarning, InputError, listing
 from .number_text import is_missing, parse_number
 from .read_options import ReadOptions
 from .totals import totals_rows
@@ -136,9 +135,7 @@ def _without_units(sheet: Sheet, rows: NDArray[np.intp]) -> NDArray[np.intp]:
     above_values = any(is_value(second[place]) for place in _places(first))
     if not (_is_units(first) and above_values):
         return rows
-    warnings.warn(
-        f"Row {rows[0] + 1} of {sheet.name} was left out: it holds units.", DataWarning, stacklevel=4
-    )
+    warn(f"Row {rows[0] + 1} of {sheet.name} was left out: it holds units.")
     return rows[1:]
 
 
@@ -151,11 +148,7 @@ def _without_notes(sheet: Sheet, rows: NDArray[np.intp], filled: NDArray[np.bool
         text = "".join(map(str, sheet.row(rows[at])))
         is_sentence = " " in text and not is_value(text) and not _is_words(sheet.row(rows[at - 1]))
         if re.match(r"[#*`]|[^\W\d][\w ]*: ", text) or (is_sentence and rows[at] > rows[at - 1] + 1):
-            warnings.warn(
-                f"Row(s) {listing(rows[at:] + 1)} of {sheet.name} were left out as notes: {text[:60]!r}.",
-                DataWarning,
-                stacklevel=4,
-            )
+            warn(f"Row(s) {listing(rows[at:] + 1)} of {sheet.name} were left out as notes: {text[:60]!r}.")
             return rows[:at]
     return rows
 

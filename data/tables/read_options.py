@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from .bundled import bundled_path
-from .errors import InputError
+from ...core.errors import InputError
+from ..examples.bundled import bundled_path
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from ...core.errors import InputError, import_extra
+from ...core.files import FilePath
 from .cells import Column
 from .columns import folded
 from .conventions import typed_table
 from .date_text import date_readings
 from .decoding import read_bytes
 from .delimited import read_delimited
-from .errors import InputError, import_extra
-from .files import FilePath
 from .layout import find_table
 from .origin import handed_back, record_origin
 from .read_options import ReadOptions, options_for

@@ -6,14 +6,13 @@ totals stand, or leave blank what every other row fills, or add up.
 
 import functools
 import re
-import warnings
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.errors import listing, warn
 from .cells import Sheet, joined
 from .date_text import is_value
-from .errors import DataWarning, listing
 from .number_text import MARKS, is_number, number_readings
 
 _WORDS = (
@@ -36,18 +35,14 @@ def totals_rows(sheet: Sheet, rows: NDArray[np.intp], filled: NDArray[np.bool_])
     if plain[-1:].any() and _ends_in_unlabelled_total(sheet, rows, filled):
         found.append(len(rows) - 1)
     if found:
-        warnings.warn(
+        warn(
             f"Row(s) {listing(rows[found] + 1)} of {sheet.name} were left out as totals. "
-            "If they are data, give keep_totals=True (--keep-totals).",
-            DataWarning,
-            stacklevel=4,
+            "If they are data, give keep_totals=True (--keep-totals)."
         )
     if (doubtful := np.setdiff1d(np.flatnonzero(exact), found)).size:
-        warnings.warn(
+        warn(
             f"Row(s) {listing(rows[doubtful] + 1)} of {sheet.name} are labelled like totals but do not add "
-            "up, so they were read as data. Remove them, or confirm with keep_totals=True (--keep-totals).",
-            DataWarning,
-            stacklevel=4,
+            "up, so they were read as data. Remove them, or confirm with keep_totals=True (--keep-totals)."
         )
     return np.array(found, dtype=np.intp)
 

@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ...core.errors import InputError, import_extra, listing, suggestion
 from .cells import Cell, Column, Sheet
-from .errors import InputError, import_extra, listing, suggestion
 from .read_options import ReadOptions
 
 _XLS, _XLSX = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from . import columns
-from .errors import InputError, listing
-from .origin import origin, record_origin
+from ...core.errors import InputError, listing
+from ..tables import columns
+from ..tables.origin import origin, record_origin
 
 Label: TypeAlias = int | str
 

@@ -6,18 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .errors import InputError, listing
+from ...core.errors import InputError, listing
+from .axes import GRAINS, Label, Periods, period_label, read_periods, refuse_leaps, whole_numbers
+from .layouts import Cells
 from .triangle import name_cells
-from .triangle_layouts import Cells
-from .triangle_periods import (
-    GRAINS,
-    Label,
-    Periods,
-    period_label,
-    read_periods,
-    refuse_leaps,
-    whole_numbers,
-)
 
 
 class Grid(NamedTuple):

@@ -1,7 +1,6 @@
 """Finding the cells of a triangle in a wide table, a long table or a chainladder Triangle."""
 
 import re
-import warnings
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -9,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from . import columns
-from .errors import DataWarning, InputError, listing
-from .origin import origin as read_from
-from .triangle_periods import label_form
+from ...core.errors import InputError, listing, warn
+from ..tables import columns
+from ..tables.origin import origin as read_from
+from .axes import label_form
 
 _ORIGIN_WORDS = {"origin", "accident", "acc", "ay", "underwriting", "uw", "uy", "occurrence", "cohort"}
 _DEVELOPMENT_WORDS = {"development", "dev", "dy", "lag", "age", "delay", "calendar", "cy", "valuation"}
@@ -165,11 +164,11 @@ def _from_wide(
         labels = list(table.index)
         if "file" in read_from(table):
             message = "The file has no column of origins, so its rows were numbered from 0, oldest first."
-            warnings.warn(message, DataWarning, stacklevel=4)
+            warn(message)
     if unused := [name for name in others if name != origin and table[name].notna().any()]:
         advice = " If one is the exposure, name it with exposure=." if exposure is None else ""
         message = f"These columns are not part of the triangle and were not used: {listing(unused)}.{advice}"
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(message)
     values = np.column_stack([columns.numbers(table, name) for name in periods])
     return Cells(values, labels, periods, None if exposure is None else columns.positive(table, exposure))
 

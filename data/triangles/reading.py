@@ -1,6 +1,5 @@
 """Reading a run-off triangle, however it is laid out."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias
 
@@ -8,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from . import triangle_layouts as layouts
-from .bundled import bundled_path
-from .errors import DataWarning, InputError, listing
-from .tables import Table, read_table
+from ...core.errors import InputError, listing, warn
+from ..examples.bundled import bundled_path
+from ..tables.reading import Table, read_table
+from . import layouts
+from .axes import locate, period_label, read_periods
+from .grid import Grid, arrange
 from .triangle import Triangle, name_cells
-from .triangle_grid import Grid, arrange
-from .triangle_periods import locate, period_label, read_periods
 
 TriangleLike: TypeAlias = Triangle | Table
 
@@ -103,7 +102,7 @@ def read_triangle(
     values, future = _up_to_valuation(grid, valuation, cumulative)
     blank = values.isna().to_numpy() & ~future
     if blanks is None and from_chainladder and not cumulative and blank.any():
-        _warn(
+        warn(
             f"chainladder stores zero and missing alike. Its {blank.sum():,} empty cell(s) up to the "
             'valuation were read as zero. Say which they are with blanks="zero" or blanks="missing".'
         )
@@ -112,13 +111,13 @@ def read_triangle(
         values = (values.ffill(axis="columns") if cumulative else values).fillna(0.0).mask(future)
     increments = _differences(values) if cumulative else values
     if blanks is None and (missing := increments.isna().to_numpy() & ~future).any():
-        _warn(
+        warn(
             f"{missing.sum():,} increment(s) up to the valuation are unknown, and are neither fitted nor "
             f'forecast: {name_cells(increments, missing)}. If a blank means no claims, pass blanks="zero"; '
             'blanks="missing" confirms that they are unknown.'
         )
     if not cumulative and _looks_cumulative(values.to_numpy()):
-        _warn(
+        warn(
             "The triangle was read as incremental, but it looks cumulative: its rows hardly ever fall. "
             "If these are running totals, pass cumulative=True."
         )
@@ -151,10 +150,6 @@ def _as_table(source: Any) -> Table:
     if not isinstance(source, np.ndarray | list):
         return source
     return pd.DataFrame(source).rename_axis("origin")
-
-
-def _warn(message: str, depth: int = 0) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3 + depth)
 
 
 def _exposures(cells: layouts.Cells, exposure: Any, grid: Grid, table: pd.DataFrame) -> NDArray[np.float64]:
@@ -193,15 +188,14 @@ def _up_to_valuation(
     """Return the values known at the valuation, and which cells come after it."""
     values, index = grid.values, grid.calendar_index
     if grid.skipped:
-        _warn(f"The triangle has no row for the origins {listing(grid.skipped)}, so they are left out.", 1)
+        warn(f"The triangle has no row for the origins {listing(grid.skipped)}, so they are left out.")
     if valuation is None:
         latest = index[values.notna().to_numpy()].max()
         _warn_if_future_is_filled(grid, cumulative)
         if unborn := values.index[index[:, 0] > latest].tolist():
-            _warn(
+            warn(
                 f"The origins {listing(unborn)} have no values yet, so all their claims count as "
                 f"outstanding. To leave them out, pass valuation={grid.calendar[latest]!r}.",
-                1,
             )
     else:
         latest = locate(valuation, grid.calendar, "calendar period")
@@ -209,7 +203,7 @@ def _up_to_valuation(
     reached = int((index[0] <= latest).sum())
     if valuation is None and reached < values.shape[1]:
         unreached = listing(values.columns[reached:])
-        _warn(f"No origin has reached the development periods {unreached}, so they are not forecast.", 1)
+        warn(f"No origin has reached the development periods {unreached}, so they are not forecast.")
     return values.iloc[:, :reached], index[: len(values), :reached] > latest
 
 
@@ -224,10 +218,9 @@ def _warn_if_future_is_filled(grid: Grid, cumulative: bool) -> None:
     newest_ends = index[-1, 0] + np.diff(index[:, 0]).min() - 1
     if index[moved].max() <= newest_ends and (~np.isnan(values[index > newest_ends])).any():
         last = grid.calendar[index[moved].max()]
-        _warn(
+        warn(
             f"No claims at all appear after {last}, yet later cells are filled in and were read as "
             f"observed. If they are only padding for the future, pass valuation={last!r}.",
-            2,
         )
 
 
@@ -258,7 +251,7 @@ def _without_negatives(increments: pd.DataFrame, negatives: str) -> NDArray[np.f
             'origin\'s total; or negatives="missing" to leave these cells out, which overstates the rates.'
         )
     if negatives == "missing":
-        _warn(f"Left out {found}. The rates of their development periods are overstated.", 1)
+        warn(f"Left out {found}. The rates of their development periods are overstated.")
         return np.where(negative, np.nan, values)
     owed = np.zeros(len(values))
     for column in values.T[::-1]:
@@ -270,5 +263,5 @@ def _without_negatives(increments: pd.DataFrame, negatives: str) -> NDArray[np.f
             f"The negative increments of the origins {listing(increments.index[short])} exceed all that is "
             'known before them, so they cannot be netted. Correct the data, or pass negatives="missing".'
         )
-    _warn(f"Netted {found}. Each was taken off the preceding increments of its origin.", 1)
+    warn(f"Netted {found}. Each was taken off the preceding increments of its origin.")
     return values

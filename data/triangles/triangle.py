@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .errors import InputError, listing
-from .triangle_periods import Label, locate
+from ...core.errors import InputError, listing
+from .axes import Label, locate
 
 
 @dataclass(frozen=True, eq=False, repr=False)

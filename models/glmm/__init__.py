@@ -1,12 +1,11 @@
 """Adam et al.'s Poisson mixed model: claim counts with a lasting and a drifting effect for each group."""
 
-from .accuracy import mape
 from .estimation import estimate
 from .forecasting import fitted, forecast
 from .model import build
 from .pointwise import log_likelihood, posterior_predictive
+from .results import forecast_table, group_table, mape, parameter_table
 from .simulation import Simulation, simulate
-from .summaries import forecast_table, group_table, parameter_table
 
 __all__ = [
     "Simulation",

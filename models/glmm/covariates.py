@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data import columns
-from ...data.errors import InputError, listing
+from ...core.errors import InputError, listing
+from ...data.tables import columns
 
 Coding: TypeAlias = Mapping[str, list[str] | None]
 """Each covariate's categories, the base first; None for a numeric covariate."""

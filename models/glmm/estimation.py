@@ -1,6 +1,5 @@
 """The paper's estimator: penalised quasi-likelihood, with REML variance components."""
 
-import warnings
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, Literal
@@ -9,15 +8,15 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import linprog
 
-from ...data.errors import ConvergenceWarning, InputError, listing
-from ...data.stack import InferenceData, from_groups
-from ...data.tables import Table
+from ...core.compat import InferenceData, from_groups
+from ...core.errors import ConvergenceWarning, InputError, listing, warn
+from ...data.tables.reading import Table
 from ..settings import settings_dataset
-from .covariance import Array
 from .covariates import coefficient_names
-from .families import mean_count
-from .panel import Panel, read_panel
-from .pql import LARGEST_RHO, Fit, fit_pql
+from .inputs import Panel, read_panel
+from .likelihood import mean_count
+from .pql.covariance import Array
+from .pql.iteration import LARGEST_RHO, Fit, fit_pql
 
 _NAMES = ("sigma_group", "sigma_time", "rho", "sigma_residual")
 
@@ -93,7 +92,7 @@ def estimate(
         panel, fixed, equal_weights=residual == "constant", tolerance=tolerance, max_iterations=max_iterations
     )
     if not fit.converged:
-        warnings.warn(_not_converged(fit), ConvergenceWarning, stacklevel=2)
+        warn(_not_converged(fit), ConvergenceWarning)
     constant_data = xr.Dataset(panel.constant_data())
     groups = {
         "estimates": _estimates(panel, fit),

@@ -4,14 +4,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...data.arguments import check_whole
-from ...data.stack import InferenceData, from_groups, get_group
+from ...core.arguments import check_whole
+from ...core.compat import InferenceData, from_groups, get_group
 from ..draws import posterior_draws
 from ..settings import read_settings
-from .covariance import Components
-from .panel import Panel, is_estimate
-from .pql import centre_on_means
-from .working import Solution, Working
+from .inputs import Panel, is_estimate
+from .pql.covariance import Components
+from .pql.iteration import centre_on_means
+from .pql.working import Solution, Working
 
 _COMPONENTS = ("sigma_group", "sigma_time", "rho")
 _DRAWS_FROM_ESTIMATE = 2000

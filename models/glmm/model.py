@@ -7,18 +7,17 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ...data.errors import InputError
-from ...data.tables import Table
+from ...core.errors import InputError
+from ...data.tables.reading import Table
 from ...samplers.sampling import Plan
 from ..priors import Priors, PriorsArgument
 from ..settings import record_settings
-from .covariance import Array
-from .effects import fixed_value, random_effects, standardise
 from .estimation import checked_rho, refuse_separation
-from .families import Family, checked_family, observe
-from .panel import Panel, read_panel
-from .pql import centre_on_means, fit_pql
-from .working import Solution
+from .inputs import Panel, read_panel
+from .likelihood import Family, checked_family, fixed_value, observe, random_effects, standardise
+from .pql.covariance import Array
+from .pql.iteration import centre_on_means, fit_pql
+from .pql.working import Solution
 
 _WIDTH = 2.5
 # Few cells leave sigma_group and rho on a curved ridge, which takes smaller steps and more of them.

@@ -1,6 +1,5 @@
 """Numbering a table's periods, so that the AR(1) effect decays by the true distance between them."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ...data import columns
-from ...data.errors import DataWarning, InputError
+from ...core.errors import InputError, warn
+from ...data.tables import columns
 
 MAX_YEARS = 200
 
@@ -67,11 +66,9 @@ class Timeline:
         gaps = np.diff(days).astype(int)
         step = int(np.gcd.reduce(gaps, initial=7))
         if step == 1 and np.median(gaps) > 4:
-            warnings.warn(
+            warn(
                 f"The dates in column {name!r} are unevenly spaced, so a period is taken to be one day. "
-                'If it is a week, a month, a quarter or a year, pass freq="W", "M", "Q" or "Y".',
-                DataWarning,
-                stacklevel=4,
+                'If it is a week, a month, a quarter or a year, pass freq="W", "M", "Q" or "Y".'
             )
         return cls("day", step, int(days[0].astype(int)) % step)
 

@@ -5,16 +5,16 @@ from typing import Literal
 import numpy as np
 from scipy.special import gammaln
 
-from ...data.errors import InputError
-from ...data.stack import InferenceData, get_group
+from ...core.compat import InferenceData, get_group
+from ...core.errors import InputError
 from ..draws import RandomSeed
 from ..mixing import log_mixed_counts
 from ..pointwise import MAX_VALUES, REPLICATES, flat_draws, thin, with_group
-from .cells import Cells
-from .covariance import Array
-from .families import MAX_LOG_RATE, draw_counts
-from .panel import Panel
-from .parameters import batches, variable_names
+from .fits import batches, variable_names
+from .inputs import Panel
+from .likelihood import MAX_LOG_RATE, draw_counts
+from .pql.cells import Cells
+from .pql.covariance import Array
 
 
 def log_likelihood(

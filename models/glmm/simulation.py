@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...data.arguments import check_whole
-from ...data.errors import InputError
+from ...core.arguments import check_whole
+from ...core.errors import InputError
 from ..draws import RandomSeed
-from .cells import Cells
 from .estimation import checked_rho
-from .families import draw_counts
+from .likelihood import draw_counts
+from .pql.cells import Cells
 
 _DEDUCTIBLES = (250_000, 500_000, 1_000_000, 2_500_000, 5_000_000)
 

@@ -5,9 +5,16 @@ from .events import count_events
 from .forecasting import forecast
 from .model import build
 from .pointwise import log_likelihood, posterior_predictive
+from .results import (
+    expected_counts,
+    forecast_table,
+    most_likely_path,
+    parameter_table,
+    sample_paths,
+    state_probabilities,
+    state_problems,
+)
 from .simulation import Simulation, simulate
-from .states import most_likely_path, sample_paths, state_probabilities, state_problems
-from .summaries import expected_counts, forecast_table, parameter_table
 
 __all__ = [
     "Simulation",

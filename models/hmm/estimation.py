@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...data.arguments import check_whole
-from ...data.errors import ConvergenceWarning, InputError
-from ...data.stack import InferenceData, from_groups, get_group
-from ...data.tables import Table, read_table
+from ...core.arguments import check_whole
+from ...core.compat import InferenceData, from_groups, get_group
+from ...core.errors import ConvergenceWarning, InputError, warn
+from ...data.tables.reading import Table, read_table
 from ..draws import RandomSeed
 from ..settings import read_settings, settings_dataset
-from .counts import MAX_GAP, Counts, OrderBy, check_fittable, read_counts
-from .direct import maximise, standard_errors
-from .em import LEAST_SHAPE, MOST_SHAPE, run_em
 from .fits import as_dataset
-from .likelihood import Parameters, log_constants
+from .inference.direct import maximise, standard_errors
+from .inference.em import LEAST_SHAPE, MOST_SHAPE, run_em
+from .inference.likelihood import Parameters, log_constants
+from .inference.recursions import Floats
+from .inference.scaled import LEAST_PROBABILITY
+from .inference.starts import checked_parameters, in_order, random_starts
+from .inputs import MAX_GAP, Counts, OrderBy, check_fittable, read_counts
 from .periods import Season
-from .recursions import Floats
-from .scaled import LEAST_PROBABILITY
-from .starts import checked_parameters, in_order, random_starts
-from .states import state_problems
+from .results import state_problems
 
 # Starts that end within this log-likelihood of each other count as finding the same optimum.
 SAME_OPTIMUM = 0.01
@@ -123,7 +123,7 @@ def estimate(
     )
     idata = from_groups({"estimates": estimates, **counts.groups(settings)})
     if problems := search_problems(idata) + state_problems(idata):
-        warnings.warn(" ".join(problems), ConvergenceWarning, stacklevel=2)
+        warn(" ".join(problems), ConvergenceWarning)
     return idata
 
 

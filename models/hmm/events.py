@@ -1,17 +1,16 @@
 """Counting dated events by year and period."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...data import columns
-from ...data.errors import DataWarning, InputError
-from ...data.tables import Table, read_table
+from ...core.errors import InputError, warn
+from ...data.tables import columns
+from ...data.tables.reading import Table, read_table
+from .inference.recursions import Integers
 from .periods import PER_YEAR, Division, Season, spell_out
-from .recursions import Integers
 
 MAX_YEARS = 1000
 
@@ -93,11 +92,9 @@ def count_events(
         (open_year,), (open_position,) = place(pd.DatetimeIndex([last_day + pd.Timedelta(days=1)]))
         first_open = max(0, (open_year - span[0]) * len(periods) + min(open_position, len(periods)))
         if left_out := int((cells >= first_open).sum()):
-            warnings.warn(
+            warn(
                 f"{left_out:,} event(s) fall in the {period or 'year'} that is unfinished on "
-                f"{last_day:%Y-%m-%d}. They are left out, and it counts as not observed.",
-                DataWarning,
-                stacklevel=2,
+                f"{last_day:%Y-%m-%d}. They are left out, and it counts as not observed."
             )
         claims[first_open:] = np.nan
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ...data.arguments import check_whole
-from ...data.stack import InferenceData, get_group, group_names
+from ...core.arguments import check_whole
+from ...core.compat import InferenceData, get_group, group_names
 from ..draws import require_variables
 from ..settings import read_settings
-from .counts import Counts
-from .likelihood import Parameters, log_constants, log_emissions
-from .recursions import Floats, backward, forward, stationary
-from .season import log_shares
+from .inference.likelihood import Parameters, log_constants, log_emissions
+from .inference.recursions import Floats, backward, forward, stationary
+from .inference.season import log_shares
+from .inputs import Counts
 
 SHAPES = ("shape_mu", "shape_nu")
 MATRIX = ("state", "next_state")

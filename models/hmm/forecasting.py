@@ -1,23 +1,21 @@
 """Forecasting the rest of a running year and the years after it."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ...data.arguments import check_whole
-from ...data.errors import DataWarning, InputError
-from ...data.stack import InferenceData, from_groups
-from ...data.tables import Table
+from ...core.arguments import check_whole
+from ...core.compat import InferenceData, from_groups
+from ...core.errors import InputError, warn
+from ...data.tables.reading import Table
 from ..draws import RandomSeed, as_one_chain
 from ..settings import settings_dataset
-from .counts import GRID, MAX_GAP, Counts, counts_of, read_counts
 from .fits import filter_each, is_sampled, parameter_draws
-from .likelihood import Parameters, period_means
-from .recursions import Floats, Integers, walk
+from .inference.likelihood import Parameters, period_means
+from .inference.recursions import Floats, Integers, walk
+from .inputs import GRID, MAX_GAP, Counts, counts_of, read_counts
+from .results import DRAWS_FROM_ESTIMATES
 from .simulation import exposure_grid
-from .states import DRAWS_FROM_ESTIMATES
 
 MAX_VALUES = 20_000_000
 _LEAST_EFFECTIVE_SHARE = 0.1
@@ -129,11 +127,9 @@ def _reweight(log_weights: Floats, draws: int, rng: np.random.Generator) -> Inte
     weights = np.exp(log_weights - log_weights.max())
     weights /= weights.sum()
     if (effective := 1 / (weights**2).sum()) < _LEAST_EFFECTIVE_SHARE * weights.size:
-        warnings.warn(
+        warn(
             f"The recent counts say so much that only about {effective:,.0f} of the fit's "
-            f"{weights.size:,} draws still suit them. Fit the model again with them.",
-            DataWarning,
-            stacklevel=3,
+            f"{weights.size:,} draws still suit them. Fit the model again with them."
         )
     positions = np.searchsorted(np.cumsum(weights)[:-1], (rng.random() + np.arange(draws)) / draws)
     return rng.permutation(positions)
@@ -180,10 +176,8 @@ def _future_exposure(known: Counts, ahead: Counts, given: ArrayLike | None) -> F
     whole = known.over(np.arange(known.years[0], ahead.years[-1] + 1)).exposure.ravel()
     latest = np.maximum.accumulate(np.where(whole > 0, np.arange(whole.size), 0))
     carried = whole[latest][-unknown.size :].reshape(unknown.shape)
-    warnings.warn(
+    warn(
         f"The exposure to come is not known, so it is held at its latest value, {carried[unknown][0]:,g}. "
-        "Give it with exposure=.",
-        DataWarning,
-        stacklevel=3,
+        "Give it with exposure=."
     )
     return np.where(unknown, carried, ahead.exposure)

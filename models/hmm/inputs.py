@@ -1,6 +1,5 @@
 """From a user's table to counts on a grid of years and periods, and back from a fit."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
@@ -10,15 +9,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...data import columns
-from ...data.arguments import check_whole
-from ...data.errors import DataWarning, InputError, listing
-from ...data.stack import InferenceData, get_group, group_names
-from ...data.tables import Table, read_table
+from ...core.arguments import check_whole
+from ...core.compat import InferenceData, get_group, group_names
+from ...core.errors import InputError, listing, warn
+from ...data.tables import columns
+from ...data.tables.reading import Table, read_table
 from ..settings import read_settings
+from .inference.recursions import Floats, Integers
+from .inference.scaled import Patterns, find_patterns
 from .periods import Label, Season, locate
-from .recursions import Floats, Integers
-from .scaled import Patterns, find_patterns
 
 OrderBy: TypeAlias = Literal["rate", "shape_mu", "shape_nu"] | None
 
@@ -212,19 +211,15 @@ def _warn_about_rows(counts: Counts, cells: NDArray[np.intp]) -> None:
             f"{counts.years[cell // width]}" + f"-{counts.periods[cell % width]}" * (width > 1)
             for cell in absent[:5]
         ]
-        warnings.warn(
+        warn(
             f"{absent.size:,} period(s) have no row, first {', '.join(named)}. They count as not observed, "
-            "not as zero. Add rows with 0 where there were no claims, or with an empty count to confirm.",
-            DataWarning,
-            stacklevel=4,
+            "not as zero. Add rows with 0 where there were no claims, or with an empty count to confirm."
         )
     if all(isinstance(period, int) for period in counts.periods):
         by_calendar = cells - cells % width + np.argsort(np.argsort(counts.periods))[cells % width]
         if (np.diff(by_calendar) > 0).all() and not (np.diff(cells) > 0).all():
-            warnings.warn(
+            warn(
                 "The season spans the new year, but the rows run in calendar order. Each season must have "
                 f"one value in column {counts.columns['year']!r}: if it holds calendar years, subtract 1 "
-                f"for periods 1 to {counts.periods[-1]}.",
-                DataWarning,
-                stacklevel=4,
+                f"for periods 1 to {counts.periods[-1]}."
             )

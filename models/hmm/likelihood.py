@@ -1,4 +1,4 @@
-"""The Numba kernels as differentiable PyTensor operations, for both the C and the Numba back end.
+"""The distribution of the counts with the hidden states summed out, and its kernels as PyTensor operations.
 
 The operations are few and large, as a `scan` over the years and every small operation add to the
 time that a model takes to compile.
@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from ...distributions.kernel_op import KernelOp, Shape
-from . import likelihood, recursions, season
+from .inference import likelihood, recursions, season
 
 
 class _Wrapper(KernelOp):
@@ -180,3 +181,30 @@ class RowsToSimplex(_Wrapper):
         weighted = weights[0] * outputs[0]
         by_logit = weighted - outputs[0] * weighted.sum(axis=1, keepdims=True)
         return [by_logit[:, :-1] - by_logit[:, -1:]]
+
+
+def hidden_markov_poisson(
+    name: str, rate: Any, shape_mu: Any, shape_nu: Any, transition: Any, exposure: Any, **kwargs: Any
+) -> Any:
+    """Add the counts (year, period) of eq. 8 to the current model.
+
+    The log-density is a vector: each year's, given the years before it. Its sum is log eq. 10.
+    """
+    return pm.CustomDist(
+        name,
+        *(rate, shape_mu, shape_nu, transition, exposure),
+        dist=_draw,
+        logp=_logp,
+        signature="(k),(k),(k),(k,k),(t,i)->(t,i)",
+        class_name="HiddenMarkovPoisson",
+        **kwargs,
+    )
+
+
+def _draw(rate: Any, shape_mu: Any, shape_nu: Any, transition: Any, exposure: Any, size: Any) -> Any:
+    uniforms = pm.Uniform.dist(size=exposure.shape[0])
+    return pm.Poisson.dist(exposure * MeansOnPath()(rate, shape_mu, shape_nu, transition, exposure, uniforms))
+
+
+def _logp(claims: Any, rate: Any, shape_mu: Any, shape_nu: Any, transition: Any, exposure: Any) -> Any:
+    return Likelihood()(rate, shape_mu, shape_nu, transition, claims, exposure)[0]

@@ -3,19 +3,17 @@
 import numpy as np
 import pymc as pm
 
-from ...data.tables import Table
+from ...data.tables.reading import Table
 from ...samplers.sampling import Plan
 from ..priors import PriorsArgument
 from ..settings import record_settings
-from .counts import GRID, MAX_GAP, OrderBy, check_fittable, read_counts
-from .distribution import hidden_markov_poisson
 from .fits import state_coords
-from .launching import start_near_the_best_fit
-from .likelihood import LEAST_RATE
-from .ops import Stationary
-from .ordering import keep_in_order
+from .inference.launching import start_near_the_best_fit
+from .inference.likelihood import LEAST_RATE
+from .inputs import GRID, MAX_GAP, OrderBy, check_fittable, read_counts
+from .likelihood import Stationary, hidden_markov_poisson
 from .periods import Season
-from .priors import choose_priors, create_transition
+from .priors import choose_priors, create_transition, keep_in_order
 
 
 def build(

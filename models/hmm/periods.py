@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data import columns
-from ...data.errors import InputError, listing
+from ...core.errors import InputError, listing
+from ...data.tables import columns
 
 Label: TypeAlias = int | str
 Season: TypeAlias = Iterable[Label] | None

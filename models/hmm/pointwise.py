@@ -4,14 +4,14 @@ from typing import Literal
 
 import numpy as np
 
-from ...data.errors import InputError
-from ...data.stack import InferenceData
+from ...core.compat import InferenceData
+from ...core.errors import InputError
 from ..draws import RandomSeed
 from ..pointwise import MAX_VALUES, REPLICATES, thin, with_group
-from .counts import GRID, counts_of
 from .fits import filter_each, parameter_draws
-from .likelihood import period_means
-from .recursions import held_out, walk
+from .inference.likelihood import period_means
+from .inference.recursions import held_out, walk
+from .inputs import GRID, counts_of
 
 
 def log_likelihood(

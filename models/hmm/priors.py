@@ -1,20 +1,33 @@
-"""The default priors, and the checks on a user's own."""
+"""The default priors, the checks on a user's own, and keeping the states in order.
 
-from collections.abc import Mapping
+The usual ordered transform fails when two states differ in their season but hardly in their rate,
+as in the paper's storms. "The narrow season is the quieter" and "the wide season is the quieter" are
+then two modes that NUTS cannot cross between. Here the sampler moves in an unordered space, where
+those two are neighbours, and the transforms sort the states on the way to the model's variables.
+Each ordered point has the same number of unordered ones, so the posterior is that of the ordered
+model whatever the priors.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.distribution import support_point
+from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
-from pymc.logprob.transforms import SimplexTransform
+from pymc.logprob.transforms import SimplexTransform, Transform
 from pytensor.graph.basic import Variable
+from pytensor.tensor.variable import TensorVariable
 from scipy.sparse.csgraph import connected_components
 
-from ...data.errors import InputError
+from ...core.errors import InputError, warn
 from ..priors import Priors, PriorsArgument
-from .counts import Counts
-from .ordering import sorted_prior
-from .recursions import Floats
+from .inference.recursions import Floats
+from .inputs import Counts
+from .likelihood import RowsToSimplex, sort_by
 
 
 def choose_priors(given: PriorsArgument, counts: Counts, states: int, order_by: str | None) -> Priors:
@@ -67,3 +80,120 @@ def _is_bounded_scalar(prior: Any) -> bool:
         and prior.owner is not None
         and _default_transform(prior.owner.op, prior) is not None
     )
+
+
+class WrappedTransform(Transform):
+    """A transform that is `base`, except for what a subclass changes."""
+
+    def __init__(self, base: Any) -> None:
+        self.base, self.name, self.ndim_supp = base, base.name, base.ndim_supp
+
+    def arguments(self, value: Any, inputs: Sequence[Any]) -> tuple[Any, ...]:
+        return (value, *inputs)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return self.base.forward(value, *self.arguments(value, inputs)[1:])
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return self.base.backward(*self.arguments(value, inputs))
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return self.base.log_jac_det(*self.arguments(value, inputs))
+
+
+class _OnSupportOf(WrappedTransform):
+    """The default transform of `dist`, for another variable with the same support."""
+
+    def __init__(self, dist: Any) -> None:
+        super().__init__(_default_transform(dist.owner.op, dist))
+        self.inputs = dist.owner.inputs
+
+    def arguments(self, value: Any, inputs: Sequence[Any]) -> tuple[Any, ...]:
+        return (value, *self.inputs)
+
+
+class _Sorting(WrappedTransform):
+    """`base`, with the states sorted by `key`: the sampler's value of the variable that orders them."""
+
+    def __init__(self, base: Any, key: Any) -> None:
+        super().__init__(base)
+        self.key = key
+
+    def arguments(self, value: Any, inputs: Sequence[Any]) -> tuple[Any, ...]:
+        return (sort_by(value, self.key), *inputs)
+
+
+class _SortingRows(WrappedTransform):
+    """The same for the simplex transform of the transition matrix, whose columns are states too.
+
+    It restates `base` in far fewer operations, which shortens compilation.
+    """
+
+    def __init__(self, base: Any, key: Any) -> None:
+        super().__init__(base)
+        self.key = key
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return sort_by(RowsToSimplex()(value), self.key)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        rows: Any = pt.log(self.backward(value))
+        return rows.sum(axis=-1) + pt.log(value.shape[-1] + 1.0)
+
+
+class _Key(TensorVariable):
+    """A value variable that survives the copying of its model (as by `pm.do`), as transforms refer to it."""
+
+    def clone(self, **_: Any) -> Any:
+        return self
+
+
+def sorted_prior(dist: Any, states: int) -> Callable[..., Any]:
+    """Return the prior of `states` independent draws from the scalar `dist`, put in increasing order."""
+
+    def make(name: str, dims: Any) -> Any:
+        return pm.CustomDist(
+            name,
+            dist=lambda size: sort_by(*[change_dist_size(dist, (states,))] * 2),
+            logp=lambda value: pm.logp(dist, value) + math.lgamma(states + 1) / states,
+            support_point=lambda _, size: pt.full((states,), support_point(dist)),
+            default_transform=_OnSupportOf(dist),
+            class_name="Sorted",
+            shape=(states,),
+            dims=dims,
+        )
+
+    return make
+
+
+def keep_in_order(order_by: str) -> None:
+    """Make the current model's states increase in the variable `order_by`, in every posterior draw."""
+    model = pm.modelcontext(None)
+    leader = model[order_by]
+    if not _sorts_with_its_value(model, leader):
+        if leader in model.free_RVs or pm.pytensorf.rvs_in_graph(leader):
+            warn(
+                f"With this prior for {order_by} the states cannot be sorted by it, so their labels rest on "
+                "the priors alone. If that is meant, pass order_by=None.",
+                UserWarning,
+            )
+        return
+    value = model.rvs_to_values[leader]
+    key = _Key(value.type, None, name=value.name)
+    model.rvs_to_values[leader] = key
+    model.values_to_rvs[key] = model.values_to_rvs.pop(value)
+    for name in ("rate", "shape_mu", "shape_nu", "transition"):
+        if base := model.rvs_to_transforms.get(model.named_vars.get(name)):
+            sorting = _SortingRows if name == "transition" else _Sorting
+            model.rvs_to_transforms[model[name]] = sorting(base, key)
+
+
+def _sorts_with_its_value(model: pm.Model, variable: Any) -> bool:
+    """Whether one increasing function takes the sampler's value to `variable`, in every state."""
+    transform = model.rvs_to_transforms.get(variable)
+    if transform is None:
+        return False
+    probes = np.repeat([[0.0], [1.0]], len(model.coords["state"]), axis=1)
+    images = [transform.backward(pt.constant(probe), *variable.owner.inputs) for probe in probes]
+    low, high = pm.draw(images, random_seed=0, mode="FAST_COMPILE")
+    return bool((low == low[0]).all() and (high == high[0]).all() and high[0] > low[0])

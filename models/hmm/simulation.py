@@ -7,15 +7,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ...data.arguments import check_whole
-from ...data.errors import InputError
+from ...core.arguments import check_whole
+from ...core.errors import InputError
 from ..draws import RandomSeed
 from .events import empty_table, season_of
 from .fits import as_dataset
-from .likelihood import period_means
+from .inference.likelihood import period_means
+from .inference.recursions import walk
+from .inference.starts import checked_parameters
 from .periods import Division, Season
-from .recursions import walk
-from .starts import checked_parameters
 
 # Lu and Zeng's Table 1: three states, for hurricanes and tropical storms.
 _PAPER: dict[str, Any] = {

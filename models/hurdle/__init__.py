@@ -1,11 +1,11 @@
 """Which weather drives claims where? Scheel et al.'s spatial Poisson hurdle model."""
 
-from .dependence import residual_dependence
 from .forecasting import forecast, forecast_summary
+from .inputs import ExtrapolationWarning
 from .model import RECOMMENDED, build
 from .pointwise import log_likelihood, posterior_predictive
+from .regressions.dependence import residual_dependence
 from .results import coefficients, inclusion_probabilities, most_probable_models, region_summary
-from .scenario import ExtrapolationWarning
 from .simulation import Simulation, simulate
 
 __all__ = [

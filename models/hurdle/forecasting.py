@@ -1,21 +1,19 @@
 """Claims for a given weather, drawn from the posterior predictive distribution (section A.4)."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
-from ...data.errors import InputError, listing
-from ...data.stack import InferenceData, from_groups, get_group
-from ...data.tables import Table, read_table
+from ...core.compat import InferenceData, from_groups, get_group
+from ...core.errors import InputError, listing, warn
+from ...data.tables.reading import Table, read_table
 from ..draws import RandomSeed, as_one_chain, posterior_draws
 from ..settings import read_settings, settings_dataset
-from .dependence import draw_shared_scores, residual_dependence
-from .region_forecast import EXPLOSION, RegionForecaster
+from .inputs import ExtrapolationWarning, periods_of, read_scenario
+from .regressions.dependence import draw_shared_scores, residual_dependence
+from .regressions.region_forecast import EXPLOSION, RegionForecaster
 from .results import tail_levels
-from .scenario import ExtrapolationWarning, periods_of, read_scenario
 
 _PARAMETERS = ("intercept_occurrence", "beta_occurrence", "intercept_count", "beta_count", "sigma_count")
 _CELLS_AT_A_TIME = 2**20
@@ -105,11 +103,10 @@ def forecast(
             present, first = np.unique(period[rows], return_index=True)
             claims[some, index, present] = np.add.reduceat(daily, first, axis=1)
     if wild := [region.name for region in regions if region.exploded > _EXPLODED_SHARE * outcomes]:
-        warnings.warn(
+        warn(
             f"In {listing(wild)}, some draws put the rate at over {EXPLOSION} times that of any fitted day: "
             "the weather is unlike that of its days with claims. Pass clamp=True to hold it back.",
             ExtrapolationWarning,
-            stacklevel=2,
         )
     coords = {"region": fitted["region"].values[list(scenario.rows)], "time": times}
     predictions = as_one_chain(xr.Dataset({"claims": (("sample", "region", "time"), claims)}, coords))

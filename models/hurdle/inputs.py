@@ -1,34 +1,24 @@
-"""Checking a table of claims and weather, and turning it into arrays."""
+"""From the user's tables to checked arrays: the claims and weather to fit, and the weather to forecast."""
 
-import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from ...data import columns
-from ...data.errors import DataWarning, InputError
-from ...data.graph import Graph
-from .features import Features
+from ...core.errors import DataWarning, InputError, listing, warn
+from ...data.graphs.graph import Graph
+from ...data.records.calendar import frequency
+from ...data.tables import columns
+from ...data.tables.derived import add_derived
+from .regressions.designs import CountModel, Panel
+from .regressions.features import Features
 
 _ISLANDS = (
     "An edge list cannot name a region without neighbours: add it with read_graph(..., regions=[...]), "
     "or in the command with --islands or --polygons."
 )
-
-
-@dataclass(frozen=True)
-class Panel:
-    """Complete rows, sorted by region and then day. `region` holds positions in `regions`."""
-
-    regions: tuple[str, ...]
-    region: np.ndarray
-    day: np.ndarray
-    features: Features
-    weather: np.ndarray
-    exposure: np.ndarray
-    claims: np.ndarray
-    dropped: int
 
 
 def read_panel(
@@ -94,5 +84,78 @@ def complete_rows(values: dict[str, np.ndarray]) -> np.ndarray:
         )
     if incomplete.any():
         message = f"Dropped {incomplete.sum():,} of {incomplete.size:,} rows with missing values: {gaps}."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(message)
     return np.flatnonzero(~incomplete)
+
+
+class ExtrapolationWarning(DataWarning):
+    """A forecast's weather lies outside the range that the model was fitted to."""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Complete rows of weather, sorted by day. `rows` maps each region's position in the fit to its own."""
+
+    rows: dict[int, np.ndarray]
+    day: np.ndarray
+    weather: np.ndarray
+    exposure: np.ndarray | None
+
+
+def read_scenario(table: pd.DataFrame, fitted: xr.Dataset, settings: dict[str, Any]) -> Scenario:
+    """Return the rows to forecast. Without the region column, one series serves all regions with data."""
+    region, time, exposure = settings["region"], settings["time"], settings["exposure"] or ""
+    names, features = fitted["region"].values.tolist(), Features(**settings["features"])
+    position = columns.positions(table, region, names, "the fit") if columns.has(table, region) else None
+    advice = (
+        "" if position is not None else f"If it holds several regions, its column of them must be {region!r}."
+    )
+    day = read_days(table, time, {} if position is None else {region: position}, advice)
+    table = add_derived(table, settings["derived"], region=None if position is None else region, time=time)
+    values = {name: columns.numbers(table, name) for name in features.weather}
+    has_exposure = bool(exposure) and columns.has(table, exposure)
+    if has_exposure:
+        values[exposure] = columns.positive(table, exposure)
+    elif exposure:
+        warn(f"The table has no column {exposure!r}, so each region keeps its last exposure in the fit.")
+    kept = complete_rows(values)
+    kept = kept[np.argsort(day[kept], kind="stable")]
+    has_data = fitted["count_model"].values != CountModel.NO_DATA
+    if position is None:
+        rows = dict.fromkeys(np.flatnonzero(has_data).tolist(), np.arange(kept.size))
+    else:
+        rows = {int(k): found for k, found in sorted(pd.Series(kept).groupby(position[kept]).indices.items())}
+    if unseen := [names[k] for k in rows if not has_data[k]]:
+        warn(f"The fit has no data for {listing(unseen)}, so the forecast there reflects the prior alone.")
+    weather = features.matrix({name: column[kept] for name, column in values.items()}, day[kept])
+    _warn_of_extrapolation(weather, fitted.isel(covariate=slice(len(features.weather))))
+    return Scenario(rows, day[kept], weather, values[exposure][kept] if has_exposure else None)
+
+
+def periods_of(day: np.ndarray, freq: str | None) -> tuple[np.ndarray, pd.DatetimeIndex]:
+    """Return each day's period, as a position among the first days of all the periods that occur."""
+    name = "D" if freq is None else str(freq).upper()
+    if not name.startswith(("W-", "Q-", "Y-")):
+        name = frequency("Y" if name == "A" else freq or name, "freq")
+    position, periods = pd.DatetimeIndex(day).to_period(name).factorize(sort=True)
+    return position, periods.start_time
+
+
+def _warn_of_extrapolation(weather: np.ndarray, fitted: xr.Dataset) -> None:
+    seen = fitted["row_weather"].values
+    beyond = []
+    for name, new, low, high in zip(
+        fitted["covariate"].values,
+        weather.T[: seen.shape[1]],
+        seen.min(axis=0),
+        seen.max(axis=0),
+        strict=True,
+    ):
+        if outside := np.count_nonzero((new < low) | (new > high)):
+            extreme = new.max() if new.max() > high else new.min()
+            beyond.append(
+                f"{name} reaches {extreme:g} (fitted: {low:g} to {high:g}; {outside:,} rows outside)"
+            )
+    if beyond:
+        message = f"The weather leaves the range of the fit, so it is extrapolated: {'; '.join(beyond)}."
+        warn(message, ExtrapolationWarning)

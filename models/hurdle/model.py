@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 
-from ...data.derived import add_derived, parse_derived
-from ...data.graph import Graph
-from ...data.graph_readers import read_graph
-from ...data.tables import Table, read_table
+from ...data.graphs.graph import Graph
+from ...data.graphs.reading import read_graph
+from ...data.tables.derived import add_derived, parse_derived
+from ...data.tables.reading import Table, read_table
 from ...distributions import GPrior, Ising, PositivePoisson
 from ...samplers import Plan
-from ...samplers.parts import Design, Part
+from ...samplers.hurdle.parts import Design, Part
 from ..priors import PriorsArgument
 from ..settings import record_settings
-from .designs import Designs, make_designs
-from .features import Features
-from .panel import Panel, read_panel
+from .inputs import read_panel
 from .priors import choose_priors
+from .regressions.designs import Designs, Panel, make_designs
+from .regressions.features import Features
 
 _BY_REGION = ("region", "covariate")
 _LOGIT_SCALE = pm.math.constant(2.0, dtype="float64")  # eq. 4: unit information for a logit at even odds

@@ -1,6 +1,5 @@
 """How well a fit predicts each region's claims in each period: log-likelihoods and replicates."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
@@ -8,15 +7,15 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
-from ...data.errors import DataWarning, InputError
-from ...data.stack import InferenceData, from_groups, get_group, get_groups
+from ...core.compat import InferenceData, from_groups, get_group, get_groups
+from ...core.errors import InputError, warn
 from ...distributions.positive_poisson import MAX_RATE, draw_positive_poisson
 from ..draws import RandomSeed
 from ..mixing import log_mixed_counts
 from ..pointwise import MAX_VALUES, REPLICATES, flat_draws, thin, with_group
 from ..settings import read_settings
-from .designs import CountModel
-from .scenario import periods_of
+from .inputs import periods_of
+from .regressions.designs import CountModel
 
 _PARAMETERS = ("intercept_occurrence", "beta_occurrence", "intercept_count", "beta_count", "sigma_count")
 _VALUES_AT_A_TIME = 2**18
@@ -187,10 +186,8 @@ def _number_of_draws(idata: InferenceData) -> int:
 def _warn_of_unscored_counts(fitted: xr.Dataset) -> None:
     binary = fitted["count_model"].values[fitted["row_region"].values] == CountModel.BINARY
     if days := np.count_nonzero(binary & (fitted["row_claims"].values > 1)):
-        warnings.warn(
+        warn(
             f"{days:,} day(s) of several claims lie in regions without a count part, and are scored as days "
             "with a claim. Compare this fit only with fits of the same min_multi_claim_days, or pass "
-            'part="occurrence".',
-            DataWarning,
-            stacklevel=3,
+            'part="occurrence".'
         )

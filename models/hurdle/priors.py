@@ -5,11 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pymc as pm
 
-from ...data.errors import InputError
+from ...core.errors import InputError
 from ...distributions.vague import RootInverseGamma, VagueNormal
 from ..priors import Priors, PriorsArgument
-from .designs import CountModel, Designs
-from .panel import Panel
+from .regressions.designs import CountModel, Designs, Panel
 
 OMEGA_MAX = 2.0
 _LEAST_FOR_FLAT_PRIORS = 2

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...data.errors import InputError
-from ...data.stack import InferenceData, get_group
+from ...core.compat import InferenceData, get_group
+from ...core.errors import InputError
 from ..settings import read_settings
-from .designs import CountModel
+from .regressions.designs import CountModel
 
 PartName: TypeAlias = Literal["occurrence", "count"]
 PARTS: tuple[PartName, ...] = ("occurrence", "count")

@@ -1,10 +1,10 @@
 """Mak, Bingham and Lu's regional model of storm damage: how many storms, where, and how costly."""
 
 from .forecasting import forecast, intensity
-from .harmonics import compare_harmonics
 from .model import build
-from .phases import phase_transitions
 from .pointwise import log_likelihood, posterior_predictive
+from .process.phases import phase_transitions
+from .results import compare_harmonics
 from .simulation import Simulation, simulate
 
 __all__ = [

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...data.arguments import check_whole
-from ...data.errors import InputError
-from ...data.stack import InferenceData, from_groups, get_group
+from ...core.arguments import check_whole
+from ...core.compat import InferenceData, from_groups, get_group
+from ...core.errors import InputError
 from ..draws import RandomSeed, as_one_chain, posterior_draws
 from ..settings import read_settings, settings_dataset
-from .events import PARAMETERS, daily_chances, draw_events
-from .phases import draw_phases, recorded_phases
-from .record import recorded_graph
-from .season import Season
+from .inputs import recorded_graph
+from .process.events import PARAMETERS, daily_chances, draw_events
+from .process.phases import draw_phases, recorded_phases
+from .process.season import Season
 
 DEFAULT_DRAWS = 100_000
 # Roughly the bytes that one simulated storm, and one location in one year, need at the peak.

@@ -1,7 +1,6 @@
 """Checking a list of storms against its years, season and graph."""
 
 import re
-import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,15 +9,15 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from ...data import columns
-from ...data.errors import DataWarning, InputError, listing, suggestion
-from ...data.graph import Graph
-from ...data.graph_readers import read_graph
-from ...data.storm_regions import storm_graph
-from ...data.tables import Table, read_table
+from ...core.errors import InputError, listing, suggestion, warn
+from ...data.graphs.graph import Graph
+from ...data.graphs.reading import read_graph
+from ...data.graphs.storm_regions import storm_graph
+from ...data.tables import columns
+from ...data.tables.reading import Table, read_table
 from ...distributions.connected_subsets import check_size
-from .phases import checked_phases
-from .season import Season
+from .process.phases import checked_phases
+from .process.season import Season
 
 _SEPARATORS = r"[,;|/+\n]"
 # A storm-free run at either end of the record is suspect once it is this unlikely.
@@ -185,11 +184,9 @@ def _read_damage(arrivals: Arrivals, paths: NDArray[np.int64], column: str) -> N
     )
     repeated = pd.DataFrame(np.column_stack([arrivals.years, arrivals.days, damage, paths])).duplicated()
     if repeated.any():
-        warnings.warn(
+        warn(
             f"{listing(np.array(arrivals.names)[repeated])} repeat(s) an earlier storm's date, locations and "
-            "damage. Each row counts as a storm of its own.",
-            DataWarning,
-            stacklevel=4,
+            "damage. Each row counts as a storm of its own."
         )
     return damage
 
@@ -242,10 +239,8 @@ def _warn_of_empty_ends(arrivals: Arrivals) -> None:
     rate = len(arrivals.years) / np.sum((years >= first) & (years <= last))
     for empty in (years[years < first], years[years > last]):
         if np.exp(-rate * len(empty)) < _UNLIKELY:
-            warnings.warn(
+            warn(
                 f"The table has no storm from {empty[0]} to {empty[-1]}, against {rate:.1f} a year "
                 "otherwise. These years count as storm-free. If the table does not cover them, cut the "
-                f"phases: phases.loc[{first}:{last}] (in the command, --first-year and --last-year).",
-                DataWarning,
-                stacklevel=4,
+                f"phases: phases.loc[{first}:{last}] (in the command, --first-year and --last-year)."
             )

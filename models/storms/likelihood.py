@@ -6,8 +6,8 @@ import numpy as np
 import pymc as pm
 from numpy.typing import NDArray
 
-from .kernels import ScoreDays, TotalDamage
-from .record import Arrivals
+from .inputs import Arrivals
+from .process.kernels import ScoreDays, TotalDamage
 
 
 def observe_days(arrivals: Arrivals, seasonality: Any, waves: NDArray[np.float64]) -> None:

@@ -5,16 +5,16 @@ from typing import Any, Literal
 import pandas as pd
 import pymc as pm
 
-from ...data.tables import Table
+from ...data.tables.reading import Table
 from ...distributions.autologistic import ConnectedAutologistic
 from ...distributions.mcar import IntrinsicMCAR
 from ...samplers.sampling import Plan
 from ..priors import PriorsArgument
 from ..settings import record_settings
+from .inputs import read_record, settings_of
 from .likelihood import observe_damage, observe_days, split_labels
 from .priors import choose_priors, damage_variances, refuse_improper, spatial_covariance
-from .record import read_record, settings_of
-from .season import DEFAULT_SEASON, wave_names
+from .process.season import DEFAULT_SEASON, wave_names
 
 _PLAN = Plan(draws=2500, tune=500, target_accept=0.95)
 

@@ -7,15 +7,15 @@ import numpy as np
 from scipy.special import log_softmax, ndtri
 from scipy.stats import poisson, qmc
 
-from ...data.errors import InputError
-from ...data.stack import InferenceData, get_group
+from ...core.compat import InferenceData, get_group
+from ...core.errors import InputError
 from ...distributions.connected_subsets import draw_paths, score_paths, subset_diagram
 from ..draws import RandomSeed
 from ..pointwise import MAX_VALUES, REPLICATES, flat_draws, thin, with_group
 from ..settings import read_settings
-from .events import PARAMETERS
-from .record import recorded_graph
-from .season import Season
+from .inputs import recorded_graph
+from .process.events import PARAMETERS
+from .process.season import Season
 
 PARTS = ("storms", "day", "path", "damage")
 _SPLITS = 2048

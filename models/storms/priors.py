@@ -9,10 +9,10 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pymc.distributions.transforms import LogExpM1, Transform
 
-from ...data.errors import InputError, listing
+from ...core.errors import InputError, listing
 from ...distributions.inverse_wishart import InverseWishart, is_covariance
 from ..priors import Priors, PriorsArgument
-from .record import Arrivals
+from .inputs import Arrivals
 
 SPATIAL_FORMS = ("mcar", "independent")
 _VARIANCES = ("damage_variance", "severity_variance")

@@ -10,16 +10,16 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-from ...data.errors import InputError
-from ...data.stack import from_groups, get_group, pointwise_loo
-from ...data.tables import Table
+from ...core.compat import from_groups, get_group, pointwise_loo
+from ...core.errors import InputError
+from ...data.tables.reading import Table
 from ...samplers.sampling import Plan, sample
 from ..draws import RandomSeed
 from ..priors import PriorsArgument
+from .inputs import Arrivals, read_arrivals
 from .likelihood import observe_days
 from .priors import choose_priors, refuse_flat_seasonality
-from .record import Arrivals, read_arrivals
-from .season import DEFAULT_SEASON, wave_names
+from .process.season import DEFAULT_SEASON, wave_names
 
 _PLAN = Plan(draws=1000, tune=1000, target_accept=0.9)
 

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...data.errors import InputError, suggestion
-from ...data.graph import Graph
-from ...data.storm_example import example_phases
+from ...core.errors import InputError, suggestion
+from ...data.examples.storms import example_phases
+from ...data.graphs.graph import Graph
 from ...distributions.connected_subsets import score_paths, subset_diagram
 from ...distributions.mcar import spatial_basis
 from ..draws import RandomSeed
-from .events import draw_events
-from .phases import checked_phases
+from .inputs import checked_graph
 from .priors import fixed_covariance
-from .record import checked_graph
-from .season import DEFAULT_SEASON, Season, wave_names
+from .process.events import draw_events
+from .process.phases import checked_phases
+from .process.season import DEFAULT_SEASON, Season, wave_names
 
 _NOT_NEGATIVE = ("annual_rate", "damage_variance", "severity_variance")
 

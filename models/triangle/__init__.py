@@ -4,15 +4,15 @@
 change and calendar effects, smooth rates and overdispersion can be added.
 """
 
-from .diagnostics import deviance_test, rate_table, reserve_table, residuals
-from .distribution import Distribution
 from .estimation import estimate, predict_count
 from .forecasting import forecast
+from .inputs import fitted_triangle
 from .model import build
-from .outstanding import Predictive, predictive
+from .outstanding.distribution import Distribution
+from .outstanding.poisson import DevianceTest
+from .outstanding.predictive import Predictive, predictive
 from .pointwise import log_likelihood, posterior_predictive
-from .poisson import DevianceTest
-from .record import fitted_triangle
+from .results import deviance_test, rate_table, reserve_table, residuals
 from .simulation import Simulation, simulate
 
 __all__ = [

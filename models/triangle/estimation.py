@@ -1,20 +1,18 @@
 """Barnett and Tong's estimates, which need no sampling."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ...data.errors import DataWarning, InputError
-from ...data.stack import InferenceData, from_groups
-from ...data.triangle import Triangle
-from ...data.triangle_readers import TriangleLike, as_triangle
-from . import poisson
-from .distribution import MAX_POINTS, Distribution, ExactDistribution
-from .poisson import Dispersion
-from .record import constant_data
+from ...core.compat import InferenceData, from_groups
+from ...core.errors import InputError, warn
+from ...data.triangles.reading import TriangleLike, as_triangle
+from ...data.triangles.triangle import Triangle
+from .inputs import constant_data
+from .outstanding import poisson
+from .outstanding.distribution import MAX_POINTS, Distribution, ExactDistribution
+from .outstanding.poisson import Dispersion
 
 
 def estimate(triangle: TriangleLike, dispersion: Dispersion = None) -> InferenceData:
@@ -46,7 +44,7 @@ def estimate(triangle: TriangleLike, dispersion: Dispersion = None) -> Inference
     poisson.require_observed_periods(triangle)
     scale = poisson.choose_dispersion(triangle, dispersion)
     if caution := poisson.certain_zeros(triangle):
-        warnings.warn(caution, DataWarning, stacklevel=2)
+        warn(caution)
     claims, exposure = poisson.column_totals(triangle)
     rate = poisson.rates(triangle)
     test = poisson.goodness_of_fit(triangle)
@@ -123,6 +121,6 @@ def predict_count(
     )
     scale = poisson.choose_dispersion(column, dispersion)
     if not past.any():
-        warnings.warn("No claims were seen, so none are forecast, with certainty.", DataWarning, stacklevel=2)
+        warn("No claims were seen, so none are forecast, with certainty.")
     claims, seen = poisson.column_totals(column)
     return ExactDistribution(claims, ahead.sum() / seen, scale, max_points)

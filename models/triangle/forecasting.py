@@ -6,15 +6,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...data.arguments import check_whole
-from ...data.errors import InputError
-from ...data.stack import InferenceData, from_groups, get_group, group_names
-from ...data.triangle import Triangle
+from ...core.arguments import check_whole
+from ...core.compat import InferenceData, from_groups, get_group, group_names
+from ...core.errors import InputError
+from ...data.triangles.triangle import Triangle
 from ..draws import RandomSeed, as_one_chain, posterior_draws
 from ..settings import read_settings
-from . import poisson
+from .inputs import GRID, NAME, first_future_period, fitted_triangle
 from .likelihood import draw_claims
-from .record import GRID, NAME, first_future_period, fitted_triangle
+from .outstanding import poisson
 
 DRAWS = 4000
 MAX_VALUES = 200_000_000

@@ -6,8 +6,8 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from ...data.stack import InferenceData, get_group
-from ...data.triangle import Triangle
+from ...core.compat import InferenceData, get_group
+from ...data.triangles.triangle import Triangle
 from ..settings import read_settings, record_settings, settings_dataset
 
 NAME = "triangle"

@@ -1,6 +1,5 @@
 """Barnett and Tong's claims-per-exposure model in PyMC, with the terms that they say it lacks."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,17 +7,16 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from ...data.errors import DataWarning, InputError
-from ...data.triangle import Triangle
-from ...data.triangle_readers import TriangleLike, as_triangle
+from ...core.errors import InputError, warn
+from ...data.triangles.reading import TriangleLike, as_triangle
+from ...data.triangles.triangle import Triangle
 from ...samplers.sampling import Plan
 from ..priors import Priors, PriorsArgument
-from . import poisson
-from .effects import random_walk
-from .likelihood import negative_binomial, quasi_poisson
-from .poisson import Dispersion
+from .inputs import first_future_period, record
+from .likelihood import negative_binomial, quasi_poisson, random_walk
+from .outstanding import poisson
+from .outstanding.poisson import Dispersion
 from .priors import choose_priors
-from .record import first_future_period, record
 
 
 def build(
@@ -71,7 +69,7 @@ def build(
     if not smooth and chosen.source("rate") != "user":
         poisson.require_observed_periods(triangle, past_too=improper)
     if improper and (caution := poisson.certain_zeros(triangle)):
-        warnings.warn(caution, DataWarning, stacklevel=2)
+        warn(caution)
     noise = _rough_dispersions(triangle) if overdispersion else np.full(triangle.future.shape, scale)
     row, column = np.nonzero(triangle.observed)
     cells = [f"{triangle.origin[i]}:{triangle.development[j]}" for i, j in zip(row, column, strict=True)]

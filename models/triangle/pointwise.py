@@ -4,12 +4,12 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 from scipy.stats import nbinom
 
-from ...data.stack import InferenceData, get_group
+from ...core.compat import InferenceData, get_group
 from ..draws import RandomSeed
 from ..pointwise import MAX_VALUES, REPLICATES, flat_draws, thin, with_group
 from ..settings import read_settings
+from .inputs import NAME, fitted_triangle
 from .likelihood import draw_claims
-from .record import NAME, fitted_triangle
 
 
 def log_likelihood(

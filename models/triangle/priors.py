@@ -8,9 +8,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from ...data.triangle import Triangle
+from ...data.triangles.triangle import Triangle
 from ..priors import Priors, PriorsArgument
-from . import poisson
+from .outstanding import poisson
 
 # The prior on a rate is worth this many claims: its sd is about three times its mean.
 PRIOR_CLAIMS = 0.1

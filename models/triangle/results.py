@@ -9,15 +9,15 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import stats
 
-from ...data.errors import InputError
-from ...data.stack import InferenceData, get_group, group_names
-from ...data.triangle import Triangle
-from ...data.triangle_readers import TriangleLike, as_triangle
+from ...core.compat import InferenceData, get_group, group_names
+from ...core.errors import InputError
+from ...data.triangles.reading import TriangleLike, as_triangle
+from ...data.triangles.triangle import Triangle
 from ..settings import read_settings
-from . import poisson
-from .outstanding import Predictive, predictive, quantile_names
-from .poisson import DevianceTest
-from .record import fitted_triangle
+from .inputs import fitted_triangle
+from .outstanding import poisson
+from .outstanding.poisson import DevianceTest
+from .outstanding.predictive import Predictive, predictive, quantile_names
 
 
 def deviance_test(source: TriangleLike | InferenceData) -> DevianceTest:

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ...data.errors import InputError
-from ...data.triangle import Triangle
+from ...core.errors import InputError
+from ...data.triangles.triangle import Triangle
 from ..draws import RandomSeed
 from .likelihood import draw_claims
 

@@ -8,10 +8,10 @@ import pymc as pm
 from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
 from scipy.special import expit, logit
 
-from ..distributions.vague import RootInverseGamma, VagueNormal
-from .kernels import densities
-from .kernels.densities import Prior
-from .terms import AtPoint, Point
+from ...distributions.vague import RootInverseGamma, VagueNormal
+from ..ising import densities
+from ..ising.densities import Prior
+from ..terms import AtPoint, Point
 
 _ALL, _POSITIVE = (-np.inf, np.inf), (0.0, np.inf)
 

@@ -5,18 +5,18 @@ from itertools import pairwise
 import numpy as np
 import pymc as pm
 
-from ..data.errors import InputError
-from ..distributions.ising import ising_parameters
-from ..distributions.lattice import lattice_of
-from ..distributions.normaliser import ising_normaliser
+from ...core.errors import InputError
+from ...distributions.ising import ising_parameters
+from ...distributions.lattice import lattice_of
+from ...distributions.normaliser import ising_normaliser
+from ..terms import Point
+from .excursion_tuning import Pacing
 from .kernels.fields import Fields, empty_column
 from .kernels.jumps import empty_jumps
 from .kernels.laplace import EMPTY, empty_approximations
 from .kernels.regressions import INTERCEPT, LOG_SCALE, Regressions, empty_block
-from .pacing import Pacing
 from .parameters import Parameter
 from .parts import Claim
-from .terms import Point
 
 _THIN = 100  # informative days
 _CACHE_BYTES = 2**28

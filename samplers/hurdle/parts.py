@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 
-from ..data.errors import InputError
+from ...core.errors import InputError
+from ..terms import AtPoint, Terms, value_inputs
 from .parameters import kernels_know
-from .terms import AtPoint, Terms, value_inputs
 
 
 class UnsuitedError(InputError):

@@ -5,14 +5,14 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pymc as pm
 
-from ..data.errors import InputError
-from .ising_steps import ReportingStep, density_of_column, rates, sweep_with_any_likelihood
+from ...core.errors import InputError
+from ..ising.densities import HELD
+from ..ising.steps import ReportingStep, density_of_column, rates, sweep_with_any_likelihood
+from ..terms import Point, value_variables
 from .kernels import collapsed, iwls, jumps, log_rates, sweeps
-from .kernels.densities import HELD
 from .kernels.fields import Fields
 from .part_state import PartState
 from .parts import Claim, UnsuitedError, claim
-from .terms import Point, value_variables
 
 _UNSMOOTHED_SWEEPS = 10
 _RESCUE_EVERY = 10

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ...distributions.jit import polymorphic, routine
+from ...core.jit import polymorphic, routine
 
 HELD, NORMAL, STUDENT_T, LAPLACE, LOG_NORMAL, GAMMA, INVERSE_GAMMA, ROOT_INVERSE_GAMMA, BETA = range(9)
 _MOST_STEPS = 30

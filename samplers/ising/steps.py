@@ -10,12 +10,12 @@ from rich.progress import TextColumn
 from rich.table import Column
 from scipy.special import expit
 
-from ..data.errors import InputError
-from ..data.stack import ChainStart
-from ..distributions.ising import is_ising, ising_parameters
-from ..distributions.lattice import Lattice, draw_clusters, lattice_of, neighbour_pull
-from .kernels.densities import log_density, slice_step
-from .terms import AtPoint, Point, Terms, value_variables
+from ...core.compat import ChainStart
+from ...core.errors import InputError
+from ...distributions.ising import is_ising, ising_parameters
+from ...distributions.lattice import Lattice, draw_clusters, lattice_of, neighbour_pull
+from ..terms import AtPoint, Point, Terms, value_variables
+from .densities import log_density, slice_step
 
 
 class ReportingStep(ChainStart, BlockedStep):

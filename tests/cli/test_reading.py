@@ -5,8 +5,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from claimzoo.core.compat import get_group
 from claimzoo.data import load, read_table
-from claimzoo.data.stack import get_group
 
 JANUARY = ("--start", "2020-01", "--end", "2020-01")
 

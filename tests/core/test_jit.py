@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from claimzoo.distributions import jit
+from claimzoo.core import jit
 
 CALLEE = "from jit import routine\n@routine\ndef inner(x):\n    return x * {}\n"
 CALLER = "from jit import kernel\nfrom callee import inner\n@kernel\ndef outer(x):\n    return inner(x)\n"

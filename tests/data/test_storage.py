@@ -4,8 +4,8 @@ import pytest
 import xarray as xr
 
 from claimzoo import data
+from claimzoo.core.compat import az, from_groups, get_group, group_names
 from claimzoo.data import storage
-from claimzoo.data.stack import az, from_groups, get_group, group_names
 
 
 @pytest.fixture

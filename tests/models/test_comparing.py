@@ -7,7 +7,7 @@ import pytest
 from ising_oracle import KITE
 
 from claimzoo import data, samplers
-from claimzoo.data.stack import PYMC_6, az, get_group, pointwise_loo
+from claimzoo.core.compat import PYMC_6, az, get_group, pointwise_loo
 from claimzoo.models import glmm, hmm, hurdle, storms, triangle
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::claimzoo.data.ConvergenceWarning")]

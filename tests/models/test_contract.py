@@ -21,7 +21,7 @@ from pytensor.graph import ancestors
 from saved_fits import FOLDER
 
 from claimzoo import data, models
-from claimzoo.data.stack import PYMC_6, az, from_groups, get_group, get_groups
+from claimzoo.core.compat import PYMC_6, az, from_groups, get_group, get_groups
 from claimzoo.models import glmm, hmm, hurdle, storms, triangle
 
 GRAPH = data.Graph.from_edges([("North", "Mid"), ("Mid", "South")])

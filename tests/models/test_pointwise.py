@@ -13,8 +13,8 @@ from scipy import stats
 from scipy.special import expit, logsumexp
 
 from claimzoo import data
+from claimzoo.core.compat import from_groups, get_group, get_groups, group_names
 from claimzoo.data import DataWarning, Graph, InputError
-from claimzoo.data.stack import from_groups, get_group, get_groups, group_names
 from claimzoo.models import glmm, hmm, hurdle, storms, triangle
 from claimzoo.models.storms.pointwise import TotalDamageDensity
 

@@ -18,8 +18,8 @@ from monte_carlo import assert_mean_matches
 
 from claimzoo import samplers
 from claimzoo.analysis.scenarios import forecast_scenarios
+from claimzoo.core.compat import get_group
 from claimzoo.data import DataWarning, InputError
-from claimzoo.data.stack import get_group
 from claimzoo.models import hurdle
 from claimzoo.samplers import executors
 

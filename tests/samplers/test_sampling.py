@@ -5,8 +5,8 @@ import xarray as xr
 from monte_carlo import assert_mean_matches
 
 from claimzoo import samplers
+from claimzoo.core.compat import az, from_groups, get_group
 from claimzoo.data import ConvergenceWarning, InputError
-from claimzoo.data.stack import az, from_groups, get_group
 
 
 def test_a_continuous_model_goes_to_nutpie_and_follows_its_plan_on_any_number_of_cores():

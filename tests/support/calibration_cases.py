@@ -11,8 +11,8 @@ import xarray as xr
 from calibration import Case
 from hurdle_calibration import hurdle_case
 
+from claimzoo.core.compat import from_groups, get_group, get_groups
 from claimzoo.data import Graph
-from claimzoo.data.stack import from_groups, get_group, get_groups
 from claimzoo.models import glmm, hmm, storms, triangle
 
 _PRIOR_DRAWS_AT_A_TIME = 50

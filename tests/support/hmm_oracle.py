@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 from scipy import linalg, special, stats
 
-from claimzoo.data.stack import from_groups
+from claimzoo.core.compat import from_groups
 from claimzoo.models import hmm
-from claimzoo.models.hmm.counts import read_counts
 from claimzoo.models.hmm.fits import as_dataset
-from claimzoo.models.hmm.starts import checked_parameters
+from claimzoo.models.hmm.inference.starts import checked_parameters
+from claimzoo.models.hmm.inputs import read_counts
 from claimzoo.models.settings import settings_dataset
 
 THREE_STATES = {

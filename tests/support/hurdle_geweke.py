@@ -18,9 +18,9 @@ from ising_oracle import agreement
 from scipy.special import expit, logit
 
 from claimzoo import samplers
-from claimzoo.data.stack import az
+from claimzoo.core.compat import az
 from claimzoo.distributions import Ising
-from claimzoo.samplers.kernels.laplace import EMPTY
+from claimzoo.samplers.hurdle.kernels.laplace import EMPTY
 
 
 def _moments(drawn):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from claimzoo.data.stack import az
+from claimzoo.core.compat import az
 
 # Two-sided, one comparison in 150,000 passes this by chance.
 STANDARD_ERRORS = 4.5

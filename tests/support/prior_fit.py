@@ -3,7 +3,7 @@
 import pymc as pm
 import pytensor
 
-from claimzoo.data.stack import from_groups, get_groups
+from claimzoo.core.compat import from_groups, get_groups
 
 
 def prior_as_fit(model, draws=50, **_):

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy.special import logsumexp
 
-from claimzoo.data.stack import from_groups
+from claimzoo.core.compat import from_groups
 from claimzoo.models import storms
 from claimzoo.models.settings import settings_dataset
-from claimzoo.models.storms.record import read_arrivals, settings_of
+from claimzoo.models.storms.inputs import read_arrivals, settings_of
 
 
 def connected_subsets(graph):

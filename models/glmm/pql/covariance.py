@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from ...distributions.jit import kernel
+from ....core.jit import kernel
 from .cells import Cells
 
 Array: TypeAlias = NDArray[np.float64]

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
+from ..inputs import Panel
 from .covariance import Array, Components
-from .panel import Panel
 from .working import Solution, Working
 
 LARGEST_RHO = 0.999

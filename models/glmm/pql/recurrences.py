@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...distributions.jit import kernel
-from ...distributions.kernel_op import KernelOp, Shape
+from ....core.jit import kernel
+from ....distributions.kernel_op import KernelOp, Shape
 from .covariance import Array
 
 

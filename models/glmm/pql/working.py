@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..inputs import Panel
 from .covariance import Array, Components, Covariance
-from .panel import Panel
 
 _SMALLEST_WEIGHT = 1e-12
 

@@ -7,7 +7,7 @@ extrapolation is kept only if it does better.
 
 import numpy as np
 
-from ...distributions.jit import kernel
+from ....core.jit import kernel
 from .likelihood import LEAST_RATE, Expectations, Parameters
 from .recursions import Floats, stationary, stationary_gradient
 from .scaled import LEAST_PROBABILITY, Patterns, expect_scaled

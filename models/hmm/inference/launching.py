@@ -12,9 +12,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from .counts import Counts, OrderBy
+from ..inputs import Counts, OrderBy
+from ..priors import WrappedTransform
 from .em import run_em
-from .ordering import WrappedTransform
 from .recursions import Floats
 from .starts import in_order, random_starts
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...distributions.jit import kernel
+from ....core.jit import kernel
 from .recursions import Floats, backward, forward, stationary, stationary_gradient
 from .season import log_shares
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...distributions.jit import kernel
+from ....core.jit import kernel
 from .likelihood import Expectations, Parameters, log_emissions
 from .recursions import Floats, Integers
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...distributions.jit import kernel
+from ....core.jit import kernel
 from .recursions import Floats
 
 _MOST_TERMS = 10_000

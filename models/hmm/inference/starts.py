@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...data.errors import InputError
-from .counts import Counts, OrderBy
+from ....core.errors import InputError
+from ..inputs import Counts, OrderBy
+from ..priors import check_transition
 from .em import LEAST_SHAPE, MOST_SHAPE
 from .likelihood import Parameters, period_means
-from .priors import check_transition
 from .recursions import Floats, stationary
 
 

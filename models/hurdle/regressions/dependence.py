@@ -12,8 +12,8 @@ from scipy.optimize import brentq, nnls
 from scipy.signal import lfilter
 from scipy.special import expit, ndtri
 
-from ...data.stack import InferenceData, get_group
-from ..settings import read_settings
+from ....core.compat import InferenceData, get_group
+from ...settings import read_settings
 
 _MEMORIES = (0, 2, 10, 60, 365)  # days until a factor's correlation has fallen to 1/e
 _LAGS = (0, 1, 2, 3, 5, 7, 14, 21, 35, 63, 119, 238, 364)

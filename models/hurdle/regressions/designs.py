@@ -1,18 +1,32 @@
 """Each part's standardised covariates, and the fall-backs for regions with too little data (Figure 4)."""
 
-import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from ...data.errors import DataWarning, listing
-from ...samplers.parts import Design
-from .panel import Panel
+from ....core.errors import listing, warn
+from ....samplers.hurdle.parts import Design
+from .features import Features
 
 _COLLINEAR = 1e-6  # the share of a covariate's variance that the earlier ones must leave unexplained
 _MATERIAL_EXCESS = 10  # claims beyond the first of each day
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Complete rows, sorted by region and then day. `region` holds positions in `regions`."""
+
+    regions: tuple[str, ...]
+    region: np.ndarray
+    day: np.ndarray
+    features: Features
+    weather: np.ndarray
+    exposure: np.ndarray
+    claims: np.ndarray
+    dropped: int
 
 
 class CountModel(IntEnum):
@@ -51,23 +65,17 @@ def make_designs(
     excess = np.bincount(panel.region, panel.claims, len(panel.regions)) - claim_days
     if lost := np.flatnonzero((count_model == CountModel.BINARY) & (excess >= _MATERIAL_EXCESS)).tolist():
         named = listing(f"{panel.regions[k]} ({excess[k]:,.0f})" for k in lost)
-        warnings.warn(
+        warn(
             f"These regions rarely have two claims in a day, so they get no count part and a forecast of 0 "
             f"or 1, which ignores this many of their claims: {named}. "
-            "Pass min_multi_claim_days=1 to keep them.",
-            DataWarning,
-            stacklevel=3,
+            "Pass min_multi_claim_days=1 to keep them."
         )
     rows = np.flatnonzero((panel.claims > 0) & (count_model >= CountModel.INTERCEPT_ONLY)[panel.region])
     occurrence = _standardise(panel.weather, panel.region, days > 0)
     if useless := [
         name for name, usable in zip(covariates, occurrence.usable.T, strict=True) if not usable.any()
     ]:
-        warnings.warn(
-            f"Left out {listing(useless)}: in every region it is constant, or follows from earlier ones.",
-            DataWarning,
-            stacklevel=3,
-        )
+        warn(f"Left out {listing(useless)}: in every region it is constant, or follows from earlier ones.")
     count = _standardise(panel.weather[rows], panel.region[rows], count_model == CountModel.FULL)
     return Designs(occurrence, count, count_model, rows)
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...data.arguments import check_whole
-from ...data.errors import InputError, listing, suggestion
-from ...samplers.kernels.regressions import MOST_COVARIATES
+from ....core.arguments import check_whole
+from ....core.errors import InputError, listing, suggestion
+from ....samplers.hurdle.kernels.regressions import MOST_COVARIATES
 
 _TRANSFORMS = {"log1p": np.log1p, "sqrt": np.sqrt}
 _DAYS_A_YEAR = 365.2425

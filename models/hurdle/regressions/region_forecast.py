@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, ndtri
 
-from ...distributions.positive_poisson import MAX_RATE, draw_positive_poisson
+from ....distributions.positive_poisson import MAX_RATE, draw_positive_poisson
+from ..results import PARTS
 from .designs import CountModel
-from .results import PARTS
 
 EXPLOSION = 100
 

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...data.graph import Graph
-from ...distributions.connected_subsets import draw_paths, subset_diagram
+from ....data.graphs.graph import Graph
+from ....distributions.connected_subsets import draw_paths, subset_diagram
 from .season import Season
 
 PARAMETERS = (

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...distributions.jit import kernel, vector_kernel
-from ...distributions.kernel_op import KernelOp, Shape
+from ....core.jit import kernel, vector_kernel
+from ....distributions.kernel_op import KernelOp, Shape
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

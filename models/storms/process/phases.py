@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data.columns import as_label
-from ...data.errors import InputError, listing, suggestion
-from ...data.noaa import ENSO_PHASES
-from ...data.stack import InferenceData
-from ..settings import read_settings
+from ....core.compat import InferenceData
+from ....core.errors import InputError, listing, suggestion
+from ....data.records.noaa import ENSO_PHASES
+from ....data.tables.columns import as_label
+from ...settings import read_settings
 
 MARKOV = "markov"
 

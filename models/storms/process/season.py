@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data.errors import InputError
+from ....core.errors import InputError
 
 DEFAULT_SEASON = ("05-01", "11-30")
 DAYS_A_YEAR = 365

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
-from ...data.errors import InputError
+from ....core.errors import InputError
 from . import convolution
 
 MAX_POINTS = 10_000_000

@@ -1,15 +1,14 @@
 """The Poisson fit of a triangle in closed form, how well it fits, and the dispersion that follows."""
 
 import numbers
-import warnings
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special, stats
 
-from ...data.errors import DataWarning, InputError, listing
-from ...data.triangle import Triangle
+from ....core.errors import InputError, listing, warn
+from ....data.triangles.triangle import Triangle
 
 Dispersion: TypeAlias = float | Literal["deviance", "pearson"] | None
 
@@ -78,13 +77,11 @@ def choose_dispersion(triangle: Triangle, dispersion: Dispersion, *, check: bool
     if dispersion is None:
         require_counts(triangle)
         if check and test.overdispersed:
-            warnings.warn(
+            warn(
                 f"The claims vary {test.pearson / test.degrees_of_freedom:,.1f} times as much as Poisson "
                 f"counts would (Pearson statistic {test.pearson:,.1f} on {test.degrees_of_freedom} degrees "
                 'of freedom), so the intervals will be too narrow. Pass dispersion="pearson" or "deviance"; '
-                "dispersion=1 keeps plain Poisson without this warning.",
-                DataWarning,
-                stacklevel=3,
+                "dispersion=1 keeps plain Poisson without this warning."
             )
         return 1.0
     if isinstance(dispersion, str) and dispersion in ("deviance", "pearson"):

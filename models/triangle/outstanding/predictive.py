@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...data.errors import InputError
-from ...data.stack import InferenceData, get_group, group_names
-from ...data.triangle_periods import locate
-from ..draws import RandomSeed
-from ..settings import read_settings
+from ....core.compat import InferenceData, get_group, group_names
+from ....core.errors import InputError
+from ....data.triangles.axes import locate
+from ...draws import RandomSeed
+from ...settings import read_settings
+from ..forecasting import MAX_VALUES, forecast
+from ..inputs import GRID, first_future_period, fitted_triangle
 from . import poisson
 from .distribution import MAX_POINTS, Distribution, ExactDistribution, SampledDistribution
-from .forecasting import MAX_VALUES, forecast
-from .record import GRID, first_future_period, fitted_triangle
 
 QUANTILES = (0.05, 0.5, 0.75, 0.95, 0.995)
 

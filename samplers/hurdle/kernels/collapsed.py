@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ...distributions.jit import VECTORISE, kernel, routine
-from .densities import HELD, NORMAL, ROOT_INVERSE_GAMMA, Location, Prior, log_density, slice_step
+from ....core.jit import VECTORISE, kernel, routine
+from ...ising.densities import HELD, NORMAL, ROOT_INVERSE_GAMMA, Location, Prior, log_density, slice_step
 from .fields import Column, Fields, sweep_sites, update_omega
 from .regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions, log_scale_prior, project, subset_of
 from .triangular import cholesky, copy, has, solve_lower, solve_upper

@@ -10,8 +10,8 @@ are.
 
 import numpy as np
 
-from ...distributions.jit import VECTORISE, routine
-from .densities import HELD
+from ....core.jit import VECTORISE, routine
+from ...ising.densities import HELD
 from .regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions, included, predict
 from .triangular import has
 from .vector_math import rough_exp

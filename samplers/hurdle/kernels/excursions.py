@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ...distributions.jit import routine
+from ....core.jit import routine
 from .fields import Fields, piece_of
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ...distributions.jit import routine
-from ...distributions.lattice import Lattice, disagreement, draw_clusters, neighbour_pull
-from .densities import HELD, Prior, log_density, log_prior, slice_step
+from ....core.jit import routine
+from ....distributions.lattice import Lattice, disagreement, draw_clusters, neighbour_pull
+from ...ising.densities import HELD, Prior, log_density, log_prior, slice_step
 from .jumps import JUMPS_MADE, JUMPS_TRIED, Jumps, odds_correction
 from .vector_math import exp
 

@@ -7,8 +7,8 @@ iteratively weighted least squares (Gamerman's proposal). It is slower than `jum
 import numpy as np
 from numpy.random import Generator
 
-from ...distributions.jit import kernel, routine
-from ...distributions.lattice import neighbour_pull
+from ....core.jit import kernel, routine
+from ....distributions.lattice import neighbour_pull
 from .fields import Fields, heads, update_omega
 from .jumps import JUMPS_MADE, JUMPS_TRIED, MOVES_MADE, MOVES_TRIED, Jumps
 from .laplace import expand_posterior, newton_step

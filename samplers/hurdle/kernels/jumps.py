@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ...distributions.jit import routine
+from ....core.jit import routine
 from .coordinates import to_coordinates, to_parameters
 from .laplace import Approximations, slot_of
 from .likelihood import log_likelihood

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...distributions.jit import routine
+from ....core.jit import routine
+from ...ising.densities import log_prior
 from .coordinates import pull_back, to_coordinates, to_parameters
-from .densities import log_prior
 from .likelihood import expand_likelihood
 from .prefetch import prefetch
 from .regressions import (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...distributions.jit import routine
+from ....core.jit import routine
 from .log_rates import aim, log_density_given, log_jacobian, marginal_derivatives
 from .logit import softplus_derivatives, sum_softplus
 from .regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions, predict, project, weighted_gram

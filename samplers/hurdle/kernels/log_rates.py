@@ -17,7 +17,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import zeta
 
-from ...distributions.jit import VECTORISE, kernel, routine
+from ....core.jit import VECTORISE, kernel, routine
 from .regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions, predict
 from .vector_math import exp, polynomial, rough_exp, rough_inverse, rough_inverse_root, rough_log, sum_of_logs
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...distributions.jit import VECTORISE, routine
+from ....core.jit import VECTORISE, routine
 from .vector_math import exp
 
 

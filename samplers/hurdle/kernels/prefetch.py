@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ...distributions.jit import routine
+from ....core.jit import routine
 
 LINE = 64  # bytes
 _READ, _KEEP, _DATA = 0, 3, 1

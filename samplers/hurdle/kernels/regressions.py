@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...distributions.jit import VECTORISE, routine
-from .densities import HELD, Prior, log_prior
+from ....core.jit import VECTORISE, routine
+from ...ising.densities import HELD, Prior, log_prior
 from .prefetch import LINE, prefetch
 from .triangular import cholesky, has
 

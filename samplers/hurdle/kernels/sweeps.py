@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from ...distributions.jit import kernel, routine
-from .densities import HELD, Location, log_prior, slice_step
+from ....core.jit import kernel, routine
+from ...ising.densities import HELD, Location, log_prior, slice_step
 from .excursions import Excursions, choose_field, log_boost_without, record_visit
 from .fields import Column, Fields, sweep_clusters, sweep_sites, update_boosted_omega, update_omega
 from .jumps import Jumps, known_odds, locate, move_within_subset, odds_correction, place

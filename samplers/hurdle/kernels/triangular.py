@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...distributions.jit import routine
+from ....core.jit import routine
 
 
 @routine(forceinline=True)

@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from ...distributions.jit import VECTORISE, routine
+from ....core.jit import VECTORISE, routine
 
 _LOG_2 = math.log(2)
 _LOG_2_HIGH = 0.693145751953125  # so few bits that its multiples are exact

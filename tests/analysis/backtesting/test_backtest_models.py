@@ -13,8 +13,8 @@ from claimzoo import samplers
 from claimzoo.analysis import forecast_scenarios
 from claimzoo.analysis.backtesting import job
 from claimzoo.analysis.plots import backtest as plots
+from claimzoo.core.compat import get_group
 from claimzoo.data import DataWarning, Graph, InputError
-from claimzoo.data.stack import get_group
 from claimzoo.models import glmm, hmm, hurdle, storms, triangle
 
 pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.data.ConvergenceWarning")

@@ -6,7 +6,7 @@ import xarray as xr
 from saved_fits import FOLDER
 
 from claimzoo import analysis, data
-from claimzoo.data.stack import from_groups, get_groups
+from claimzoo.core.compat import from_groups, get_groups
 from claimzoo.models import hurdle
 
 

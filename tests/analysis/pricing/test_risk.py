@@ -10,8 +10,8 @@ from monte_carlo import STANDARD_ERRORS
 from scipy import stats
 
 from claimzoo import analysis
+from claimzoo.core.compat import from_groups
 from claimzoo.data import DataWarning, InputError
-from claimzoo.data.stack import from_groups
 
 ignoring_instability = pytest.mark.filterwarnings("ignore::claimzoo.analysis.UnstableTailWarning")
 Z = stats.norm.ppf(0.95)

@@ -8,7 +8,7 @@ from storms_oracles import fit_at, simulated_forecast
 
 from claimzoo import analysis, data
 from claimzoo.analysis import Terms
-from claimzoo.data.stack import from_groups, get_group, get_groups
+from claimzoo.core.compat import from_groups, get_group, get_groups
 from claimzoo.models import storms, triangle
 
 pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.analysis.UnstableTailWarning")

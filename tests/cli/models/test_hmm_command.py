@@ -6,7 +6,7 @@ from monte_carlo import STANDARD_ERRORS
 
 from claimzoo import data, samplers
 from claimzoo.analysis.plots.hmm import plot_intensity, plot_states
-from claimzoo.data.stack import get_group
+from claimzoo.core.compat import get_group
 from claimzoo.models import hmm
 
 

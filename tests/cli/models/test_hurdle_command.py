@@ -6,7 +6,7 @@ import pytest
 from hurdle_oracle import panel
 
 from claimzoo import data
-from claimzoo.data.stack import az, get_group
+from claimzoo.core.compat import az, get_group
 
 WEATHER = "precip_mm,precip_prev_mm,precip_next_mm,precip_3day_mm,temp_c"
 
@@ -90,7 +90,7 @@ def test_the_fit_is_saved_before_the_report_is_drawn(command, tmp_path, monkeypa
     def broken(*_, **__):
         raise OSError("the disk is full")
 
-    monkeypatch.setattr("claimzoo.analysis.reporting.compose", broken)
+    monkeypatch.setattr("claimzoo.analysis.reports.composing.compose", broken)
     panel().to_csv(tmp_path / "panel.csv", index=False)
     flags = ["--covariates", "rain", "--draws", 20, "--tune", 5, "--chains", 1, "--out", tmp_path]
     status, printed = command("fit", "hurdle", tmp_path / "panel.csv", *flags)

@@ -6,10 +6,10 @@ import pytest
 
 from claimzoo import data
 from claimzoo.analysis.plots import triangle as plots
-from claimzoo.analysis.reporting import compose
-from claimzoo.data.bundled import bundled_path
-from claimzoo.data.stack import get_group
-from claimzoo.data.triangle_readers import example_triangle, read_triangle
+from claimzoo.analysis.reports.composing import compose
+from claimzoo.core.compat import get_group
+from claimzoo.data.examples.bundled import bundled_path
+from claimzoo.data.triangles.reading import example_triangle, read_triangle
 from claimzoo.models import triangle
 
 PAPER = bundled_path("barnett_tong_table1.csv")

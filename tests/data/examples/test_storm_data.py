@@ -8,7 +8,7 @@ import pytest
 from shapely import box
 
 from claimzoo import data
-from claimzoo.data.storm_example import example_phases
+from claimzoo.data.examples.storms import example_phases
 from claimzoo.models import storms
 
 ONI = """ SEAS  YR   TOTAL   ANOM

@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from claimzoo.data import InputError, columns, read_table
+from claimzoo.data import InputError, read_table
+from claimzoo.data.tables import columns
 
 
 def test_a_column_is_found_whatever_its_case_and_spacing():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from claimzoo.data import InputError, read_table
-from claimzoo.data.derived import add_derived, derived_sources, parse_derived
+from claimzoo.data.tables.derived import add_derived, derived_sources, parse_derived
 
 SPEC = {
     "next": "lead(x)",

@@ -12,7 +12,8 @@ from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from saved_forms import Form, save
 
-from claimzoo.data import InputError, columns, read_graph, read_table, write_csv
+from claimzoo.data import InputError, read_graph, read_table, write_csv
+from claimzoo.data.tables import columns
 
 pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.data.DataWarning")
 seeded = settings(

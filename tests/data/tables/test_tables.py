@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 from saved_forms import FORMS, save
 
-from claimzoo.data import DataWarning, InputError, columns, read_table
+from claimzoo.data import DataWarning, InputError, read_table
+from claimzoo.data.tables import columns
 
 CLEAN = pd.DataFrame(
     {

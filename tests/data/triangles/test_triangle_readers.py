@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from claimzoo.data import DataWarning, InputError
-from claimzoo.data.triangle_readers import example_triangle, read_triangle
+from claimzoo.data.triangles.reading import example_triangle, read_triangle
 
 pytestmark = pytest.mark.filterwarnings("error::claimzoo.data.DataWarning")
 

@@ -4,8 +4,8 @@ import pytest
 from glmm_oracle import Dense, ragged_panel
 from scipy import optimize, stats
 
+from claimzoo.core.compat import get_group
 from claimzoo.data import ConvergenceWarning, InputError
-from claimzoo.data.stack import get_group
 from claimzoo.models import glmm
 
 RAGGED = {"covariates": ["x"], "exposure": "exposure"}

@@ -6,8 +6,8 @@ from glmm_oracle import Dense, gamma, ragged_panel
 from monte_carlo import assert_mean_matches
 
 from claimzoo import data
+from claimzoo.core.compat import from_groups, get_group, get_groups
 from claimzoo.data import DataWarning, InputError
-from claimzoo.data.stack import from_groups, get_group, get_groups
 from claimzoo.models import glmm
 from claimzoo.models.settings import read_settings, settings_dataset
 

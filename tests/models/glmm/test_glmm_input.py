@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from glmm_oracle import ragged_panel
 
+from claimzoo.core.compat import get_group
 from claimzoo.data import DataWarning, InputError
-from claimzoo.data.stack import get_group
 from claimzoo.models import glmm
 
 TABLE = ragged_panel()

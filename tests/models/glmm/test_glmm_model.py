@@ -9,8 +9,8 @@ from glmm_oracle import gamma, ragged_panel
 from monte_carlo import assert_mean_matches
 from scipy import stats
 
+from claimzoo.core.compat import get_group
 from claimzoo.data import InputError
-from claimzoo.data.stack import get_group
 from claimzoo.models import glmm
 
 TABLE = ragged_panel(groups=2, rate=2).assign(claims=lambda table: table["claims"] + 1)

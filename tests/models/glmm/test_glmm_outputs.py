@@ -6,10 +6,10 @@ import pytest
 
 from claimzoo import analysis
 from claimzoo.analysis.plots.glmm import plot_counts, plot_group_effects
-from claimzoo.analysis.reporting import compose
+from claimzoo.analysis.reports.composing import compose
+from claimzoo.core.compat import get_group
 from claimzoo.data import ConvergenceWarning, InputError
-from claimzoo.data.motor_claims import example_motor_claims
-from claimzoo.data.stack import get_group
+from claimzoo.data.examples.motor_claims import example_motor_claims
 from claimzoo.models import glmm
 
 MOTOR = {"covariates": ["deductible", "vehicle"], "exposure": "policies"}

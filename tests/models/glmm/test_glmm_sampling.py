@@ -5,7 +5,7 @@ import pytest
 from monte_carlo import assert_mean_matches
 
 from claimzoo import data, samplers
-from claimzoo.data.stack import get_group
+from claimzoo.core.compat import get_group
 from claimzoo.models import glmm
 
 NAMED = ["intercept", "beta", "sigma_group", "sigma_time", "rho"]

@@ -4,14 +4,14 @@ from hmm_oracle import THREE_STATES, as_table, enumerate_paths, short_series
 from monte_carlo import STANDARD_ERRORS
 from scipy.stats import poisson
 
+from claimzoo.core.compat import get_group
 from claimzoo.data import ConvergenceWarning, InputError
-from claimzoo.data.stack import get_group
 from claimzoo.models import hmm
-from claimzoo.models.hmm import em
-from claimzoo.models.hmm.likelihood import differentiate, evaluate, log_constants, slopes
-from claimzoo.models.hmm.scaled import expect_scaled, find_patterns
-from claimzoo.models.hmm.starts import checked_parameters
-from claimzoo.models.hmm.summaries import stateless_log_likelihood
+from claimzoo.models.hmm.inference import em
+from claimzoo.models.hmm.inference.likelihood import differentiate, evaluate, log_constants, slopes
+from claimzoo.models.hmm.inference.scaled import expect_scaled, find_patterns
+from claimzoo.models.hmm.inference.starts import checked_parameters
+from claimzoo.models.hmm.results import stateless_log_likelihood
 
 pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.data.ConvergenceWarning")
 TWO_LEVELS = {"rate": [20, 200], "transition": [[0.8, 0.2], [0.4, 0.6]], "period": None}

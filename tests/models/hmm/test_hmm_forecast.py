@@ -7,8 +7,8 @@ from scipy.special import softmax
 from scipy.stats import poisson
 
 from claimzoo import data
+from claimzoo.core.compat import get_group
 from claimzoo.data import DataWarning, InputError
-from claimzoo.data.stack import get_group
 from claimzoo.models import hmm
 
 CLAIMS, EXPOSURE = short_series()

@@ -4,9 +4,9 @@ import pytest
 from hmm_oracle import as_table
 
 from claimzoo.data import DataWarning, InputError
-from claimzoo.data.landfall_counts import example_landfall_counts
+from claimzoo.data.examples.landfall_counts import example_landfall_counts
 from claimzoo.models import hmm
-from claimzoo.models.hmm.counts import read_counts
+from claimzoo.models.hmm.inputs import read_counts
 
 pytestmark = pytest.mark.filterwarnings("error::claimzoo.data.DataWarning")
 CLAIMS = np.arange(12.0).reshape(3, 4)

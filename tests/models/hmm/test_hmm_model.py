@@ -11,10 +11,10 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import special, stats
 
 from claimzoo import samplers
+from claimzoo.core.compat import get_group, pointwise_loo
 from claimzoo.data import InputError
-from claimzoo.data.stack import get_group, pointwise_loo
 from claimzoo.models import hmm
-from claimzoo.models.hmm.ops import Likelihood
+from claimzoo.models.hmm.likelihood import Likelihood
 
 CLAIMS, EXPOSURE = short_series()
 TABLE = as_table(CLAIMS, EXPOSURE)

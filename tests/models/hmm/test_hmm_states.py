@@ -6,11 +6,11 @@ from hmm_oracle import THREE_STATES, as_table, enumerate_paths, fit_at, marginal
 from monte_carlo import assert_mean_matches
 from scipy import integrate, special, stats
 
-from claimzoo.data.stack import get_group
+from claimzoo.core.compat import get_group
 from claimzoo.models import hmm
 from claimzoo.models.hmm.estimation import criteria
-from claimzoo.models.hmm.likelihood import differentiate, evaluate
-from claimzoo.models.hmm.season import log_shares
+from claimzoo.models.hmm.inference.likelihood import differentiate, evaluate
+from claimzoo.models.hmm.inference.season import log_shares
 
 OTHER = THREE_STATES | {
     "rate": np.array([3.0, 3.5, 5.0]),

@@ -6,8 +6,8 @@ from hurdle_oracle import COVARIATES, GRAPH, panel
 from monte_carlo import assert_mean_matches
 
 from claimzoo import samplers
+from claimzoo.core.compat import from_groups, get_group
 from claimzoo.data import DataWarning, Graph, InputError
-from claimzoo.data.stack import from_groups, get_group
 from claimzoo.models import hurdle
 
 pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.data.ConvergenceWarning")

@@ -11,8 +11,8 @@ from monte_carlo import STANDARD_ERRORS, assert_mean_matches
 from scipy.special import expit
 
 from claimzoo import analysis, samplers
+from claimzoo.core.compat import az, get_group
 from claimzoo.data import DataWarning, InputError
-from claimzoo.data.stack import az, get_group
 from claimzoo.models import hurdle
 
 PLANTED = np.array([[1, 0], [1, 0], [1, 0], [1, 1], [0, 1]])

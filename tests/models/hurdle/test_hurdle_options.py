@@ -11,8 +11,8 @@ from scipy.signal import lfilter
 from scipy.special import expit
 
 from claimzoo import samplers
+from claimzoo.core.compat import get_group
 from claimzoo.data import DataWarning, InputError
-from claimzoo.data.stack import get_group
 from claimzoo.models import hurdle
 
 pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.data.ConvergenceWarning")

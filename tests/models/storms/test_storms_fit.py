@@ -9,7 +9,7 @@ from storms_oracles import fit_at
 
 from claimzoo import data
 from claimzoo.cli import main
-from claimzoo.data.stack import get_group
+from claimzoo.core.compat import get_group
 from claimzoo.models import storms
 
 NAMED = [

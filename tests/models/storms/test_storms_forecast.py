@@ -9,7 +9,7 @@ from storms_oracles import connected_subsets, fit_at, path_log_probabilities
 
 from claimzoo import analysis, data
 from claimzoo.analysis.plots import storms as plots
-from claimzoo.data.stack import get_group
+from claimzoo.core.compat import get_group
 from claimzoo.models import storms
 
 MILD = {

@@ -14,11 +14,11 @@ from storms_oracles import connected_subsets, path_log_probabilities
 
 from claimzoo import data
 from claimzoo.analysis.backtesting.storms import StormsSubject
-from claimzoo.data.stack import from_groups, get_group
+from claimzoo.core.compat import from_groups, get_group
 from claimzoo.distributions import InverseWishart
 from claimzoo.models import storms
 from claimzoo.models.settings import read_settings
-from claimzoo.models.storms.kernels import TotalDamage
+from claimzoo.models.storms.process.kernels import TotalDamage
 
 COAST = data.Graph.from_edges([("A", "B"), ("B", "New C"), ("New C", "D")], regions=["A", "B", "New C", "D"])
 PHASES = pd.Series({2000: "warm", 2001: "cold", 2002: "warm", 2003: "cold"})

@@ -9,7 +9,7 @@ from scipy.special import log_softmax, softmax
 from storms_oracles import connected_subsets, path_log_probabilities
 
 from claimzoo import data, samplers
-from claimzoo.data.stack import get_group
+from claimzoo.core.compat import get_group
 from claimzoo.models import storms
 from claimzoo.models.storms.pointwise import TotalDamageDensity
 

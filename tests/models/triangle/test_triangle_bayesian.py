@@ -8,10 +8,10 @@ from monte_carlo import assert_mean_matches
 from scipy import stats
 
 from claimzoo import analysis, data, samplers
-from claimzoo.data.stack import az, get_group
-from claimzoo.data.triangle_readers import example_triangle, read_triangle
+from claimzoo.core.compat import az, get_group
+from claimzoo.data.triangles.reading import example_triangle, read_triangle
 from claimzoo.models import triangle
-from claimzoo.models.triangle.effects import random_walk
+from claimzoo.models.triangle.likelihood import random_walk
 
 EVERYTHING = {"smooth": True, "calendar_effects": True, "overdispersion": True}
 # Graphs that run only a few times are not worth compiling.

@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 from scipy import integrate, stats
 
+from claimzoo.core.compat import get_group
 from claimzoo.data import DataWarning, InputError
-from claimzoo.data.stack import get_group
-from claimzoo.data.triangle_readers import example_triangle, read_triangle
+from claimzoo.data.triangles.reading import example_triangle, read_triangle
 from claimzoo.models import triangle
-from claimzoo.models.triangle import convolution
+from claimzoo.models.triangle.outstanding import convolution
 
 NAN = np.nan
 

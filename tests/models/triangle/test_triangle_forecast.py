@@ -6,8 +6,8 @@ import pytest
 from monte_carlo import assert_mean_matches
 
 from claimzoo import analysis, data
-from claimzoo.data.stack import get_group
-from claimzoo.data.triangle_readers import example_triangle, read_triangle
+from claimzoo.core.compat import get_group
+from claimzoo.data.triangles.reading import example_triangle, read_triangle
 from claimzoo.models import triangle
 
 

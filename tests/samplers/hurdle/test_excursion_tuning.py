@@ -8,8 +8,8 @@ from scipy import stats
 from claimzoo import data, samplers
 from claimzoo.distributions.lattice import lattice_of
 from claimzoo.models import hurdle
-from claimzoo.samplers.kernels.fields import Fields
-from claimzoo.samplers.pacing import Pacing
+from claimzoo.samplers.hurdle.excursion_tuning import Pacing
+from claimzoo.samplers.hurdle.kernels.fields import Fields
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ from monte_carlo import assert_mean_matches
 from scipy import stats
 
 from claimzoo import samplers
+from claimzoo.core.compat import get_group
 from claimzoo.data import InputError
-from claimzoo.data.stack import get_group
 from claimzoo.models import hurdle
 
 UNIFORM = stats.uniform(0, 2).logpdf

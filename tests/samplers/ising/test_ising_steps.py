@@ -11,8 +11,8 @@ from scipy import stats
 from scipy.special import softmax
 
 from claimzoo import samplers
+from claimzoo.core.compat import get_group
 from claimzoo.data import InputError
-from claimzoo.data.stack import get_group
 from claimzoo.distributions import Ising
 
 COUNTS = np.array([6, 4, 3, 1, 5])

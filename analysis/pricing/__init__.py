@@ -1,0 +1,1 @@
+"""From a forecast's simulated losses to prices: terms, risk measures and exceedance curves."""

@@ -1,0 +1,1 @@
+"""Which regions are neighbours: graphs, outlines, and their readers."""

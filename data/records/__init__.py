@@ -1,0 +1,1 @@
+"""From lists of dated claims and storms to the tables that the models take."""

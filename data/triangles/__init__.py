@@ -1,0 +1,1 @@
+"""Run-off triangles, and reading them however they are laid out."""

@@ -1,0 +1,1 @@
+"""Penalised quasi-likelihood and the banded algebra behind it, on plain arrays."""

@@ -1,0 +1,1 @@
+"""The hidden chain's recursions, the likelihood and its maximisation, on plain arrays."""

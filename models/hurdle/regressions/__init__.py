@@ -1,0 +1,1 @@
+"""Each region's two regressions, on plain arrays: their covariates, designs and draws."""

@@ -1,0 +1,1 @@
+"""The storm process on plain arrays: its season, phases, events and likelihood kernels."""

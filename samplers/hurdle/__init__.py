@@ -1,0 +1,1 @@
+"""The hurdle model's step methods, and their compiled kernels."""

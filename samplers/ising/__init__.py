@@ -1,0 +1,1 @@
+"""Step methods for an Ising variable and its omega, in any model."""
