@@ -41,39 +41,39 @@ def show_day(day: int) -> str:
 
 def frequency(value: str, argument: str) -> str:
     """Return "D", "W", "M", "Q" or "Y"."""
-    for freq, names in _FREQ_NAMES.items():
-        if str(value).lower() in (freq.lower(), *names.split()):
-            return freq
+    for step, names in _FREQ_NAMES.items():
+        if str(value).lower() in (step.lower(), *names.split()):
+            return step
     raise InputError(f'{argument} must be "D", "W", "M", "Q" or "Y", not {value!r}.')
 
 
-def period_bounds(days: Days, freq: str) -> tuple[Days, Days]:
+def period_bounds(days: Days, step: str) -> tuple[Days, Days]:
     """Return the first day of each day's period, and the first of the next. A week starts on Monday."""
-    if freq == "D":
+    if step == "D":
         return days, days + 1
-    if freq == "W":
+    if step == "W":
         monday = days - (days + 3) % 7
         return monday, monday + 7
     months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
-    first = months - months % _MONTHS[freq]
-    bounds = np.array([first, first + _MONTHS[freq]]).astype("datetime64[M]").astype("datetime64[D]")
+    first = months - months % _MONTHS[step]
+    bounds = np.array([first, first + _MONTHS[step]]).astype("datetime64[M]").astype("datetime64[D]")
     return bounds[0].astype(np.int64), bounds[1].astype(np.int64)
 
 
 def day_span(value: Any, argument: str) -> tuple[int, int]:
     """Return the first and the last day of an argument such as "2020-01-31", "2020-01" or 2020."""
-    freq, start = "D", value
+    step, start = "D", value
     if isinstance(value, pd.Period):
         return day_span(value.start_time, argument)[0], day_span(value.end_time, argument)[0]
     if not isinstance(value, datetime.date | np.datetime64):
         text = str(value).strip()
         readings = {parse_day(text, dayfirst) for dayfirst in (True, False)} - {None}
-        start, freq = (readings.pop(), "D") if len(readings) == 1 else parse_period(text) or (None, "D")
+        start, step = (readings.pop(), "D") if len(readings) == 1 else parse_period(text) or (None, "D")
     if pd.isna(start):
         raise InputError(
             f'{argument} must be a date written as "2020-01-31", a month or a year, not {value!r}.'
         )
-    first, beyond = period_bounds(day_numbers(np.array([pd.Timestamp(start).tz_localize(None).asm8])), freq)
+    first, beyond = period_bounds(day_numbers(np.array([pd.Timestamp(start).tz_localize(None).asm8])), step)
     return int(first[0]), int(beyond[0]) - 1
 
 
@@ -105,7 +105,7 @@ class Calendar:
     lengths: Days
 
     @classmethod
-    def of(cls, first: int, last: int, excluded: Iterable[tuple[int, int]], freq: str) -> "Calendar":
+    def of(cls, first: int, last: int, excluded: Iterable[tuple[int, int]], step: str) -> "Calendar":
         days = np.arange(first, last + 1)
         observed = np.ones(len(days), dtype=bool)
         for begin, end in excluded:
@@ -114,9 +114,9 @@ class Calendar:
             raise InputError("exclude= (--exclude) leaves no day of the observation period.")
         period_of_day = np.full(len(days), -1)
         starts, period_of_day[observed] = np.unique(
-            period_bounds(days[observed], freq)[0], return_inverse=True
+            period_bounds(days[observed], step)[0], return_inverse=True
         )
-        return cls(first, period_of_day, starts, period_bounds(starts, freq)[1] - starts)
+        return cls(first, period_of_day, starts, period_bounds(starts, step)[1] - starts)
 
     def periods(self, days: Days) -> NDArray[np.intp]:
         """Return each day's period, or -1 if it was not observed."""
@@ -129,13 +129,13 @@ class Calendar:
         """Return the number of observed days in each period."""
         return np.bincount(self.period_of_day[self.period_of_day >= 0])
 
-    def total(self, starts: Days, freq: str, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    def total(self, starts: Days, step: str, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """Sum a quantity over each period's observed days; NaN if it is unknown on one of them.
 
-        Row i of `values` holds on each day of the period of length `freq` that begins at `starts[i]`.
+        Row i of `values` holds on each day of the period of length `step` that begins at `starts[i]`.
         """
         observed = np.flatnonzero(self.period_of_day >= 0)
-        source = pd.Index(starts).get_indexer(period_bounds(observed + self.first, freq)[0])
+        source = pd.Index(starts).get_indexer(period_bounds(observed + self.first, step)[0])
         overlap = sparse.csr_array(
             (np.ones(len(observed)), (self.period_of_day[observed], source % (len(starts) + 1))),
             shape=(len(self.starts), len(starts) + 1),

@@ -33,12 +33,12 @@ class ClaimRecords:
     claims: NDArray[np.float64] | None  # None if each record is one claim
 
     @classmethod
-    def of(cls, table: pd.DataFrame, region: str, time: str, count: str, freq: str) -> "ClaimRecords":
+    def of(cls, table: pd.DataFrame, region: str, time: str, count: str, step: str) -> "ClaimRecords":
         days = day_numbers(columns.dates_or_gaps(table, time))
-        is_coarse = _coarser_than(columns.column(table, time), freq)
+        is_coarse = _coarser_than(columns.column(table, time), step)
         days[is_coarse] = NO_DAY
         if days.size and days.max() == NO_DAY:
-            advice = 'For a panel of months, quarters or years, give freq= (--freq) as "M", "Q" or "Y".'
+            advice = 'For a panel of months, quarters or years, give step= (--step) as "M", "Q" or "Y".'
             columns.refuse(table, time, is_coarse, "periods that are longer than the panel's", advice)
             columns.refuse(table, time, days == NO_DAY, "values that are not dates")
         claims = None
@@ -136,11 +136,11 @@ class ClaimRecords:
             warn(" ".join(parts))
 
 
-def _coarser_than(dates: pd.Series, freq: str) -> NDArray[np.bool_]:
+def _coarser_than(dates: pd.Series, step: str) -> NDArray[np.bool_]:
     """Mark dates such as "2020-01" in a daily panel, which would otherwise pile up on the first day."""
     if dates.dtype.kind == "M":
         return np.zeros(len(dates), dtype=bool)
     codes, distinct = pd.factorize(dates)
     periods = [parse_period(columns.as_label(value)) for value in distinct]
     lengths = [_SHORTEST_FIRST.index(period[1]) if period else 0 for period in periods]
-    return (np.array([*lengths, 0]) > _SHORTEST_FIRST.index(freq))[codes]
+    return (np.array([*lengths, 0]) > _SHORTEST_FIRST.index(step))[codes]

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...core.arguments import bytes_allowed, check_memory
 from ...core.errors import InputError, listing, warn
+from ...core.old_names import memory_limit, renamed
 from ..graphs.graph import Graph
 from ..tables import columns
 from ..tables.derived import Derived, parse_derived
@@ -17,6 +19,7 @@ from .claims import ClaimRecords
 from .side_tables import SideTable, about, spread_exposure, spread_weather
 
 _MEAN_DAYS = {"D": 1, "W": 7, "M": 30.44, "Q": 91.32, "Y": 365.25}
+_BYTES_A_ROW = 40  # a region, a date, a count, an exposure and one covariate
 
 
 class Panel(NamedTuple):
@@ -37,6 +40,7 @@ class Panel(NamedTuple):
     dropped: pd.DataFrame
 
 
+@renamed(freq="step", exposure_freq="exposure_step", max_cells=memory_limit(_BYTES_A_ROW))
 def records_to_panel(
     records: Table,
     weather: Table | None = None,
@@ -49,14 +53,14 @@ def records_to_panel(
     region: str = "region",
     time: str = "date",
     count: str = "claims",
-    freq: str = "D",
+    step: str = "D",
     derived: Derived = None,
     split: str | None = None,
     claim_id: str | None = None,
     exposure_column: str | None = None,
-    exposure_freq: str | None = None,
+    exposure_step: str | None = None,
     earned: bool = False,
-    max_cells: int = 50_000_000,
+    max_gigabytes: float = 2,
     max_years: float = 200,
 ) -> Panel:
     """Count claim records by region and day, and join the weather and the exposure.
@@ -82,7 +86,7 @@ def records_to_panel(
     region, time, count : str
         The names of these columns, in `records` and in the panel. The other two tables may also
         call theirs "region" and "date", or have "year" and "month".
-    freq : {"D", "W", "M", "Q", "Y"}
+    step : {"D", "W", "M", "Q", "Y"}
         The length of a row's period, which is labelled by its first day. Weather is averaged over it.
     derived : mapping, optional
         Recipes, as `add_derived` takes them. They see all the weather, also on days not observed.
@@ -92,26 +96,26 @@ def records_to_panel(
         A column of `records` that identifies the claim. Later records of a claim are dropped.
     exposure_column : str, optional
         By default "exposure", or the only column of numbers.
-    exposure_freq : {"D", "W", "M", "Q", "Y"}, optional
+    exposure_step : {"D", "W", "M", "Q", "Y"}, optional
         The calendar period that each exposure stands for. By default the dates show it.
     earned : bool
         Whether the exposure is earned over its period (policy-years), and so is divided among the
         days. By default it is in force (a policy count), and holds on each day.
-    max_cells, max_years : number
-        Refuse a panel with more rows or a longer period, before any memory is spent on it.
+    max_gigabytes, max_years : number
+        Refuse a larger panel (at 40 bytes a row) or a longer period, before any memory is spent on it.
 
     Returns
     -------
     Panel
         The `table`, the `account` of all records, and those `dropped`. Exposure is in "exposure".
     """
-    freq, derived = frequency(freq, "freq= (--freq)"), parse_derived(derived)
-    exposure_freq = exposure_freq and frequency(exposure_freq, "exposure_freq= (--exposure-freq)")
+    step, derived = frequency(step, "step= (--step)"), parse_derived(derived)
+    exposure_step = exposure_step and frequency(exposure_step, "exposure_step= (--exposure-step)")
     if derived and weather is None:
         raise InputError("derived= (--derived) needs a weather table (--weather).")
     with about("claim records"):
         table = read_with_names(records, [region], text=[claim_id] if claim_id else ())
-        claims = ClaimRecords.of(table, region, time, count, freq)
+        claims = ClaimRecords.of(table, region, time, count, step)
     with about("weather table"):
         weather_side = None if weather is None else SideTable.of(weather, region, time)
         weather_names = _regions_of(weather_side)
@@ -121,19 +125,19 @@ def records_to_panel(
     known = _panel_regions(regions, exposure_names, claims.names + weather_names)
 
     first, last = _observation_period(claims.days, start, end)
-    _refuse_size(claims, first, last, len(known), freq, max_cells, max_years)
+    _refuse_size(claims, first, last, len(known), step, max_gigabytes, max_years)
     if start is None or end is None:
         warn(
             f"The observation period was taken from the records as {show_day(first)} to {show_day(last)}. "
             "State it with start= and end= (--start, --end), so that claim-free days at its ends count."
         )
-    calendar = Calendar.of(first, last, excluded_spans(exclude), freq)
+    calendar = Calendar.of(first, last, excluded_spans(exclude), step)
     shape = (len(calendar.starts), len(known))
     values, insured = {}, np.ones(shape, dtype=bool)
     if exposure_side is not None:
         with about("exposure table"):
             values["exposure"] = spread_exposure(
-                exposure_side, calendar, known, exposure_column, exposure_freq, earned
+                exposure_side, calendar, known, exposure_column, exposure_step, earned
             )
             insured = _insured(np.broadcast_to(values["exposure"], shape), calendar, known)
     else:
@@ -195,30 +199,25 @@ def _observation_period(days: Days, start: Any, end: Any) -> tuple[int, int]:
 
 
 def _refuse_size(
-    claims: ClaimRecords, first: int, last: int, regions: int, freq: str, max_cells: int, max_years: float
+    claims: ClaimRecords, first: int, last: int, regions: int, step: str, gigabytes: float, max_years: float
 ) -> None:
     span = last - first + 1
-    cells = regions * int(np.ceil(span / _MEAN_DAYS[freq]))
-    passed = [
-        limit
-        for limit, is_past in (
-            (f"max_years={max_years:g} (--max-years)", span > max_years * 365.25),
-            (f"max_cells={max_cells:,} (--max-cells)", cells > max_cells),
-        )
-        if is_past
-    ]
-    if passed:
-        ends = [
-            f" The {word} record is in {columns.rows(claims.table, claims.days == day, [claims.time])}."
-            for word, day in (("earliest", first), ("latest", last))
-            if (claims.days == day).any()
-        ]
+    rows = regions * int(np.ceil(span / _MEAN_DAYS[step]))
+    if span <= max_years * 365.25 and rows * _BYTES_A_ROW <= bytes_allowed(gigabytes):
+        return
+    panel = f"A panel of {regions:,} region(s) from {show_day(first)} to {show_day(last)} ({rows:,} rows)"
+    advice = "".join(
+        f"The {word} record is in {columns.rows(claims.table, claims.days == day, [claims.time])}. "
+        for word, day in (("earliest", first), ("latest", last))
+        if (claims.days == day).any()
+    )
+    advice += "Correct a mistyped date, state the period with start= and end= (--start, --end)"
+    if span > max_years * 365.25:
         raise InputError(
-            f"A panel of {regions:,} region(s) from {show_day(first)} to {show_day(last)} would span "
-            f"{span / 365.25:,.0f} year(s) and have {cells:,} rows, past the limit {' and '.join(passed)}."
-            f"{''.join(ends)} Correct a mistyped date, state the period with start= and end= "
-            "(--start, --end), or raise the limit."
+            f"{panel} would span {span / 365.25:,.0f} year(s), past the limit max_years={max_years:g} "
+            f"(--max-years). {advice}, or raise the limit."
         )
+    check_memory(panel, rows * _BYTES_A_ROW, gigabytes, advice)
 
 
 def _insured(exposure: NDArray[np.float64], calendar: Calendar, known: Sequence[str]) -> NDArray[np.bool_]:

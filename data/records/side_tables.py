@@ -53,7 +53,7 @@ class SideTable:
             if columns.folded(name) not in keys and _holds_numbers(columns.column(self.table, name))
         ]
 
-    def periods(self, freq: str | None = None) -> tuple[Days, str | None]:
+    def periods(self, step: str | None = None) -> tuple[Days, str | None]:
         """Return the first day of each row's period and its length, or each row's day and None if unclear."""
         time, *parts = self.time
         if parts:
@@ -61,8 +61,8 @@ class SideTable:
         else:
             days = day_numbers(columns.dates(self.table, time).to_numpy())
             spelt = _spelt_frequency(columns.column(self.table, time))
-        freq = freq or spelt or _spaced_frequency(np.unique(days))
-        return period_bounds(days, freq or "D")[0], freq
+        step = step or spelt or _spaced_frequency(np.unique(days))
+        return period_bounds(days, step or "D")[0], step
 
     def places(self, regions: Sequence[str], starts: Days) -> NDArray[np.intp]:
         """Return each row's position in `regions`, or -1, refusing two rows for one region and period."""
@@ -111,13 +111,13 @@ def _time_columns(table: pd.DataFrame, time: str) -> tuple[str, ...]:
 def _year_and_part(table: pd.DataFrame, year: str, part: str, day: str | None = None) -> tuple[Days, str]:
     codes, names = columns.labels(table, part)
     numbers = np.array([month_number(name.upper().removeprefix("Q")) for name in names])[codes]
-    freq, months = ("M", 1) if columns.folded(part) == "month" else ("Q", 3)
+    step, months = ("M", 1) if columns.folded(part) == "month" else ("Q", 3)
     columns.refuse(table, part, numbers * months > 12, "values that are not quarters")
     january = columns.dates(table, year).to_numpy().astype("datetime64[Y]").astype("datetime64[M]")
     first = january + ((numbers - 1) * months).astype("timedelta64[M]")
     starts = first.astype("datetime64[D]").astype(np.int64)
     if day is None:
-        return starts, freq
+        return starts, step
     days = starts + columns.counts(table, day) - 1
     is_valid = (days >= starts) & (days < period_bounds(starts, "M")[1])
     columns.refuse(table, day, ~is_valid, "values that are not days of their month")
@@ -161,7 +161,7 @@ def spread_exposure(
     calendar: Calendar,
     regions: Sequence[str],
     name: str | None,
-    freq: str | None,
+    step: str | None,
     earned: bool,
 ) -> NDArray[np.float64]:
     """Return the exposure by period and region, with NaN where the table has none."""
@@ -181,18 +181,18 @@ def spread_exposure(
         rows = np.zeros(len(values), dtype=np.intp)
         constant = side.grid(values, rows, side.places(regions, rows), len(regions))
         return constant * (calendar.observed_days() / calendar.lengths)[:, None]
-    starts, freq = side.periods(freq)
-    if freq is None:
+    starts, step = side.periods(step)
+    if step is None:
         raise InputError(
             f"The dates in column {side.time[0]!r} do not show how long each value holds. "
-            'Give exposure_freq= (--exposure-freq) as "D", "W", "M", "Q" or "Y".'
+            'Give exposure_step= (--exposure-step) as "D", "W", "M", "Q" or "Y".'
         )
     places = side.places(regions, starts)
     starts, rows = np.unique(starts, return_inverse=True)
     grid = side.grid(values, rows, places, len(regions))
     if earned:
-        return calendar.total(starts, freq, grid / (period_bounds(starts, freq)[1] - starts)[:, None])
-    return calendar.total(starts, freq, grid) / calendar.lengths[:, None]
+        return calendar.total(starts, step, grid / (period_bounds(starts, step)[1] - starts)[:, None])
+    return calendar.total(starts, step, grid) / calendar.lengths[:, None]
 
 
 def spread_weather(
@@ -201,9 +201,9 @@ def spread_weather(
     """Return each weather column's mean by period and region, with NaN where a day lacks it."""
     if not side.time:
         columns.require(side.table, ["date"])
-    starts, freq = side.periods()
+    starts, step = side.periods()
     places = side.places(regions, starts)
-    if derived and freq not in ("D", None):
+    if derived and step not in ("D", None):
         raise InputError("derived= (--derived) needs daily weather.")
     table = side.table.copy(deep=False)
     table[side.time[0]] = starts.astype("datetime64[D]")
@@ -215,7 +215,7 @@ def spread_weather(
 
     def mean(values: NDArray[np.float64]) -> NDArray[np.float64]:
         grid = side.grid(values, rows, places, len(regions))
-        return calendar.total(starts, freq or "D", grid) / calendar.observed_days()[:, None]
+        return calendar.total(starts, step or "D", grid) / calendar.observed_days()[:, None]
 
     uncovered = np.isnan(mean(np.zeros(len(table))))
     if uncovered.any():

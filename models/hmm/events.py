@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import InputError, warn
+from ...core.old_names import renamed
 from ...data.tables import columns
 from ...data.tables.reading import Table, read_table
 from .inference.recursions import Integers
@@ -15,11 +16,12 @@ from .periods import PER_YEAR, Division, Season, spell_out
 MAX_YEARS = 1000
 
 
+@renamed(date="time")
 def count_events(
     events: Table,
     years: Iterable[int],
     *,
-    date: str = "date",
+    time: str = "date",
     period: Division = "month",
     season: Season = None,
     until: Any = None,
@@ -35,7 +37,7 @@ def count_events(
         The years observed, which the events alone cannot tell. A period without events is a zero in
         these years, and missing in any years between them. A season that spans the new year belongs
         to the year in which it starts.
-    date : str
+    time : str
         The column of dates.
     period : {"month", "quarter", "week", None}
         How to divide the year, and the name of the result's column. Weeks are counted from
@@ -67,18 +69,18 @@ def count_events(
         return np.asarray(dates.year) + earlier, position
 
     table = read_table(events)
-    dates = columns.dates(table, date).tz_localize(None).normalize()
+    dates = columns.dates(table, time).tz_localize(None).normalize()
     year, position = place(dates)
     columns.refuse(
         table,
-        date,
+        time,
         position >= len(periods),
         f"events outside the season ({period} {periods[0]} to {periods[-1]})",
         "Widen season=, or remove them.",
     )
     columns.refuse(
         table,
-        date,
+        time,
         ~np.isin(year, watched),
         f"events outside the years observed ({span[0]} to {span[-1]})",
         "Correct the dates, widen years=, or remove them.",
@@ -88,7 +90,7 @@ def count_events(
     claims[np.repeat(~np.isin(span, watched), len(periods))] = np.nan
     if until is not None:
         last_day = _day(until)
-        columns.refuse(table, date, dates > last_day, f"events after until={last_day:%Y-%m-%d}")
+        columns.refuse(table, time, dates > last_day, f"events after until={last_day:%Y-%m-%d}")
         (open_year,), (open_position,) = place(pd.DatetimeIndex([last_day + pd.Timedelta(days=1)]))
         first_open = max(0, (open_year - span[0]) * len(periods) + min(open_position, len(periods)))
         if left_out := int((cells >= first_open).sum()):

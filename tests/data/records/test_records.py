@@ -51,9 +51,9 @@ def test_every_record_is_used_or_dropped_with_its_reason():
 
 
 @pytest.mark.filterwarnings("ignore:.* of 500 claim records")
-@pytest.mark.parametrize("freq", "DWMQY")
+@pytest.mark.parametrize("step", "DWMQY")
 @pytest.mark.parametrize("seed", range(3))
-def test_random_records_agree_with_counting_by_hand(freq, seed):
+def test_random_records_agree_with_counting_by_hand(step, seed):
     rng = np.random.default_rng(seed)
     days = pd.date_range("1969-03-01", periods=900)
     first, gap_start, gap_end, last = days[np.sort(rng.choice(900, 4, replace=False))]
@@ -71,13 +71,13 @@ def test_random_records_agree_with_counting_by_hand(freq, seed):
     exposure = pd.Series(policies).rename_axis(["region", "month"]).reset_index(name="policies")
     weather = pd.DataFrame({"date": days, "rain": rng.random(900)})
     panel = records_to_panel(
-        records, weather, exposure, start=first, end=last, exclude=[(gap_start, gap_end)], freq=freq
+        records, weather, exposure, start=first, end=last, exclude=[(gap_start, gap_end)], step=step
     )
 
     tally, rain = records.groupby(["region", "date"])["claims"].sum().to_dict(), dict(weather.to_numpy())
     daily = []
     for day in observed:
-        period = day.to_period(freq)
+        period = day.to_period(step)
         length = (period.end_time - period.start_time).days + 1
         daily += [
             (
@@ -129,10 +129,10 @@ def test_yearly_or_quarterly_exposure_may_serve_all_regions(when):
 
 def test_exposure_is_not_guessed_or_carried_over():
     once = pd.DataFrame({"region": ["A", "B"], "date": "2020-01-01", "policies": [5, 7]})
-    with pytest.raises(InputError, match="--exposure-freq"):
+    with pytest.raises(InputError, match="--exposure-step"):
         records_to_panel(RECORDS, None, once, **WINTER)
     with pytest.warns(DataWarning) as raised:
-        panel = records_to_panel(RECORDS, None, once, exposure_freq="M", **WINTER)
+        panel = records_to_panel(RECORDS, None, once, exposure_step="M", **WINTER)
     assert "leaves out 4 row(s)" in str(raised[0].message)
     assert wide(panel) == [[0, 2], [0, 0]]
     assert panel.dropped["reason"].tolist() == ["no exposure"]
@@ -182,14 +182,14 @@ def test_weather_may_be_dated_by_year_month_and_day():
 
 def test_records_known_only_by_month_are_not_piled_on_its_first_day():
     monthly = RECORDS.assign(date=["2020-01", "2020-02", "2020-01"])
-    with pytest.raises(InputError, match=r"longer than the panel's.*--freq"):
+    with pytest.raises(InputError, match=r"longer than the panel's.*--step"):
         records_to_panel(monthly, **WINTER)
-    assert wide(records_to_panel(monthly, start="2020-01", end="2020-02", freq="M")) == [[2, 0], [0, 1]]
+    assert wide(records_to_panel(monthly, start="2020-01", end="2020-02", step="M")) == [[2, 0], [0, 1]]
 
 
 def test_a_period_observed_in_part_is_pointed_out():
     with pytest.warns(DataWarning, match="2020-01-01, 2020-02-01 were observed only in part"):
-        records_to_panel(RECORDS, freq="M", **WINTER)
+        records_to_panel(RECORDS, step="M", **WINTER)
 
 
 def test_a_mistyped_year_is_refused_at_once_and_the_limits_can_be_lifted():
@@ -199,9 +199,9 @@ def test_a_mistyped_year_is_refused_at_once_and_the_limits_can_be_lifted():
     ):
         records_to_panel(records)
     assert (
-        len(records_to_panel(records, start=2020, end="9999-12-31", freq="Y", max_years=8000).table) == 7980
+        len(records_to_panel(records, start=2020, end="9999-12-31", step="Y", max_years=8000).table) == 7980
     )
-    with pytest.raises(InputError, match=r"8 rows.*max_cells=7 \(--max-cells\)"):
+    with pytest.raises(InputError, match=r"8 rows.*max_gigabytes=3.2e-07"):
         records_to_panel(RECORDS, max_cells=7, **WINTER)
     assert len(records_to_panel(RECORDS, max_cells=8, **WINTER).table) == 8
 
@@ -213,7 +213,7 @@ def test_a_mistyped_year_is_refused_at_once_and_the_limits_can_be_lifted():
         ({"end": "2019"}, "before it starts"),
         ({"exclude": "2020-02-02..2020-01-01"}, "ends before it starts"),
         ({"exclude": [2020]}, "leaves no day"),
-        ({"freq": "H"}, "--freq"),
+        ({"step": "H"}, "--step"),
         ({"time": "dato"}, "In the claim records: .*did you mean 'date'"),
         ({"time": "region"}, "not dates"),
         ({"derived": {"a": "lag(rain)"}}, "needs a weather table"),
