@@ -29,10 +29,11 @@ CITIES = {
 GUARDED = {"clamp": True, "dependence": True}
 CANDIDATES = {
     "no season or trend": GUARDED,
-    "season=1": GUARDED | {"season": 1},
-    "season=1, trend=1": GUARDED | {"season": 1, "trend": 1},
-    "season=1, trend=3": GUARDED | {"season": 1, "trend": 3},
-    "season=1, trend=1, sqrt": GUARDED | {"season": 1, "trend": 1, "transform": dict.fromkeys(RAIN, "sqrt")},
+    "harmonics=1": GUARDED | {"harmonics": 1},
+    "harmonics=1, trend=1": GUARDED | {"harmonics": 1, "trend": 1},
+    "harmonics=1, trend=3": GUARDED | {"harmonics": 1, "trend": 3},
+    "harmonics=1, trend=1, sqrt": GUARDED
+    | {"harmonics": 1, "trend": 1, "transform": dict.fromkeys(RAIN, "sqrt")},
 }
 
 

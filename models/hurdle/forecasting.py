@@ -5,8 +5,10 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
+from ...core.arguments import check_memory
 from ...core.compat import InferenceData, from_groups, get_group
-from ...core.errors import InputError, listing, warn
+from ...core.errors import listing, warn
+from ...core.old_names import memory_limit, renamed
 from ...data.tables.reading import Table, read_table
 from ..draws import RandomSeed, as_one_chain, posterior_draws
 from ..settings import read_settings, settings_dataset
@@ -20,6 +22,7 @@ _CELLS_AT_A_TIME = 2**20
 _EXPLODED_SHARE = 0.005
 
 
+@renamed(max_cells=memory_limit(8))
 def forecast(
     idata: InferenceData,
     table: Table,
@@ -29,7 +32,7 @@ def forecast(
     random_seed: RandomSeed = None,
     clamp: bool | None = None,
     dependence: bool | None = None,
-    max_cells: int = 250_000_000,
+    max_gigabytes: float = 2.0,
 ) -> InferenceData:
     """Forecast the claims that a given weather brings.
 
@@ -55,8 +58,8 @@ def forecast(
     dependence : bool, optional
         Let regions and nearby days share their noise, as far as the fit's residuals do (see
         `residual_dependence`). Totals need this for honest intervals. By default, as given to `build`.
-    max_cells : int
-        Refuse a result with more draws x regions x periods than this. Each takes 8 bytes.
+    max_gigabytes : float
+        Refuse a larger result. Each draw of a region and period takes 8 bytes.
 
     Returns
     -------
@@ -72,12 +75,8 @@ def forecast(
     days = np.array([np.bincount(period[rows], minlength=times.size) for rows in scenario.rows.values()])
     posterior = get_group(idata, "posterior")
     outcomes = posterior.sizes["chain"] * posterior.sizes["draw"] if draws is None else draws
-    if outcomes * days.size > max_cells:
-        raise InputError(
-            f"The forecast would hold {outcomes:,} draws of {len(days):,} regions and {times.size:,} "
-            f"periods, or {outcomes * days.size * 8 / 1e9:.1f} GB. "
-            "Use a longer freq or fewer draws, or raise max_cells."
-        )
+    what = f"A forecast with {outcomes:,} draws of {len(days):,} regions and {times.size:,} periods"
+    check_memory(what, 8 * outcomes * days.size, max_gigabytes, "Use a longer freq or fewer draws")
     parameters = posterior_draws(idata, _PARAMETERS, draws, rng)
     claims = (
         np.zeros((outcomes, *days.shape), np.int64)

@@ -105,7 +105,7 @@ class Scenario:
 def read_scenario(table: pd.DataFrame, fitted: xr.Dataset, settings: dict[str, Any]) -> Scenario:
     """Return the rows to forecast. Without the region column, one series serves all regions with data."""
     region, time, exposure = settings["region"], settings["time"], settings["exposure"] or ""
-    names, features = fitted["region"].values.tolist(), Features(**settings["features"])
+    names, features = fitted["region"].values.tolist(), Features.from_saved(settings["features"])
     position = columns.positions(table, region, names, "the fit") if columns.has(table, region) else None
     advice = (
         "" if position is not None else f"If it holds several regions, its column of them must be {region!r}."

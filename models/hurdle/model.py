@@ -1,13 +1,12 @@
 """Scheel et al.'s Poisson hurdle model with Ising-smoothed variable selection."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
-from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 
+from ...core.old_names import read_only_options, renamed
 from ...data.graphs.graph import Graph
 from ...data.graphs.reading import read_graph
 from ...data.tables.derived import add_derived, parse_derived
@@ -26,12 +25,13 @@ _BY_REGION = ("region", "covariate")
 _LOGIT_SCALE = pm.math.constant(2.0, dtype="float64")  # eq. 4: unit information for a logit at even odds
 _LATENT = ("log_rate", "slab_occurrence", "slab_count")
 
-RECOMMENDED: Mapping[str, Any] = MappingProxyType(
-    {"season": 1, "trend": 1, "clamp": True, "dependence": True}
+RECOMMENDED: Mapping[str, Any] = read_only_options(
+    {"harmonics": 1, "trend": 1, "clamp": True, "dependence": True}, season="harmonics"
 )
 """Options of `build` for forecasting, chosen by back-tests on two cities' claims."""
 
 
+@renamed(recommended=RECOMMENDED, season="harmonics")
 def build(
     table: Table,
     graph: Any = None,
@@ -44,7 +44,7 @@ def build(
     priors: PriorsArgument = None,
     derived: Mapping[str, str] | Iterable[str] | None = None,
     transform: Mapping[str, str] | Iterable[str] | None = None,
-    season: int = 0,
+    harmonics: int = 0,
     trend: int = 0,
     clamp: bool = False,
     dependence: bool = False,
@@ -84,7 +84,7 @@ def build(
         See `data.add_derived`. List them in `covariates` to use them.
     transform : mapping, optional
         "sqrt" or "log1p" for any of the covariates, so that extremes weigh less. Both keep the sign.
-    season : int
+    harmonics : int
         Pairs of yearly sine and cosine waves to add to the covariates.
     trend : int
         Straight pieces of a trend to add to them. Forecasts keep its last level.
@@ -100,7 +100,7 @@ def build(
     -------
     pymc.Model
     """
-    features, recipes = Features.checked(covariates, transform, season, trend), parse_derived(derived)
+    features, recipes = Features.checked(covariates, transform, harmonics, trend), parse_derived(derived)
     graph = None if graph is None else read_graph(graph)
     table = add_derived(read_table(table, text=[region]), recipes, region=region, time=time)
     panel = read_panel(table, graph, features, region, time, count, exposure)
@@ -115,7 +115,7 @@ def build(
     with pm.Model(coords={"region": panel.regions, "covariate": names}) as model:
         rows = _add_data(panel, designs)
         own_data = list(model.data_vars)
-        record_settings("hurdle", **settings, features=asdict(panel.features), dropped=panel.dropped)
+        record_settings("hurdle", **settings, features=panel.features.saved(), dropped=panel.dropped)
 
         omega = prior.create("omega_occurrence", "covariate", lower=0)
         intercept = prior.create("intercept_occurrence", "region")

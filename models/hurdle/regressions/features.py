@@ -1,7 +1,8 @@
 """The covariates that the regressions see: the weather, perhaps transformed, and season and trend."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Features:
 
     weather: list[str]
     transform: dict[str, str]
-    season: int
+    harmonics: int
     trend: int
     span: list[int] = field(default_factory=list)
 
@@ -28,7 +29,7 @@ class Features:
         cls,
         covariates: str | Sequence[str],
         transform: Mapping[str, str] | Iterable[str] | None,
-        season: int,
+        harmonics: int,
         trend: int,
     ) -> "Features":
         names = [covariates] if isinstance(covariates, str) else list(covariates)
@@ -46,15 +47,23 @@ class Features:
                 )
             if function not in _TRANSFORMS:
                 raise InputError(f'The transform of {name} must be "sqrt" or "log1p", not {function!r}.')
-        season, trend = (
+        harmonics, trend = (
             int(value) if isinstance(value, bool) else check_whole(argument, value, least=0)
-            for argument, value in (("season", season), ("trend", trend))
+            for argument, value in (("harmonics", harmonics), ("trend", trend))
         )
-        if not 1 <= (total := len(names) + 2 * season + trend) <= MOST_COVARIATES or not names:
+        if not 1 <= (total := len(names) + 2 * harmonics + trend) <= MOST_COVARIATES or not names:
             raise InputError(
                 f"Name from 1 to {MOST_COVARIATES} covariates, season and trend included, not {total}."
             )
-        return cls(names, dict(transform), season, trend)
+        return cls(names, dict(transform), harmonics, trend)
+
+    def saved(self) -> dict[str, Any]:
+        """Return the recipe as a fit keeps it: there the harmonics are under "season"."""
+        return {"season" if key == "harmonics" else key: value for key, value in asdict(self).items()}
+
+    @classmethod
+    def from_saved(cls, saved: Mapping[str, Any]) -> "Features":
+        return cls(saved["weather"], saved["transform"], saved["season"], saved["trend"], saved["span"])
 
     def spanning(self, day: np.ndarray) -> "Features":
         return replace(self, span=[int(day.min().astype(int)), int(day.max().astype(int))])
@@ -64,7 +73,7 @@ class Features:
         weather = [
             f"{self.transform[name]}({name})" if name in self.transform else name for name in self.weather
         ]
-        season = [f"season_{wave}{order + 1}" for order in range(self.season) for wave in ("sin", "cos")]
+        season = [f"season_{wave}{order + 1}" for order in range(self.harmonics) for wave in ("sin", "cos")]
         return [*weather, *season, *(f"trend{piece + 1}" for piece in range(self.trend))]
 
     def matrix(self, values: Mapping[str, np.ndarray], day: np.ndarray) -> np.ndarray:
@@ -76,7 +85,7 @@ class Features:
             for name in self.weather
         ]
         number = day.astype(int)
-        for order in range(1, self.season + 1):
+        for order in range(1, self.harmonics + 1):
             columns += [wave(2 * np.pi * order * number / _DAYS_A_YEAR) for wave in (np.sin, np.cos)]
         # Each piece rises from 0 to 1 over its share of the fit, and stays there: a trend is not projected.
         elapsed = self.trend * (number - self.span[0]) / max(self.span[1] - self.span[0], 1)

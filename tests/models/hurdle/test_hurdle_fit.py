@@ -132,7 +132,7 @@ def test_bad_forecasts_are_refused(fit, weather):
         (weather.drop(columns="temp_c"), {}, "no column 'temp_c'"),
         (weather, {"freq": "fortnight"}, "freq must be"),
         (weather, {"draws": 0}, "draws must be"),
-        (weather, {"draws": 10**9}, "raise max_cells"),
+        (weather, {"draws": 10**9}, "fewer draws, or pass max_gigabytes="),
     ]:
         with pytest.raises(InputError, match=message):
             hurdle.forecast(fit, table, **arguments)

@@ -152,7 +152,7 @@ def test_region_codes_in_a_file_stay_apart(tmp_path):
         ({"transform": {"rian": "sqrt"}}, "did you mean 'rain'"),
         ({"transform": "rain=square"}, 'must be "sqrt" or "log1p"'),
         ({"transform": "sqrt"}, "Give transform as"),
-        ({"season": -1}, "season must be a whole number"),
+        ({"harmonics": -1}, "harmonics must be a whole number"),
         ({"trend": 70}, "from 1 to 60 covariates"),
     ],
 )
