@@ -1,4 +1,4 @@
-"""Choosing the posterior draws that a forecast is made from."""
+"""Telling an estimate from a sampled fit, and choosing the draws that a forecast is made from."""
 
 from collections.abc import Iterable
 from typing import TypeAlias
@@ -7,10 +7,36 @@ import numpy as np
 import xarray as xr
 
 from ..core.arguments import check_whole
-from ..core.compat import InferenceData, get_group
+from ..core.compat import InferenceData, get_group, group_names
 from ..core.errors import InputError
 
 RandomSeed: TypeAlias = int | np.random.Generator | None
+
+
+def is_estimate(idata: InferenceData) -> bool:
+    """Say whether a fit came from a model's `estimate`, and not from sampling."""
+    return "estimates" in group_names(idata)
+
+
+def fitted_group(idata: InferenceData) -> xr.Dataset:
+    """Return the group that holds a fit's parameters: its estimates, or else its posterior."""
+    return get_group(idata, "estimates" if is_estimate(idata) else "posterior")
+
+
+def number_of_draws(idata: InferenceData, draws: int | None = None, from_estimate: int = 4000) -> int:
+    """Return `draws` or, by default, as many as the posterior has. An estimate gets `from_estimate`."""
+    if draws is not None:
+        return check_whole("draws", draws)
+    if is_estimate(idata):
+        return from_estimate
+    sizes = get_group(idata, "posterior").sizes
+    return sizes["chain"] * sizes["draw"]
+
+
+def batches(draws: int, values_per_draw: int, values_at_once: int = 2_000_000) -> list[slice]:
+    """Split the draws so that no working array grows large."""
+    size = max(1, values_at_once // values_per_draw)
+    return [slice(start, min(start + size, draws)) for start in range(0, draws, size)]
 
 
 def require_variables(found: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
@@ -29,8 +55,7 @@ def posterior_draws(
     By default every draw is used once. Otherwise no draw is repeated before all have been used.
     """
     posterior = require_variables(get_group(idata, "posterior"), names)
-    per_chain = posterior.sizes["draw"]
-    available = posterior.sizes["chain"] * per_chain
+    per_chain, available = posterior.sizes["draw"], number_of_draws(idata)
     chosen = np.arange(available)
     if draws is not None:
         chosen = np.resize(rng.permutation(available), check_whole("draws", draws))

@@ -1,41 +1,67 @@
 """Adding a group with one value for each draw and observation to a fit, within a limit on memory."""
 
+import inspect
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..core.arguments import check_whole
+from ..core.arguments import bytes_allowed, check_memory, check_whole
 from ..core.compat import InferenceData, from_groups, get_group, get_groups, group_names
 from ..core.errors import InputError
+from ..core.old_names import Function, memory_limit, renamed
 from .draws import require_variables
 
-MAX_VALUES = 25_000_000
+MAX_GIGABYTES = 0.2
 REPLICATES = 500
 _FEWEST_DRAWS = 200
 _ALIGNED_GROUPS = ("posterior", "sample_stats", "log_likelihood", "log_prior", "posterior_predictive")
+_BYTES_A_VALUE = 8
+
+_FIT = """idata : InferenceData
+    A sampled fit. It is not changed.
+"""
+_LIMITS = """draws : int, optional
+    The most draws to use.
+max_gigabytes : float
+    The most memory for the new group. The whole fit is thinned evenly to meet both limits.
+"""
+_SEED = """random_seed : int or numpy.random.Generator, optional
+"""
 
 
-def thin(idata: InferenceData, draws: int | None, values_per_draw: int, max_values: int) -> InferenceData:
+def pointwise(function: Function) -> Function:
+    """Document the arguments that every `log_likelihood` and `posterior_predictive` takes.
+
+    The function's own docstring lists only the parameters that are peculiar to its model.
+    """
+    heading = "Parameters\n----------\n"
+    opening, returns, closing = inspect.cleandoc(function.__doc__ or "").partition("\nReturns\n")
+    summary, _, own = opening.partition(f"\n{heading}")
+    seed = _SEED if "random_seed" in inspect.signature(function).parameters else ""
+    function.__doc__ = f"{summary}\n{heading}{_FIT}{own}{_LIMITS}{seed}{returns}{closing}"
+    return renamed(max_values=memory_limit(_BYTES_A_VALUE))(function)
+
+
+def thin(
+    idata: InferenceData, draws: int | None, values_per_draw: int, max_gigabytes: float
+) -> InferenceData:
     """Return the fit with evenly spaced draws of every chain: at most `draws`, and within the limit."""
-    check_whole("max_values", max_values)
     if "posterior" not in group_names(idata):
         raise InputError("This needs posterior draws. Pass a fit from samplers.sample(model).")
     posterior = get_group(idata, "posterior")
     chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
     wanted = length if draws is None else min(length, max(check_whole("draws", draws) // chains, 1))
-    allowed, needed = max_values // (chains * values_per_draw), min(wanted, -(-_FEWEST_DRAWS // chains))
-    if allowed < needed:
-        values = chains * needed * values_per_draw
-        raise InputError(
-            f"With {values_per_draw:,} values a draw, the limit of {max_values:,} leaves room for only "
-            f"{allowed * chains:,} draws. Pass max_values={values} or more ({values * 8 / 1e9:,.1f} GB), "
-            "or, for the hurdle model, a longer freq."
-        )
-    if min(wanted, allowed) == length:
+    fewest, size = min(wanted, -(-_FEWEST_DRAWS // chains)), chains * values_per_draw * _BYTES_A_VALUE
+    what = f"Even {chains * fewest:,} draws of {values_per_draw:,} values"
+    check_memory(
+        what, fewest * size, max_gigabytes, "Ask for fewer draws or, in the hurdle model, a longer freq"
+    )
+    wanted = int(min(wanted, bytes_allowed(max_gigabytes) / size))
+    if wanted == length:
         return idata
-    kept = posterior["draw"].values[np.linspace(0, length - 1, min(wanted, allowed)).astype(int)]
+    kept = posterior["draw"].values[np.linspace(0, length - 1, wanted).astype(int)]
     groups = get_groups(idata)
     for name in groups.keys() & _ALIGNED_GROUPS:
         groups[name] = groups[name].isel(draw=np.isin(groups[name]["draw"], kept))

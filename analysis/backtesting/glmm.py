@@ -31,7 +31,7 @@ class GlmmSubject(Subject):
         self.known = ~np.isnan(self.claims) & ((self.size != 0) | (self.claims > 0))
         if not self.known.any():
             raise InputError(f"No row has a count in column {arguments['count']!r}.")
-        timeline = Timeline.of(table, time, arguments["freq"])
+        timeline = Timeline.of(table, time, arguments["step"])
         row_period = timeline.periods(table, time)
         self.period = np.unique(row_period[self.known])
         timeline.check_span(self.period, time, arguments["max_periods"])

@@ -12,7 +12,7 @@ from .adapter import Fold, Subject, Target, drawn
 from .spans import Span
 
 OBSERVED = "observed"
-_DATA_ARGUMENTS = ("table", "phases", "graph", "season", "date", "locations", "damage", "name")
+_DATA_ARGUMENTS = ("table", "phases", "graph", "season", "time", "locations", "damage", "name")
 
 
 class StormsSubject(Subject):
@@ -75,7 +75,7 @@ class StormsSubject(Subject):
 
 def _years(idata: InferenceData, years: int, options: dict[str, Any]) -> list[NDArray[Any]]:
     """Return the hits, storms and damage of the years after the fit."""
-    forecast = storms.forecast(idata, years=years, **options)
+    forecast = storms.forecast(idata, periods=years, **options)
     damage, events = drawn(forecast, "damage"), get_group(forecast, "events")
     hits = np.zeros((damage.sizes["draw"], damage.sizes["location"], years))
     year = events["year"].values - damage["year"].values[0]

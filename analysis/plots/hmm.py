@@ -10,7 +10,8 @@ from scipy.stats import beta
 
 from ...core.compat import InferenceData, get_group
 from ...models import hmm
-from ...models.hmm.fits import is_sampled, parameter_draws
+from ...models.draws import is_estimate
+from ...models.hmm.fits import parameter_draws
 from ...models.hmm.inputs import counts_of
 from ...models.hmm.periods import period_names
 from ...models.settings import read_settings
@@ -47,7 +48,7 @@ def plot_intensity(idata: InferenceData) -> Figure:
     for state, colour in enumerate(_colours(states)):
         label = f"State {state + 1}: {draws.rate[:, state].mean():,.4g} a year"
         ax.plot(season * periods, curves[:, state].mean(axis=0), color=colour, linewidth=2, label=label)
-        if is_sampled(idata):
+        if not is_estimate(idata):
             band = np.quantile(curves[:, state], [0.05, 0.95], axis=0)
             ax.fill_between(season * periods, *band, color=colour, alpha=0.18, linewidth=0)
     at_risk = counts.at_risk.sum(axis=0)

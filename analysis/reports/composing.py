@@ -8,6 +8,7 @@ from typing import Any
 from ...core.compat import InferenceData, group_names
 from ...core.errors import InputError
 from ...core.files import FilePath
+from ...core.old_names import in_new_names
 from ...models.settings import read_settings
 from ...samplers.diagnostics import MAX_R_HAT, MIN_ESS, convergence, convergence_problems
 from . import glmm, hmm, hurdle, storms, triangle
@@ -44,6 +45,7 @@ def compose(idata: InferenceData, *, notes: str | Iterable[str] = (), **options:
     if model not in _REPORTS:
         raise InputError(f"This version of claimzoo has no {model!r} model.")
     content = _REPORTS[model].content
+    options = in_new_names(content, options)
     valid = list(inspect.signature(content).parameters)[1:]
     if unknown := [name for name in options if name not in valid]:
         raise InputError(

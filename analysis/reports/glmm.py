@@ -6,9 +6,9 @@ import pandas as pd
 from ...core.compat import InferenceData, get_group
 from ...data.tables.reading import Table
 from ...models import glmm
-from ...models.draws import RandomSeed
+from ...models.draws import RandomSeed, is_estimate
 from ...models.glmm.covariates import coefficient_names
-from ...models.glmm.inputs import Panel, is_estimate
+from ...models.glmm.inputs import Panel
 from ...models.settings import read_settings
 from ..plots.glmm import draws_to_plot, plot_counts, plot_group_effects
 from .page import Page, Picture, Summary

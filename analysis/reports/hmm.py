@@ -8,9 +8,9 @@ import pandas as pd
 from ...core.compat import InferenceData, get_group
 from ...core.errors import DataWarning
 from ...models import hmm
-from ...models.draws import RandomSeed
+from ...models.draws import RandomSeed, is_estimate
 from ...models.hmm.estimation import search_problems, starts_at_best
-from ...models.hmm.fits import filter_each, is_sampled, parameter_dataset, parameter_draws
+from ...models.hmm.fits import filter_each, parameter_dataset, parameter_draws
 from ...models.hmm.inference.recursions import stationary
 from ...models.hmm.inputs import Counts, counts_of
 from ...models.hmm.periods import period_names
@@ -36,7 +36,7 @@ def content(
     random_seed : int or numpy.random.Generator
         For the forecast of the next year.
     """
-    counts, sampled = counts_of(idata), is_sampled(idata)
+    counts, sampled = counts_of(idata), not is_estimate(idata)
     running = not counts.observed[counts.observed.any(axis=1)][-1, -1]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
@@ -127,7 +127,7 @@ def _portraits(idata: InferenceData, counts: Counts, expected: pd.DataFrame) -> 
 
 def _caveats(idata: InferenceData, counts: Counts) -> list[str]:
     draws, caveats = parameter_draws(idata, 1000), []
-    if not is_sampled(idata):
+    if is_estimate(idata):
         caveats.append("The outlook takes the estimates as certain, so its intervals are on the narrow side.")
     elif order_by := read_settings(idata)["order_by"]:
         # A gap that is the absolute value of noise has a mean of 1.3 standard deviations.

@@ -4,11 +4,10 @@ import pandas as pd
 from scipy import stats
 
 from ...core.compat import InferenceData
+from ...core.old_names import renamed
 from ...models import triangle as model
 from ...models.draws import RandomSeed
 from ...models.settings import read_settings
-from ...models.triangle.forecasting import MAX_VALUES
-from ...models.triangle.outstanding.distribution import MAX_POINTS
 from ...models.triangle.outstanding.poisson import certain_zeros, is_excessive
 from ...models.triangle.results import fitted_sigma_cell
 from ..plots import triangle as plots
@@ -18,19 +17,17 @@ from .page import Page, Picture, Summary
 _PATTERN_LEVEL = 0.001
 
 
+@renamed(**vars(model.predictive)["old_names"])
 def content(
     idata: InferenceData,
     *,
     draws: int | None = None,
     random_seed: RandomSeed = 0,
-    max_points: int = MAX_POINTS,
-    max_values: int = MAX_VALUES,
+    max_gigabytes: float | None = None,
 ) -> Page:
     """Return the report of an estimate or a sampled fit. The options are those of `triangle.predictive`."""
     residuals = model.residuals(idata)
-    found = model.predictive(
-        idata, draws=draws, random_seed=random_seed, max_points=max_points, max_values=max_values
-    )
+    found = model.predictive(idata, draws=draws, random_seed=random_seed, max_gigabytes=max_gigabytes)
     page = Page("Outstanding claims", [_answer(found), _method(idata, found)], notes=_notes(idata, found))
     _check_variance(page, idata, residuals)
     _check_patterns(page, residuals)

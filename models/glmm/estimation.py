@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 from ...core.compat import InferenceData, from_groups
 from ...core.errors import ConvergenceWarning, InputError, listing, warn
+from ...core.old_names import renamed
 from ...data.tables.reading import Table
 from ..settings import settings_dataset
 from .covariates import coefficient_names
@@ -21,6 +22,7 @@ from .pql.iteration import LARGEST_RHO, Fit, fit_pql
 _NAMES = ("sigma_group", "sigma_time", "rho", "sigma_residual")
 
 
+@renamed(freq="step")
 def estimate(
     table: Table,
     *,
@@ -35,7 +37,7 @@ def estimate(
     residual: Literal["poisson", "constant"] = "poisson",
     zero_truncated: bool = False,
     categorical: str | Sequence[str] = (),
-    freq: str | None = None,
+    step: str | None = None,
     max_periods: int | None = None,
     tolerance: float = 1e-4,
     max_iterations: int = 200,
@@ -48,7 +50,7 @@ def estimate(
 
     Parameters
     ----------
-    table, covariates, group, time, count, exposure, zero_truncated, categorical, freq, max_periods
+    table, covariates, group, time, count, exposure, zero_truncated, categorical, step, max_periods
         As for `build`.
     rho, sigma_group, sigma_time : float, optional
         Fix the value instead of estimating it. The paper has ``rho=0.5``; ``sigma_time=0`` leaves the
@@ -84,7 +86,7 @@ def estimate(
                 raise InputError(f"sigma_{name} must be a number from 0 up, or None; not {sigma!r}.")
             fixed[name] = float(sigma) ** 2
     panel = read_panel(
-        table, covariates, categorical, group, time, count, exposure, freq, zero_truncated, max_periods
+        table, covariates, categorical, group, time, count, exposure, step, zero_truncated, max_periods
     )
     _refuse_unidentified(panel, fixed)
     refuse_separation(panel)

@@ -4,40 +4,22 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...core.arguments import check_whole
 from ...core.compat import InferenceData, from_groups, get_group
-from ..draws import posterior_draws
+from ..draws import batches, is_estimate, number_of_draws, posterior_draws
 from ..settings import read_settings
-from .inputs import Panel, is_estimate
+from .inputs import Panel
 from .pql.covariance import Components
 from .pql.iteration import centre_on_means
 from .pql.working import Solution, Working
 
 _COMPONENTS = ("sigma_group", "sigma_time", "rho")
-_DRAWS_FROM_ESTIMATE = 2000
-_VALUES_AT_ONCE = 2_000_000
-
-
-def number_of_draws(idata: InferenceData, draws: int | None) -> int:
-    """Return `draws`, or by default all of a posterior's."""
-    if draws is None:
-        if is_estimate(idata):
-            return _DRAWS_FROM_ESTIMATE
-        sizes = get_group(idata, "posterior").sizes
-        return sizes["chain"] * sizes["draw"]
-    return check_whole("draws", draws)
+DRAWS_FROM_ESTIMATE = 2000
 
 
 def variable_names(idata: InferenceData, panel: Panel) -> list[str]:
     """Return the variables of a posterior that the counts' distribution depends on."""
     optional = {"beta": panel.design.size, "alpha": read_settings(idata)["family"] == "negative_binomial"}
     return ["intercept", *_COMPONENTS, "group_effect", "time_effect", *filter(optional.get, optional)]
-
-
-def batches(draws: int, values_per_draw: int) -> list[slice]:
-    """Split the draws so that no working array grows large."""
-    size = max(1, _VALUES_AT_ONCE // values_per_draw)
-    return [slice(start, min(start + size, draws)) for start in range(0, draws, size)]
 
 
 def parameter_draws(
@@ -51,7 +33,12 @@ def parameter_draws(
     """Draw the parameters, with the effects of these groups and cells only, along `sample`."""
     if is_estimate(idata):
         return _from_estimate(
-            get_group(idata, "estimates"), panel, groups, cells, number_of_draws(idata, draws), rng
+            get_group(idata, "estimates"),
+            panel,
+            groups,
+            cells,
+            number_of_draws(idata, draws, DRAWS_FROM_ESTIMATE),
+            rng,
         )
     posterior = get_group(idata, "posterior").drop_vars(["group", "cell"]).isel(group=groups, cell=cells)
     return posterior_draws(from_groups({"posterior": posterior}), variable_names(idata, panel), draws, rng)

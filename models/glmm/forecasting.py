@@ -7,22 +7,23 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ...core.arguments import check_whole
+from ...core.arguments import check_memory, check_whole
 from ...core.compat import InferenceData, from_groups
 from ...core.errors import InputError
+from ...core.old_names import memory_limit, renamed
 from ...data.tables.reading import Table
-from ..draws import RandomSeed, as_one_chain
+from ..draws import RandomSeed, as_one_chain, batches, number_of_draws
 from ..settings import read_settings, settings_dataset
-from .fits import batches, number_of_draws, parameter_draws
+from .fits import DRAWS_FROM_ESTIMATE, parameter_draws
 from .inputs import Panel, Scenario, in_last_period
 from .likelihood import MAX_LOG_RATE, draw_counts, mean_count
 from .pql.cells import Cells, ar1_step
 from .pql.covariance import Array
 
-MAX_VALUES = 500_000_000
-"""Four gigabytes of draws."""
+MAX_GIGABYTES = 4.0
 
 
+@renamed(max_values=memory_limit(8))
 def forecast(
     idata: InferenceData,
     table: Table | None = None,
@@ -32,7 +33,7 @@ def forecast(
     random_seed: RandomSeed = None,
     keep_rows: bool = True,
     max_periods: int | None = None,
-    max_values: int = MAX_VALUES,
+    max_gigabytes: float = MAX_GIGABYTES,
 ) -> InferenceData:
     """Draw the claim counts of new rows, jointly.
 
@@ -55,8 +56,8 @@ def forecast(
         Whether to keep each row's draws, besides the totals.
     max_periods : int, optional
         The longest span, fit included, to accept. The default, 200 years, catches a mistyped year.
-    max_values : int
-        The most numbers to return, at 8 bytes each.
+    max_gigabytes : float
+        The most memory for the result, at 8 bytes a number.
 
     Returns
     -------
@@ -77,24 +78,25 @@ def forecast(
         panel.check_reach(last + periods, max_periods)
         rows, cells = int(in_last_period(panel).sum()), int(np.sum(panel.cells.period == last))
         # Before the rows are made, since they alone might fill the memory.
-        _check_size(number_of_draws(idata, draws), rows * periods * keep_rows, cells * periods, max_values)
+        _draws_within_limit(idata, draws, rows * periods * keep_rows, cells * periods, max_gigabytes)
         scenario = Scenario.continuing(panel, periods)
-    return _predictions(idata, panel, scenario, draws, random_seed, keep_rows, max_values)
+    return _predictions(idata, panel, scenario, draws, random_seed, keep_rows, max_gigabytes)
 
 
+@renamed(max_values=memory_limit(8))
 def fitted(
     idata: InferenceData,
     *,
     draws: int | None = None,
     random_seed: RandomSeed = None,
     keep_rows: bool = True,
-    max_values: int = MAX_VALUES,
+    max_gigabytes: float = MAX_GIGABYTES,
 ) -> InferenceData:
     """Draw the counts of the fitted rows anew, given their fitted effects.
 
     Parameters
     ----------
-    idata, draws, random_seed, keep_rows, max_values
+    idata, draws, random_seed, keep_rows, max_gigabytes
         As for `forecast`.
 
     Returns
@@ -103,17 +105,18 @@ def fitted(
         As from `forecast`.
     """
     panel = Panel.from_fit(idata)
-    return _predictions(idata, panel, Scenario.of_panel(panel), draws, random_seed, keep_rows, max_values)
+    return _predictions(idata, panel, Scenario.of_panel(panel), draws, random_seed, keep_rows, max_gigabytes)
 
 
-def _check_size(draws: int, rows: int, cells: int, max_values: int) -> None:
-    if (values := draws * (2 * rows + cells)) > max_values:
-        fewer = f"{draws:,} draws of " + (f"{rows:,} rows and " if rows else "") + f"{cells:,} totals"
-        raise InputError(
-            f"This forecast would hold {values:,} numbers ({values * 8 / 1e9:,.1f} GB): {fewer}. "
-            f"The limit is {max_values:,}. Ask for fewer draws{', pass keep_rows=False' if rows else ''}, "
-            f"or pass max_values={values}."
-        )
+def _draws_within_limit(
+    idata: InferenceData, draws: int | None, rows: int, totals: int, max_gigabytes: float
+) -> int:
+    """Return the number of draws, unless so many of these rows and totals would take too much memory."""
+    draws = number_of_draws(idata, draws, DRAWS_FROM_ESTIMATE)
+    what = f"{draws:,} draws of " + (f"{rows:,} rows and " if rows else "") + f"{totals:,} totals"
+    advice = "Ask for fewer draws" + (", pass keep_rows=False" if rows else "")
+    check_memory(what, 8 * draws * (2 * rows + totals), max_gigabytes, advice)
+    return draws
 
 
 def _predictions(
@@ -123,12 +126,12 @@ def _predictions(
     draws: int | None,
     random_seed: RandomSeed,
     keep_rows: bool,
-    max_values: int,
+    max_gigabytes: float,
 ) -> InferenceData:
     groups, group = np.unique(scenario.cells.group[scenario.cell], return_inverse=True)
     periods, period = np.unique(scenario.cells.period[scenario.cell], return_inverse=True)
-    samples, rows = number_of_draws(idata, draws), len(scenario.cell) * keep_rows
-    _check_size(samples, rows, len(groups) * len(periods), max_values)
+    rows = len(scenario.cell) * keep_rows
+    samples = _draws_within_limit(idata, draws, rows, len(groups) * len(periods), max_gigabytes)
 
     to_grid = adder(group * len(periods) + period, len(groups) * len(periods))
     totals = np.empty((samples, len(groups), len(periods)), dtype=np.int64)

@@ -13,7 +13,7 @@ from ...core.compat import InferenceData, get_group
 from ...core.errors import InputError, listing, warn
 from ...data.tables import columns
 from ...data.tables.reading import Table, read_table
-from ..draws import require_variables
+from ..draws import fitted_group, require_variables
 from ..settings import read_settings
 from .covariates import Coding, coefficient_names, design_matrix, learn_coding, refuse_collinear
 from .periods import Timeline
@@ -122,7 +122,7 @@ class Panel:
         """Return the panel that `idata` was fitted to."""
         layout = read_settings(idata, "glmm")["layout"]
         kept = get_group(idata, "constant_data")
-        fitted = get_group(idata, "estimates" if is_estimate(idata) else "posterior")
+        fitted = fitted_group(idata)
         require_variables(fitted, ("group_effect", "time_effect"))
         if (fitted.sizes["group"], fitted.sizes["cell"]) != (
             kept["cell_group"].max() + 1,
@@ -142,11 +142,6 @@ class Panel:
         )
 
 
-def is_estimate(idata: InferenceData) -> bool:
-    """Say whether a fit came from `estimate`, not from sampling."""
-    return "residual" in read_settings(idata, "glmm")
-
-
 def row_labels(table: pd.DataFrame) -> NDArray[np.int64]:
     """Return the table's index if that numbers its rows, or else their positions."""
     numbered = pd.api.types.is_integer_dtype(table.index) and table.index.is_unique
@@ -161,7 +156,7 @@ def read_panel(
     time: str,
     count: str,
     exposure: str | None,
-    freq: str | None,
+    step: str | None,
     zero_truncated: bool,
     max_periods: int | None,
 ) -> Panel:
@@ -180,7 +175,7 @@ def read_panel(
         found = "a count above 1" if zero_truncated else "a claim"
         raise InputError(f"No row of column {count!r} has {found}, so there is no rate to estimate.")
 
-    timeline = Timeline.of(table, time, freq)
+    timeline = Timeline.of(table, time, step)
     group_of_row, groups = columns.labels(table, group)
     cells, cell = Cells.of_rows(group_of_row, timeline.periods(table, time))
     timeline.check_span(cells.period, time, max_periods)

@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ...core.errors import InputError
+from ...core.old_names import renamed
 from ...data.tables.reading import Table
 from ...samplers.sampling import Plan
 from ..priors import Priors, PriorsArgument
@@ -25,6 +26,7 @@ _SMALL_PANEL = Plan(draws=2000, tune=600, target_accept=0.9)
 _LARGE_PANEL = Plan(draws=1000, tune=400)
 
 
+@renamed(freq="step")
 def build(
     table: Table,
     *,
@@ -38,7 +40,7 @@ def build(
     family: Family = "poisson",
     zero_truncated: bool = False,
     categorical: str | Sequence[str] = (),
-    freq: str | None = None,
+    step: str | None = None,
     max_periods: int | None = None,
 ) -> pm.Model:
     """Build Adam et al.'s model of claim counts by group and period (eq. 1 and 2).
@@ -72,7 +74,7 @@ def build(
         Whether rows without claims are absent from the table, as in the paper's data.
     categorical : sequence of str
         Covariates to treat as categories although they look like numbers.
-    freq : {"D", "W", "M", "Q", "Y"}, optional
+    step : {"D", "W", "M", "Q", "Y"}, optional
         Put dates into these calendar periods. By default the spacing of the dates sets the period.
     max_periods : int, optional
         The longest span of periods to accept. The default, 200 years, catches a mistyped year.
@@ -85,7 +87,7 @@ def build(
     """
     overdispersed = checked_family(family) == "negative_binomial"
     panel = read_panel(
-        table, covariates, categorical, group, time, count, exposure, freq, zero_truncated, max_periods
+        table, covariates, categorical, group, time, count, exposure, step, zero_truncated, max_periods
     )
     prior = _priors(panel, priors, rho, overdispersed)
     with pm.Model(coords=panel.coords()) as model:

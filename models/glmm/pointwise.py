@@ -7,30 +7,24 @@ from scipy.special import gammaln
 
 from ...core.compat import InferenceData, get_group
 from ...core.errors import InputError
-from ..draws import RandomSeed
+from ..draws import RandomSeed, batches
 from ..mixing import log_mixed_counts
-from ..pointwise import MAX_VALUES, REPLICATES, flat_draws, thin, with_group
-from .fits import batches, variable_names
+from ..pointwise import MAX_GIGABYTES, REPLICATES, flat_draws, pointwise, thin, with_group
+from .fits import variable_names
 from .inputs import Panel
 from .likelihood import MAX_LOG_RATE, draw_counts
 from .pql.cells import Cells
 from .pql.covariance import Array
 
 
+@pointwise
 def log_likelihood(
-    idata: InferenceData, *, draws: int | None = None, max_values: int = MAX_VALUES
+    idata: InferenceData, *, draws: int | None = None, max_gigabytes: float = MAX_GIGABYTES
 ) -> InferenceData:
     """Return the fit with each cell's log-probability, for `az.loo` and `az.compare`.
 
     A cell is one group's rows in one period. Its own effect, v[i] + u[i, t], is integrated out over its
     normal distribution given the effects of the group's other cells.
-
-    Parameters
-    ----------
-    idata : InferenceData
-        A sampled fit. It is not changed.
-    draws, max_values : int, optional
-        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
 
     Returns
     -------
@@ -38,7 +32,7 @@ def log_likelihood(
         With `claims` (chain, draw, cell) in a `log_likelihood` group.
     """
     panel = Panel.from_fit(idata)
-    idata = thin(idata, draws, len(panel.cells), max_values)
+    idata = thin(idata, draws, len(panel.cells), max_gigabytes)
     drawn = flat_draws(idata, variable_names(idata, panel))
     order = np.argsort(panel.cell, kind="stable")
     counts, cell = panel.counts[order], panel.cell[order]
@@ -64,26 +58,22 @@ def log_likelihood(
     return with_group(idata, "log_likelihood", {"claims": (("cell",), result)}, coords)
 
 
+@pointwise
 def posterior_predictive(
     idata: InferenceData,
     *,
     time_effects: Literal["new", "fitted"] = "new",
     draws: int | None = REPLICATES,
     random_seed: RandomSeed = None,
-    max_values: int = MAX_VALUES,
+    max_gigabytes: float = MAX_GIGABYTES,
 ) -> InferenceData:
     """Return the fit with replicates of its rows, for the fitted groups.
 
     Parameters
     ----------
-    idata : InferenceData
-        A sampled fit. It is not changed.
     time_effects : {"new", "fitted"}
         New ones test the AR(1) process too. The fitted ones follow each cell's own counts, so they leave
         only the variation within cells to check.
-    draws, max_values : int, optional
-        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
-    random_seed : int or numpy.random.Generator, optional
 
     Returns
     -------
@@ -93,7 +83,7 @@ def posterior_predictive(
     if time_effects not in ("new", "fitted"):
         raise InputError(f'time_effects must be "new" or "fitted", not {time_effects!r}.')
     panel, rng = Panel.from_fit(idata), np.random.default_rng(random_seed)
-    idata = thin(idata, draws, len(panel.cell), max_values)
+    idata = thin(idata, draws, len(panel.cell), max_gigabytes)
     drawn = flat_draws(idata, variable_names(idata, panel))
     claims = np.empty((len(drawn["rho"]), len(panel.cell)), np.int64)
     for batch in batches(len(claims), len(panel.cell)):

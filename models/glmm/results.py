@@ -11,11 +11,11 @@ from ...core.compat import InferenceData, get_group
 from ...core.errors import InputError
 from ...data.tables import columns
 from ...data.tables.reading import Table, read_table
-from ..draws import RandomSeed
+from ..draws import RandomSeed, is_estimate, number_of_draws
 from ..settings import read_settings
-from .fits import number_of_draws
+from .fits import DRAWS_FROM_ESTIMATE
 from .forecasting import predict
-from .inputs import Panel, Scenario, is_estimate
+from .inputs import Panel, Scenario
 from .pql.covariance import Array
 
 _PARAMETERS = ("intercept", "beta", "sigma_group", "sigma_time", "rho", "alpha", "sigma_residual")
@@ -180,7 +180,7 @@ def mape(
         batches = predict(idata, panel, scenario, draws, np.random.default_rng(random_seed))
         mean = np.zeros(len(counts))
         for _, expected, _ in batches:
-            mean += expected.sum(axis=0) / number_of_draws(idata, draws)
+            mean += expected.sum(axis=0) / number_of_draws(idata, draws, DRAWS_FROM_ESTIMATE)
     observed, predicted = np.bincount(scenario.cell, counts), np.bincount(scenario.cell, mean)
     scored = observed > 0
     cells = pd.DataFrame(

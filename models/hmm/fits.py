@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from ...core.arguments import check_whole
-from ...core.compat import InferenceData, get_group, group_names
-from ..draws import require_variables
+from ...core.compat import InferenceData, get_group
+from ..draws import is_estimate, require_variables
 from ..settings import read_settings
 from .inference.likelihood import Parameters, log_constants, log_emissions
 from .inference.recursions import Floats, backward, forward, stationary
@@ -42,14 +42,10 @@ def as_dataset(at: Parameters, periods: int) -> xr.Dataset:
     return xr.Dataset(variables | chain, state_coords(at.rate.size))
 
 
-def is_sampled(idata: InferenceData) -> bool:
-    return "estimates" not in group_names(idata)
-
-
 def parameter_dataset(idata: InferenceData) -> xr.Dataset:
     """Return a fit's parameters with `chain` and `draw` first. Estimates count as a single draw."""
     read_settings(idata, "hmm")
-    if is_sampled(idata):
+    if not is_estimate(idata):
         found = get_group(idata, "posterior")
     else:
         found = get_group(idata, "estimates").expand_dims(chain=[0], draw=[0])

@@ -4,32 +4,35 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ...core.arguments import check_whole
+from ...core.arguments import check_memory, check_whole
 from ...core.compat import InferenceData, from_groups
 from ...core.errors import InputError, warn
+from ...core.old_names import memory_limit, renamed
 from ...data.tables.reading import Table
-from ..draws import RandomSeed, as_one_chain
+from ..draws import RandomSeed, as_one_chain, is_estimate, number_of_draws
 from ..settings import settings_dataset
-from .fits import filter_each, is_sampled, parameter_draws
+from .fits import filter_each, parameter_draws
 from .inference.likelihood import Parameters, period_means
 from .inference.recursions import Floats, Integers, walk
 from .inputs import GRID, MAX_GAP, Counts, counts_of, read_counts
-from .results import DRAWS_FROM_ESTIMATES
 from .simulation import exposure_grid
 
-MAX_VALUES = 20_000_000
+MAX_GIGABYTES = 0.64
+# With the working arrays.
+_BYTES_A_COUNT = 32
 _LEAST_EFFECTIVE_SHARE = 0.1
 
 
+@renamed(years="periods", max_values=memory_limit(_BYTES_A_COUNT))
 def forecast(
     idata: InferenceData,
-    years: int = 1,
+    periods: int = 1,
     *,
     recent: Table | None = None,
     exposure: ArrayLike | None = None,
     draws: int | None = None,
     random_seed: RandomSeed = None,
-    max_values: int = MAX_VALUES,
+    max_gigabytes: float = MAX_GIGABYTES,
     max_gap: int = MAX_GAP,
 ) -> InferenceData:
     """Simulate the coming years by period, after the rest of the last year if that is unfinished.
@@ -38,7 +41,7 @@ def forecast(
     ----------
     idata : InferenceData
         A sampled fit, or the result of `estimate`, whose parameters are taken as certain.
-    years : int
+    periods : int
         How many whole years to add. With 0, only an unfinished year is completed.
     recent : DataFrame or path, optional
         Counts that came in after the fit, such as this year's months so far, with the same columns.
@@ -50,8 +53,8 @@ def forecast(
     draws : int, optional
         By default as many as a sampled fit has, or 4,000.
     random_seed : int or numpy.random.Generator, optional
-    max_values : int
-        Refuse a forecast with more draws x years x periods than this.
+    max_gigabytes : float
+        The most memory for the forecast, at about 32 bytes for each draw of each count.
     max_gap : int
         As for `build`, applied to `recent`.
 
@@ -63,23 +66,26 @@ def forecast(
         state. Its `constant_data` has `observed` and `exposure` (year, period).
     """
     fitted = counts_of(idata)
-    check_whole("years", years, least=0)
+    years = check_whole("periods", periods, least=0)
     known = fitted if recent is None else _updated(fitted, recent, max_gap)
     last = int(np.flatnonzero(known.observed.any(axis=1))[-1])
     running = not known.observed[last, -1]
     if years == 0 and not running:
-        raise InputError(f"{known.years[last]} is complete, so there is nothing to forecast with years=0.")
+        raise InputError(f"{known.years[last]} is complete, so there is nothing to forecast with periods=0.")
     sets = parameter_draws(idata)
-    if draws is None:
-        draws = len(sets.rate) if is_sampled(idata) else DRAWS_FROM_ESTIMATES
-    check_whole("draws", draws)
-    _check_size(int(draws), int(years) + running, len(known.periods), max_values)
+    draws = number_of_draws(idata, draws)
+    check_memory(
+        f"{draws:,} draws of {years + running:,} year(s)",
+        _BYTES_A_COUNT * draws * (years + running) * len(known.periods),
+        max_gigabytes,
+        "periods is how many years to forecast, not a calendar year. Lower periods or draws",
+    )
     ahead = known.over(known.years[last] + np.arange(1 - running, years + 1))
     at_risk = _future_exposure(known, ahead, exposure)
 
     rng = np.random.default_rng(random_seed)
     now, log_weights = _filter(sets, known, last)
-    if recent is not None and is_sampled(idata):
+    if recent is not None and not is_estimate(idata):
         chosen = _reweight(log_weights - _filter(sets, fitted, 0)[1], draws, rng)
     else:
         chosen = np.resize(rng.permutation(len(now)), draws)
@@ -104,16 +110,6 @@ def forecast(
             "constant_data": xr.Dataset(constant, ahead.coords).merge(settings),
         }
     )
-
-
-def _check_size(draws: int, years: int, periods: int, max_values: int) -> None:
-    check_whole("max_values", max_values)
-    if (cells := draws * years * periods) > max_values:
-        raise InputError(
-            f"{draws:,} draws of {years:,} years of {periods} period(s) are {cells:,} counts, and the "
-            f"limit is {max_values:,}. years is how many years to forecast, not a calendar year. Lower years "
-            f"or draws, or pass max_values={cells} if there is about {cells * 32 / 1e9:,.1f} GB of memory."
-        )
 
 
 def _filter(sets: Parameters, counts: Counts, year: int) -> tuple[Floats, Floats]:

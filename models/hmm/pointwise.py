@@ -7,19 +7,20 @@ import numpy as np
 from ...core.compat import InferenceData
 from ...core.errors import InputError
 from ..draws import RandomSeed
-from ..pointwise import MAX_VALUES, REPLICATES, thin, with_group
+from ..pointwise import MAX_GIGABYTES, REPLICATES, pointwise, thin, with_group
 from .fits import filter_each, parameter_draws
 from .inference.likelihood import period_means
 from .inference.recursions import held_out, walk
 from .inputs import GRID, counts_of
 
 
+@pointwise
 def log_likelihood(
     idata: InferenceData,
     *,
     given: Literal["other_years", "past"] = "other_years",
     draws: int | None = None,
-    max_values: int = MAX_VALUES,
+    max_gigabytes: float = MAX_GIGABYTES,
 ) -> InferenceData:
     """Return the fit with each observed year's log-probability, for `az.loo` and `az.compare`.
 
@@ -27,13 +28,9 @@ def log_likelihood(
 
     Parameters
     ----------
-    idata : InferenceData
-        A sampled fit. It is not changed.
     given : {"other_years", "past"}
         What the year's state is predicted from. Leaving one year out needs all the other years.
         The densities given the past sum to the log-likelihood (eq. 10).
-    draws, max_values : int, optional
-        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
 
     Returns
     -------
@@ -44,7 +41,7 @@ def log_likelihood(
         raise InputError(f'given must be "other_years" or "past", not {given!r}.')
     counts = counts_of(idata)
     seen = counts.at_risk.any(axis=1)
-    idata = thin(idata, draws, int(seen.sum()), max_values)
+    idata = thin(idata, draws, int(seen.sum()), max_gigabytes)
     sets = parameter_draws(idata)
     result = np.empty((len(sets.rate), seen.sum()))
     for row, run in zip(result, filter_each(sets, counts), strict=True):
@@ -55,22 +52,15 @@ def log_likelihood(
     return with_group(idata, "log_likelihood", {"claims": (("year",), result)}, {"year": counts.years[seen]})
 
 
+@pointwise
 def posterior_predictive(
     idata: InferenceData,
     *,
     draws: int | None = REPLICATES,
     random_seed: RandomSeed = None,
-    max_values: int = MAX_VALUES,
+    max_gigabytes: float = MAX_GIGABYTES,
 ) -> InferenceData:
     """Return the fit with replicates of its counts, each on a new sequence of states.
-
-    Parameters
-    ----------
-    idata : InferenceData
-        A sampled fit. It is not changed.
-    draws, max_values : int, optional
-        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
-    random_seed : int or numpy.random.Generator, optional
 
     Returns
     -------
@@ -79,7 +69,7 @@ def posterior_predictive(
         a period that was not observed holds zero.
     """
     counts, rng = counts_of(idata), np.random.default_rng(random_seed)
-    idata = thin(idata, draws, counts.claims.size, max_values)
+    idata = thin(idata, draws, counts.claims.size, max_gigabytes)
     sets, at_risk = parameter_draws(idata), counts.at_risk
     means = period_means(*sets[:3], len(counts.periods))
     claims = np.empty((len(means), *at_risk.shape), np.int64)

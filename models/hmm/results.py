@@ -9,12 +9,11 @@ import xarray as xr
 from scipy.special import logsumexp, xlogy
 from scipy.stats import chi2
 
-from ...core.arguments import check_whole
 from ...core.compat import InferenceData, get_group
 from ...core.errors import InputError
-from ..draws import RandomSeed, as_one_chain
+from ..draws import RandomSeed, as_one_chain, is_estimate, number_of_draws
 from ..settings import read_settings
-from .fits import SHAPES, Filtered, filter_each, is_sampled, parameter_dataset, parameter_draws, smooth
+from .fits import SHAPES, Filtered, filter_each, parameter_dataset, parameter_draws, smooth
 from .inference.em import improve_state
 from .inference.likelihood import log_constants, log_emissions, period_means
 from .inference.recursions import Floats, Integers, forward, viterbi, walk_back
@@ -22,7 +21,6 @@ from .inference.season import log_shares
 from .inputs import Counts, counts_of
 
 _QUANTILES = {"q5": 0.05, "q50": 0.5, "q95": 0.95}
-DRAWS_FROM_ESTIMATES = 4000
 _LEAST_YEARS = 1.5
 _MERGING_STEPS = 15
 
@@ -61,7 +59,7 @@ def parameter_table(idata: InferenceData) -> pd.DataFrame:
         The posterior's `mean`, `sd` and percentiles `q5`, `q50` and `q95`; or each `estimate` and its `se`.
     """
     read_settings(idata, "hmm")
-    sampled = is_sampled(idata)
+    sampled = not is_estimate(idata)
     found = get_group(idata, "posterior" if sampled else "estimates")
     parts = []
     for name in (name for name in ("rate", *SHAPES, "stationary", "transition") if name in found):
@@ -198,9 +196,8 @@ def sample_paths(
     """
     rng = np.random.default_rng(random_seed)
     counts, sets = counts_of(idata), parameter_draws(idata, draws)
-    aligned = draws is None and is_sampled(idata)
-    wanted = len(sets.rate) if aligned else draws or DRAWS_FROM_ESTIMATES
-    check_whole("draws", wanted)
+    aligned = draws is None and not is_estimate(idata)
+    wanted = number_of_draws(idata, draws)
     repeats = np.bincount(np.resize(rng.permutation(len(sets.rate)), wanted))
     paths = 1 + np.array(
         [

@@ -10,9 +10,9 @@ from scipy.special import expit
 from ...core.compat import InferenceData, from_groups, get_group, get_groups
 from ...core.errors import InputError, warn
 from ...distributions.positive_poisson import MAX_RATE, draw_positive_poisson
-from ..draws import RandomSeed
+from ..draws import RandomSeed, batches, number_of_draws
 from ..mixing import log_mixed_counts
-from ..pointwise import MAX_VALUES, REPLICATES, flat_draws, thin, with_group
+from ..pointwise import MAX_GIGABYTES, REPLICATES, flat_draws, pointwise, thin, with_group
 from ..settings import read_settings
 from .inputs import periods_of
 from .regressions.designs import CountModel
@@ -21,13 +21,14 @@ _PARAMETERS = ("intercept_occurrence", "beta_occurrence", "intercept_count", "be
 _VALUES_AT_A_TIME = 2**18
 
 
+@pointwise
 def log_likelihood(
     idata: InferenceData,
     *,
     freq: str = "M",
     part: Literal["both", "occurrence"] = "both",
     draws: int | None = None,
-    max_values: int = MAX_VALUES,
+    max_gigabytes: float = MAX_GIGABYTES,
 ) -> InferenceData:
     """Return the fit with the log-probability of each block of days, for `az.loo` and `az.compare`.
 
@@ -35,14 +36,10 @@ def log_likelihood(
 
     Parameters
     ----------
-    idata : InferenceData
-        A sampled fit. It is not changed.
     freq : {"D", "W", "M", "Q", "Y"}
         The period. Longer ones take less memory, but are harder to leave out by importance sampling.
     part : {"both", "occurrence"}
         Score the counts, or only whether each day had a claim.
-    draws, max_values : int, optional
-        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
 
     Returns
     -------
@@ -57,29 +54,30 @@ def log_likelihood(
     if part not in ("both", "occurrence"):
         raise InputError(f'part must be "both" or "occurrence", not {part!r}.')
     blocks = _Blocks.of(idata, freq)
-    idata = thin(idata, draws, blocks.first_row.size, max_values)
+    idata = thin(idata, draws, blocks.first_row.size, max_gigabytes)
     if part == "both":
         _warn_of_unscored_counts(get_group(idata, "constant_data"))
-    result = np.empty((_number_of_draws(idata), blocks.first_row.size))
+    result = np.empty((number_of_draws(idata), blocks.first_row.size))
     for days in _pieces(idata, blocks):
         against = np.where(days.claims > 0, -days.logit, days.logit)
         daily = -np.maximum(against, 0) - np.log1p(np.exp(-np.abs(against)))
         if part == "both" and days.log_rate is not None:
-            wet = days.claims > 0
-            daily[:, wet] += log_mixed_counts(
-                days.claims[wet], days.log_rate[:, wet], days.sigma, zero_truncated=True
+            occurred = days.claims > 0
+            daily[:, occurred] += log_mixed_counts(
+                days.claims[occurred], days.log_rate[:, occurred], days.sigma, zero_truncated=True
             )
         result[days.place] = np.add.reduceat(daily, days.starts, axis=1)
     return with_group(idata, "log_likelihood", {"claims": (("block",), result)}, blocks.coords)
 
 
+@pointwise
 def posterior_predictive(
     idata: InferenceData,
     *,
     freq: str = "M",
     draws: int | None = REPLICATES,
     random_seed: RandomSeed = None,
-    max_values: int = MAX_VALUES,
+    max_gigabytes: float = MAX_GIGABYTES,
 ) -> InferenceData:
     """Return the fit with replicates of its claims, summed over each region's days in each period.
 
@@ -87,13 +85,8 @@ def posterior_predictive(
 
     Parameters
     ----------
-    idata : InferenceData
-        A sampled fit. It is not changed.
     freq : {"D", "W", "M", "Q", "Y"}
         The period.
-    draws, max_values : int, optional
-        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
-    random_seed : int or numpy.random.Generator, optional
 
     Returns
     -------
@@ -101,14 +94,16 @@ def posterior_predictive(
         With `claims` (block) in its `posterior_predictive` group, and in place of its `observed_data`.
     """
     blocks, rng = _Blocks.of(idata, freq), np.random.default_rng(random_seed)
-    idata = thin(idata, draws, blocks.first_row.size, max_values)
-    result = np.empty((_number_of_draws(idata), blocks.first_row.size), np.int64)
+    idata = thin(idata, draws, blocks.first_row.size, max_gigabytes)
+    result = np.empty((number_of_draws(idata), blocks.first_row.size), np.int64)
     for days in _pieces(idata, blocks):
-        wet = rng.random(days.logit.shape) < expit(days.logit)
-        daily = wet.astype(np.int64)
+        occurred = rng.random(days.logit.shape) < expit(days.logit)
+        daily = occurred.astype(np.int64)
         if days.log_rate is not None:
-            log_rate = rng.normal(days.log_rate[wet], np.broadcast_to(days.sigma, wet.shape)[wet])
-            daily[wet] = draw_positive_poisson(rng, np.exp(np.minimum(log_rate, np.log(MAX_RATE))))
+            log_rate = rng.normal(
+                days.log_rate[occurred], np.broadcast_to(days.sigma, occurred.shape)[occurred]
+            )
+            daily[occurred] = draw_positive_poisson(rng, np.exp(np.minimum(log_rate, np.log(MAX_RATE))))
         result[days.place] = np.add.reduceat(daily, days.starts, axis=1)
     claims = get_group(idata, "constant_data")["row_claims"].values.astype(np.int64)
     observed = xr.Dataset({"claims": ("block", np.add.reduceat(claims, blocks.first_row))}, blocks.coords)
@@ -165,9 +160,7 @@ def _pieces(idata: InferenceData, blocks: _Blocks) -> Iterator[_Days]:
         rows, own = slice(*bounds[k : k + 2]), slice(*np.searchsorted(blocks.first_row, bounds[k : k + 2]))
         counted = fitted["count_model"][k] >= CountModel.INTERCEPT_ONLY
         log_exposure = np.log(fitted["row_exposure"][rows])
-        batch = max(1, _VALUES_AT_A_TIME // log_exposure.size)
-        for start in range(0, len(drawn["sigma_count"]), batch):
-            some = slice(start, start + batch)
+        for some in batches(len(drawn["sigma_count"]), log_exposure.size, _VALUES_AT_A_TIME):
             yield _Days(
                 place=(some, own),
                 starts=blocks.first_row[own] - rows.start,
@@ -176,11 +169,6 @@ def _pieces(idata: InferenceData, blocks: _Blocks) -> Iterator[_Days]:
                 log_rate=predictor("count", some, k, rows) + log_exposure if counted else None,
                 sigma=drawn["sigma_count"][some, k, None],
             )
-
-
-def _number_of_draws(idata: InferenceData) -> int:
-    sizes = get_group(idata, "posterior").sizes
-    return sizes["chain"] * sizes["draw"]
 
 
 def _warn_of_unscored_counts(fitted: xr.Dataset) -> None:

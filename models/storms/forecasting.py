@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...core.arguments import check_whole
-from ...core.compat import InferenceData, from_groups, get_group
-from ...core.errors import InputError
-from ..draws import RandomSeed, as_one_chain, posterior_draws
+from ...core.arguments import check_memory, check_whole
+from ...core.compat import InferenceData, from_groups
+from ...core.old_names import renamed
+from ..draws import RandomSeed, as_one_chain, number_of_draws, posterior_draws
 from ..settings import read_settings, settings_dataset
 from .inputs import recorded_graph
 from .process.events import PARAMETERS, daily_chances, draw_events
@@ -22,11 +22,12 @@ DEFAULT_DRAWS = 100_000
 _BYTES_A_STORM, _BYTES_A_CELL = 120, 16
 
 
+@renamed(years="periods")
 def forecast(
     idata: InferenceData,
     phase: str | Mapping[str, float] | pd.Series | None = None,
     *,
-    years: int = 1,
+    periods: int = 1,
     last_phase: str | None = None,
     draws: int | None = None,
     random_seed: RandomSeed = None,
@@ -42,7 +43,7 @@ def forecast(
         A label if the phase is known. A mapping from labels to probabilities, which hold for each year
         independently. "markov" for a chain fitted to the record (see `phase_transitions`). By default,
         each phase comes as often as in the record.
-    years : int
+    periods : int
         Consecutive years in each draw. They share one draw of the parameters.
     last_phase : str, optional
         With "markov", the phase of the year before the first. By default the last in the record.
@@ -61,18 +62,16 @@ def forecast(
     """
     settings = read_settings(idata, "storms")
     draws = DEFAULT_DRAWS if draws is None else check_whole("draws", draws)
-    years = check_whole("years", years)
+    years = check_whole("periods", periods)
     rng = np.random.default_rng(random_seed)
     season, graph = Season.parse(settings["season"]), recorded_graph(settings)
     parameters = _parameters(idata, settings, PARAMETERS, draws, rng)
     a_year = (
         float(parameters["annual_rate"].mean("sample").max()) * _BYTES_A_STORM + len(graph) * _BYTES_A_CELL
     )
-    if not (gigabytes := a_year * draws * years / 1e9) <= max_gigabytes:
-        raise InputError(
-            f"{draws:,} draws of {years:,} year(s) would need about {gigabytes:,.1f} GB. "
-            "Ask for fewer, or raise max_gigabytes."
-        )
+    check_memory(
+        f"{draws:,} draws of {years:,} year(s)", a_year * draws * years, max_gigabytes, "Ask for fewer"
+    )
     phase_index = draw_phases(recorded_phases(settings), phase, last_phase, (draws, years), rng)
     sample_of_year = np.repeat(np.arange(draws) % parameters.sizes["sample"], years)
     events = draw_events(parameters, sample_of_year, phase_index.ravel(), season, graph, rng)
@@ -148,8 +147,7 @@ def _parameters(
     idata: InferenceData, settings: dict[str, Any], names: Any, most: int | None, rng: np.random.Generator
 ) -> xr.Dataset:
     """Return at most `most` distinct posterior draws, with their labels in the order of the settings."""
-    sizes = get_group(idata, "posterior").sizes
-    draws = None if most is None else min(most, sizes["chain"] * sizes["draw"])
+    draws = None if most is None else min(most, number_of_draws(idata))
     picked = posterior_draws(idata, [*names, *(["seasonality"] if settings["harmonics"] else [])], draws, rng)
     picked = picked.transpose("sample", "phase", ...)
     order = {"phase": settings["phases"], "location": settings["locations"]}

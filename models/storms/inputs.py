@@ -80,14 +80,14 @@ def read_record(
     graph: Any,
     season: Any,
     *,
-    date: str,
+    time: str,
     locations: str,
     damage: str,
     name: str | None,
 ) -> Record:
     """Read and check the data that `build` is given."""
     graph = checked_graph(graph)
-    arrivals = read_arrivals(read_table(table, text=[locations]), phases, season, date=date, name=name)
+    arrivals = read_arrivals(read_table(table, text=[locations]), phases, season, time=time, name=name)
     _warn_of_empty_ends(arrivals)
     paths = _read_paths(arrivals, graph, locations)
     return Record(arrivals, graph, paths, _read_damage(arrivals, paths, damage))
@@ -102,15 +102,15 @@ def checked_graph(graph: Any) -> Graph:
     return checked
 
 
-def read_arrivals(source: Table, phases: Any, season: Any, *, date: str, name: str | None) -> Arrivals:
+def read_arrivals(source: Table, phases: Any, season: Any, *, time: str, name: str | None) -> Arrivals:
     """Place each storm in a year of `phases` and on a day of the season."""
     table = read_table(source)
     window, by_year = Season.parse(season), checked_phases(phases)
-    columns.require(table, [date] if name is None else [date, name])
+    columns.require(table, [time] if name is None else [time, name])
     if table.empty:
         raise InputError("The table has no storms.")
     given = _given_names(table, name)
-    dates = columns.dates(table.set_axis(given), date) if any(given) else columns.dates(table, date)
+    dates = columns.dates(table.set_axis(given), time) if any(given) else columns.dates(table, time)
     years, days = window.locate(dates)
     shown = list(dates.strftime("%Y-%m-%d"))
     arrivals = Arrivals(table, by_year, window, _distinct_names(given, dates), years, days)

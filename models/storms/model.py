@@ -5,6 +5,7 @@ from typing import Any, Literal
 import pandas as pd
 import pymc as pm
 
+from ...core.old_names import renamed
 from ...data.tables.reading import Table
 from ...distributions.autologistic import ConnectedAutologistic
 from ...distributions.mcar import IntrinsicMCAR
@@ -19,12 +20,13 @@ from .process.season import DEFAULT_SEASON, wave_names
 _PLAN = Plan(draws=2500, tune=500, target_accept=0.95)
 
 
+@renamed(date="time")
 def build(
     table: Table,
     phases: pd.Series,
     graph: Any = None,
     *,
-    date: str = "date",
+    time: str = "date",
     locations: str = "states",
     damage: str = "damage",
     name: str | None = None,
@@ -46,7 +48,7 @@ def build(
         From every observed year, storm-free ones too, to its climate phase. Any labels will do.
     graph : Graph, or anything that `data.read_graph` takes, optional
         At most 24 locations. By default `data.storm_graph()`, 14 US states.
-    date, locations, damage : str
+    time, locations, damage : str
         The columns. A cell of `locations` is a list, or names separated by spaces, commas or semicolons.
         `damage` is the storm's total, adjusted to one year's prices and exposure.
     name : str, optional
@@ -73,7 +75,7 @@ def build(
         observed years, or a damage that is not positive.
     """
     arrivals, graph, paths, totals = read_record(
-        table, phases, graph, season, date=date, locations=locations, damage=damage, name=name
+        table, phases, graph, season, time=time, locations=locations, damage=damage, name=name
     )
     waves = arrivals.season.waves(harmonics)
     prior = choose_priors(priors, arrivals, totals, spatial)

@@ -11,7 +11,7 @@ from ...core.compat import InferenceData, get_group
 from ...core.errors import InputError
 from ...distributions.connected_subsets import draw_paths, score_paths, subset_diagram
 from ..draws import RandomSeed
-from ..pointwise import MAX_VALUES, REPLICATES, flat_draws, thin, with_group
+from ..pointwise import MAX_GIGABYTES, REPLICATES, flat_draws, pointwise, thin, with_group
 from ..settings import read_settings
 from .inputs import recorded_graph
 from .process.events import PARAMETERS
@@ -21,12 +21,13 @@ PARTS = ("storms", "day", "path", "damage")
 _SPLITS = 2048
 
 
+@pointwise
 def log_likelihood(
     idata: InferenceData,
     *,
     parts: str | Sequence[str] = PARTS,
     draws: int | None = None,
-    max_values: int = MAX_VALUES,
+    max_gigabytes: float = MAX_GIGABYTES,
 ) -> InferenceData:
     """Return the fit with the log-density of each year's storms, for `az.loo` and `az.compare`.
 
@@ -34,13 +35,9 @@ def log_likelihood(
 
     Parameters
     ----------
-    idata : InferenceData
-        A sampled fit. It is not changed.
     parts : str or sequence of str
         What to score: the number of "storms", their "day" (eq. 6), their "path" (eq. 7), and their total
         "damage" given the path. By default all four.
-    draws, max_values : int, optional
-        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
 
     Returns
     -------
@@ -51,7 +48,7 @@ def log_likelihood(
     if not chosen or chosen - set(PARTS):
         raise InputError(f"parts must be one or more of {', '.join(PARTS)}, not {parts!r}.")
     settings = read_settings(idata, "storms")
-    idata = thin(idata, draws, len(settings["years"]), max_values)
+    idata = thin(idata, draws, len(settings["years"]), max_gigabytes)
     fitted, observed = _Parameters(idata, settings), get_group(idata, "observed_data")
     counts, day, path, damage = (observed[name].values for name in PARTS)
     year = np.asarray(settings["year_of_storm"])
@@ -71,24 +68,17 @@ def log_likelihood(
     return with_group(idata, "log_likelihood", {"storms": (("year",), result)}, {"year": settings["years"]})
 
 
+@pointwise
 def posterior_predictive(
     idata: InferenceData,
     *,
     draws: int | None = REPLICATES,
     random_seed: RandomSeed = None,
-    max_values: int = MAX_VALUES,
+    max_gigabytes: float = MAX_GIGABYTES,
 ) -> InferenceData:
     """Return the fit with replicates of each of its four parts, given what that part was fitted to.
 
     Each recorded storm gets a new day and a new path in its phase, and a new damage on its recorded path.
-
-    Parameters
-    ----------
-    idata : InferenceData
-        A sampled fit. It is not changed.
-    draws, max_values : int, optional
-        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
-    random_seed : int or numpy.random.Generator, optional
 
     Returns
     -------
@@ -98,7 +88,7 @@ def posterior_predictive(
     """
     settings, rng = read_settings(idata, "storms"), np.random.default_rng(random_seed)
     observed = get_group(idata, "observed_data")
-    idata = thin(idata, draws, sum(observed[name].size for name in PARTS), max_values)
+    idata = thin(idata, draws, sum(observed[name].size for name in PARTS), max_gigabytes)
     fitted, hit = _Parameters(idata, settings), observed["path"].values
     storms = np.arange(len(hit), dtype=np.int64)
     day, path = np.empty((fitted.size, len(hit)), np.int64), np.empty((fitted.size, *hit.shape), np.int64)

@@ -12,6 +12,7 @@ from scipy.special import logsumexp
 
 from ...core.compat import from_groups, get_group, pointwise_loo
 from ...core.errors import InputError
+from ...core.old_names import renamed
 from ...data.tables.reading import Table
 from ...samplers.sampling import Plan, sample
 from ..draws import RandomSeed
@@ -24,12 +25,13 @@ from .process.season import DEFAULT_SEASON, wave_names
 _PLAN = Plan(draws=1000, tune=1000, target_accept=0.9)
 
 
+@renamed(date="time")
 def compare_harmonics(
     table: Table,
     phases: pd.Series,
     harmonics: Iterable[int] = (1, 2, 3, 4, 5),
     *,
-    date: str = "date",
+    time: str = "date",
     name: str | None = None,
     season: tuple[str, str] | tuple[int, int] = DEFAULT_SEASON,
     priors: PriorsArgument = None,
@@ -42,7 +44,7 @@ def compare_harmonics(
 
     Parameters
     ----------
-    table, phases, date, name, season, priors
+    table, phases, time, name, season, priors
         As for `build`. Of the priors, only `seasonality` matters.
     harmonics : iterable of int
         The candidates. 0 is a flat intensity.
@@ -58,7 +60,7 @@ def compare_harmonics(
         `difference_se`; and `max_pareto_k`, above 0.7 of which the LOO figure is unreliable.
         ``result["dic"].idxmin()`` is the paper's choice.
     """
-    arrivals = read_arrivals(table, phases, season, date=date, name=name)
+    arrivals = read_arrivals(table, phases, season, time=time, name=name)
     waves = {count: arrivals.season.waves(count) for count in harmonics}
     if not waves or max(waves) == 0:
         raise InputError("harmonics must list the candidates, at least one of them above 0.")

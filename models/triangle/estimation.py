@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 
 from ...core.compat import InferenceData, from_groups
 from ...core.errors import InputError, warn
+from ...core.old_names import memory_limit, renamed
 from ...data.triangles.reading import TriangleLike, as_triangle
 from ...data.triangles.triangle import Triangle
 from .inputs import constant_data
 from .outstanding import poisson
-from .outstanding.distribution import MAX_POINTS, Distribution, ExactDistribution
+from .outstanding.distribution import BYTES_AN_OUTCOME, MAX_TABLE_GIGABYTES, Distribution, ExactDistribution
 from .outstanding.poisson import Dispersion
 
 
@@ -64,13 +65,14 @@ def estimate(triangle: TriangleLike, dispersion: Dispersion = None) -> Inference
     return from_groups({"estimates": estimates, "constant_data": constant_data(triangle, dispersion=scale)})
 
 
+@renamed(max_points=memory_limit(BYTES_AN_OUTCOME))
 def predict_count(
     counts: ArrayLike,
     exposure: ArrayLike = 1.0,
     future_exposure: ArrayLike = 1.0,
     *,
     dispersion: Dispersion = None,
-    max_points: int = MAX_POINTS,
+    max_gigabytes: float = MAX_TABLE_GIGABYTES,
 ) -> Distribution:
     """Return the exact predictive distribution of a future count, from past counts at one rate (section 2.3).
 
@@ -87,8 +89,8 @@ def predict_count(
         The exposure to forecast. Several give the distribution of their claims' total.
     dispersion : float, "deviance" or "pearson", optional
         As in `estimate`.
-    max_points : int
-        The most outcomes that the distribution may tabulate.
+    max_gigabytes : float
+        The most memory for the distribution's table of outcomes.
 
     Returns
     -------
@@ -123,4 +125,4 @@ def predict_count(
     if not past.any():
         warn("No claims were seen, so none are forecast, with certainty.")
     claims, seen = poisson.column_totals(column)
-    return ExactDistribution(claims, ahead.sum() / seen, scale, max_points)
+    return ExactDistribution(claims, ahead.sum() / seen, scale, max_gigabytes)

@@ -6,26 +6,26 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...core.arguments import check_whole
-from ...core.compat import InferenceData, from_groups, get_group, group_names
-from ...core.errors import InputError
+from ...core.arguments import check_memory
+from ...core.compat import InferenceData, from_groups, get_group
+from ...core.old_names import memory_limit, renamed
 from ...data.triangles.triangle import Triangle
-from ..draws import RandomSeed, as_one_chain, posterior_draws
+from ..draws import RandomSeed, as_one_chain, is_estimate, number_of_draws, posterior_draws
 from ..settings import read_settings
 from .inputs import GRID, NAME, first_future_period, fitted_triangle
 from .likelihood import draw_claims
 from .outstanding import poisson
 
-DRAWS = 4000
-MAX_VALUES = 200_000_000
+MAX_GIGABYTES = 1.6
 
 
+@renamed(max_values=memory_limit(8))
 def forecast(
     idata: InferenceData,
     *,
     draws: int | None = None,
     random_seed: RandomSeed = None,
-    max_values: int = MAX_VALUES,
+    max_gigabytes: float = MAX_GIGABYTES,
 ) -> InferenceData:
     """Draw the outstanding claims of all future cells jointly.
 
@@ -39,8 +39,8 @@ def forecast(
     draws : int, optional
         By default 4,000 from an estimate, and one for each draw of a posterior.
     random_seed : int or numpy.random.Generator, optional
-    max_values : int
-        The most that draws times cells may come to. Each takes 8 bytes.
+    max_gigabytes : float
+        The most memory for the result, at 8 bytes for each draw of each cell.
 
     Returns
     -------
@@ -49,24 +49,16 @@ def forecast(
         and its sums: `total`, `origin_total`, `development_total` and `calendar_total` (future_calendar).
     """
     triangle, settings = fitted_triangle(idata), read_settings(idata, NAME)
-    exact = "estimates" in group_names(idata)
-    if draws is None:
-        sizes = {"chain": 1, "draw": DRAWS} if exact else get_group(idata, "posterior").sizes
-        count = sizes["chain"] * sizes["draw"]
-    else:
-        count = check_whole("draws", draws)
-    if (values := count * triangle.future.size) > max_values:
-        raise InputError(
-            f"{count:,} draws of {triangle.future.size:,} cells are {values:,} values "
-            f"({values * 8 / 1e9:,.1f} GB), more than the limit of {max_values:,}. "
-            "Ask for fewer draws, or raise max_values."
-        )
+    count, cells = number_of_draws(idata, draws), triangle.future.size
+    check_memory(
+        f"{count:,} draws of {cells:,} cells", 8 * count * cells, max_gigabytes, "Ask for fewer draws"
+    )
 
     rng = np.random.default_rng(random_seed)
     dispersion, start = settings["dispersion"], first_future_period(triangle)
     ahead = len(triangle.calendar) - start
     factor, sigma_cell = np.ones((1, ahead)), None
-    if exact:
+    if is_estimate(idata):
         rate = _draw_rates(triangle, dispersion, count, rng)
     else:
         names = ["rate"]

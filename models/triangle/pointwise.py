@@ -6,32 +6,26 @@ from scipy.stats import nbinom
 
 from ...core.compat import InferenceData, get_group
 from ..draws import RandomSeed
-from ..pointwise import MAX_VALUES, REPLICATES, flat_draws, thin, with_group
+from ..pointwise import MAX_GIGABYTES, REPLICATES, flat_draws, pointwise, thin, with_group
 from ..settings import read_settings
 from .inputs import NAME, fitted_triangle
 from .likelihood import draw_claims
 
 
+@pointwise
 def log_likelihood(
-    idata: InferenceData, *, draws: int | None = None, max_values: int = MAX_VALUES
+    idata: InferenceData, *, draws: int | None = None, max_gigabytes: float = MAX_GIGABYTES
 ) -> InferenceData:
     """Return the fit with each observed cell's log-probability, for `az.loo` and `az.compare`.
 
     The quasi-Poisson density (section 3.4) is not normalised: compare only fits of the same `dispersion=`.
-
-    Parameters
-    ----------
-    idata : InferenceData
-        A sampled fit. It is not changed.
-    draws, max_values : int, optional
-        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
 
     Returns
     -------
     InferenceData
         With `claims` (chain, draw, cell) in a `log_likelihood` group.
     """
-    idata, mean, sigma = _cell_means(idata, draws, max_values)
+    idata, mean, sigma = _cell_means(idata, draws, max_gigabytes)
     observed, dispersion = get_group(idata, "observed_data"), read_settings(idata)["dispersion"]
     count, mean = observed["claims"].values / dispersion, mean / dispersion
     if sigma is None:
@@ -41,41 +35,34 @@ def log_likelihood(
     return with_group(idata, "log_likelihood", {"claims": (("cell",), result)}, observed.coords)
 
 
+@pointwise
 def posterior_predictive(
     idata: InferenceData,
     *,
     draws: int | None = REPLICATES,
     random_seed: RandomSeed = None,
-    max_values: int = MAX_VALUES,
+    max_gigabytes: float = MAX_GIGABYTES,
 ) -> InferenceData:
     """Return the fit with replicates of its observed cells.
-
-    Parameters
-    ----------
-    idata : InferenceData
-        A sampled fit. It is not changed.
-    draws, max_values : int, optional
-        The most draws, and the most numbers in the new group. The whole fit is thinned evenly to meet both.
-    random_seed : int or numpy.random.Generator, optional
 
     Returns
     -------
     InferenceData
         With `claims` (chain, draw, cell) in a `posterior_predictive` group.
     """
-    idata, mean, sigma = _cell_means(idata, draws, max_values)
+    idata, mean, sigma = _cell_means(idata, draws, max_gigabytes)
     claims = draw_claims(np.random.default_rng(random_seed), mean, read_settings(idata)["dispersion"], sigma)
     coords = get_group(idata, "observed_data").coords
     return with_group(idata, "posterior_predictive", {"claims": (("cell",), claims)}, coords)
 
 
 def _cell_means(
-    idata: InferenceData, draws: int | None, max_values: int
+    idata: InferenceData, draws: int | None, max_gigabytes: float
 ) -> tuple[InferenceData, np.ndarray, np.ndarray | None]:
     """Return the thinned fit, its cells' means (draws, cells), and `sigma_cell` if it has one."""
     triangle, settings = fitted_triangle(idata), read_settings(idata, NAME)
     row, column = np.nonzero(triangle.observed)
-    idata = thin(idata, draws, row.size, max_values)
+    idata = thin(idata, draws, row.size, max_gigabytes)
     names = ["calendar_effect"] * settings["calendar_effects"] + ["sigma_cell"] * settings["overdispersion"]
     drawn = flat_draws(idata, ["rate", *names])
     mean = triangle.exposure[row] * drawn["rate"][:, column]

@@ -140,8 +140,8 @@ def test_the_verbs_name_their_shared_arguments_alike(case):
         "build": {"priors"},
         "simulate": {"random_seed"},
         "forecast": {"draws", "random_seed"},
-        "log_likelihood": {"draws", "max_values"},
-        "posterior_predictive": {"draws", "random_seed", "max_values"},
+        "log_likelihood": {"draws", "max_gigabytes"},
+        "posterior_predictive": {"draws", "random_seed", "max_gigabytes"},
     }
     taken = {verb: inspect.signature(getattr(case.family, verb)).parameters for verb in named_only}
     assert set(named_only) <= set(case.family.__all__)

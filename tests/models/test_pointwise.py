@@ -251,21 +251,24 @@ def test_thinning_keeps_the_limit_and_every_group_aligned(tmp_path):
     posterior = get_group(fit, "posterior").assign(intercept=(("chain", "draw"), [np.linspace(0, 1, 1000)]))
     fit = from_groups(get_groups(fit) | {"posterior": posterior})
     whole = get_group(glmm.log_likelihood(fit), "log_likelihood")["claims"]
-    thinned = glmm.posterior_predictive(glmm.log_likelihood(fit, max_values=7 * 300), draws=250)
+    thinned = glmm.posterior_predictive(glmm.log_likelihood(fit, max_gigabytes=7 * 300 * 8e-9), draws=250)
     data.save(thinned, tmp_path / "fit.nc")
     groups = get_groups(data.load(tmp_path / "fit.nc"))
     kept = groups["posterior"]["draw"].values
     assert (kept.size, kept[0], kept[-1]) == (250, 0, 999)
     np.testing.assert_array_equal(groups["posterior_predictive"]["draw"], kept)
     np.testing.assert_allclose(groups["log_likelihood"]["claims"], whole.sel(draw=kept))
-    assert get_group(glmm.log_likelihood(fit, max_values=7 * 300), "log_likelihood")["claims"].size == 7 * 300
+    assert (
+        get_group(glmm.log_likelihood(fit, max_gigabytes=7 * 300 * 8e-9), "log_likelihood")["claims"].size
+        == 7 * 300
+    )
     assert "log_likelihood" not in group_names(fit)
 
 
 def test_what_cannot_be_scored_is_refused():
     fit, _ = glmm_fit(1000)
     for call, message in [
-        (lambda: glmm.log_likelihood(fit, max_values=100), "max_values=1400 or more"),
+        (lambda: glmm.log_likelihood(fit, max_gigabytes=100 * 8e-9), "max_gigabytes=1.2e-05"),
         (lambda: glmm.log_likelihood(fit, draws=0), "draws must be"),
         (lambda: glmm.posterior_predictive(fit, time_effects="old"), "time_effects must be"),
         (lambda: hurdle.log_likelihood(fit), "not of the hurdle model"),

@@ -35,7 +35,7 @@ def all_subsets(size):
 
 def fit_at(truths, simulation, season=("05-01", "11-30")):
     """Return a fit whose posterior draws are the given sets of parameters."""
-    arrivals = read_arrivals(simulation.table, simulation.phases, season, date="date", name=None)
+    arrivals = read_arrivals(simulation.table, simulation.phases, season, time="date", name=None)
     posterior = xr.concat(truths, "draw").expand_dims("chain")
     posterior = posterior.assign_coords(chain=[0], draw=np.arange(len(truths)))
     settings = settings_of(arrivals, simulation.graph) | {"harmonics": posterior.sizes["wave"] // 2}
@@ -49,4 +49,4 @@ def fit_at(truths, simulation, season=("05-01", "11-30")):
 def simulated_forecast(draws, years=1, **parameters):
     """Return simulated years under Table 3's parameters, changed as given."""
     simulation = storms.simulate(parameters=parameters, random_seed=1)
-    return storms.forecast(fit_at([simulation.truth], simulation), draws=draws, years=years, random_seed=2)
+    return storms.forecast(fit_at([simulation.truth], simulation), draws=draws, periods=years, random_seed=2)

@@ -9,10 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
+from ....core.arguments import check_level, check_memory
 from ....core.errors import InputError
 from . import convolution
 
-MAX_POINTS = 10_000_000
+MAX_TABLE_GIGABYTES = 0.5
+BYTES_AN_OUTCOME = 50
 
 
 class Distribution(ABC):
@@ -90,9 +92,7 @@ class Distribution(ABC):
         ----------
         level : float
         """
-        if not 0 < level < 1:
-            raise InputError(f"level must lie between 0 and 1, such as 0.9; got {level}.")
-        lower, upper = self.quantile([(1 - level) / 2, (1 + level) / 2]).tolist()
+        lower, upper = self.quantile(check_level(level)).tolist()
         return lower, upper
 
     def to_frame(self) -> pd.DataFrame:
@@ -121,31 +121,36 @@ class ExactDistribution(Distribution):
     ratio : ndarray
         The exposure to be forecast over the exposure seen so far, for each term.
     dispersion : float
-    max_points : int
-        The most outcomes to tabulate.
+    max_gigabytes : float
+        The most memory for the table of outcomes.
     """
 
     exact = True
 
     def __init__(
-        self, observed: NDArray[np.float64], ratio: NDArray[np.float64], dispersion: float, max_points: int
+        self,
+        observed: NDArray[np.float64],
+        ratio: NDArray[np.float64],
+        dispersion: float,
+        max_gigabytes: float,
     ) -> None:
         random = (observed > 0) & (ratio > 0)
         self._shape, self._odds = observed[random] / dispersion, ratio[random]
-        self.step, self._max_points = dispersion, max_points
+        self.step, self._max_gigabytes = dispersion, max_gigabytes
         means = observed[random] * self._odds
         self.mean = float(means.sum())
         self.sd = float(np.sqrt(dispersion * means @ (1 + self._odds)))
 
     def _tabulate(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         lowest, highest = convolution.window(self._shape, self._odds)
-        if (points := highest - lowest + 1) > self._max_points:
-            raise InputError(
-                f"This distribution (mean {self.mean:,.0f}, sd {self.sd:,.0f}) spreads over {points:,} "
-                f"outcomes, more than the limit of {self._max_points:,}. Amounts of money need a dispersion, "
-                'such as dispersion="pearson", and a mistyped value or exposure can also do this. '
-                f"To go ahead, with about {points * 50 / 1e9:,.1f} GB of memory, raise max_points."
-            )
+        points = highest - lowest + 1
+        check_memory(
+            f"The {points:,} outcomes of this distribution (mean {self.mean:,.0f}, sd {self.sd:,.0f})",
+            points * BYTES_AN_OUTCOME,
+            self._max_gigabytes,
+            'Give amounts of money a dispersion, such as dispersion="pearson", look for a mistyped value '
+            "or exposure",
+        )
         counts = np.arange(lowest, highest + 1)
         if len(self._shape) == 1:
             probabilities = stats.nbinom.pmf(counts, self._shape[0], 1 / (1 + self._odds[0]))

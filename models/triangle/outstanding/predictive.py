@@ -10,13 +10,20 @@ from numpy.typing import ArrayLike
 
 from ....core.compat import InferenceData, get_group, group_names
 from ....core.errors import InputError
+from ....core.old_names import memory_limit, renamed
 from ....data.triangles.axes import locate
-from ...draws import RandomSeed
+from ...draws import RandomSeed, is_estimate
 from ...settings import read_settings
-from ..forecasting import MAX_VALUES, forecast
+from ..forecasting import MAX_GIGABYTES, forecast
 from ..inputs import GRID, first_future_period, fitted_triangle
 from . import poisson
-from .distribution import MAX_POINTS, Distribution, ExactDistribution, SampledDistribution
+from .distribution import (
+    BYTES_AN_OUTCOME,
+    MAX_TABLE_GIGABYTES,
+    Distribution,
+    ExactDistribution,
+    SampledDistribution,
+)
 
 QUANTILES = (0.05, 0.5, 0.75, 0.95, 0.995)
 
@@ -28,7 +35,7 @@ class Predictive:
 
     Parameters
     ----------
-    idata, max_points
+    idata, max_gigabytes
         As for `predictive`.
 
     Attributes
@@ -38,12 +45,14 @@ class Predictive:
         Whether the distributions are exact, or those of simulated draws.
     """
 
-    def __init__(self, idata: InferenceData, max_points: int = MAX_POINTS) -> None:
+    @renamed("max_points", max_points=memory_limit(BYTES_AN_OUTCOME))
+    def __init__(self, idata: InferenceData, *, max_gigabytes: float | None = None) -> None:
         self.triangle = fitted_triangle(idata)
         self.exact = "predictions" not in group_names(idata)
-        if self.exact and "estimates" not in group_names(idata):
+        if self.exact and not is_estimate(idata):
             raise InputError("A sampled fit has no exact predictive. Call triangle.predictive(idata).")
-        self._dispersion, self._max_points = read_settings(idata)["dispersion"], max_points
+        self._dispersion = read_settings(idata)["dispersion"]
+        self._max_gigabytes = MAX_TABLE_GIGABYTES if max_gigabytes is None else max_gigabytes
         self._claims, self._exposure = poisson.column_totals(self.triangle)
         if not self.exact:
             claims = get_group(idata, "predictions")["claims"].transpose("chain", "draw", *GRID)
@@ -162,7 +171,7 @@ class Predictive:
         # The cells of one period share a rate, so their exposures add up to one negative binomial.
         ahead = np.bincount(columns, self.triangle.exposure[rows], len(self._claims))
         ratio = ahead / np.where(self._exposure > 0, self._exposure, np.inf)
-        return ExactDistribution(self._claims, ratio, self._dispersion, self._max_points)
+        return ExactDistribution(self._claims, ratio, self._dispersion, self._max_gigabytes)
 
     def __repr__(self) -> str:
         kind = "Exact" if self.exact else "Simulated"
@@ -185,13 +194,13 @@ def quantile_names(levels: Iterable[float]) -> list[str]:
     return [f"{100 * level:.10g}%" for level in levels]
 
 
+@renamed(max_points=memory_limit(BYTES_AN_OUTCOME), max_values=memory_limit(8))
 def predictive(
     idata: InferenceData | Predictive,
     *,
     draws: int | None = None,
     random_seed: RandomSeed = None,
-    max_points: int = MAX_POINTS,
-    max_values: int = MAX_VALUES,
+    max_gigabytes: float | None = None,
 ) -> Predictive:
     """Return the distributions of the outstanding claims: by cell, by period and in total.
 
@@ -200,10 +209,11 @@ def predictive(
     idata : InferenceData
         From `estimate`, for exact distributions. A forecast gives those of its draws, and a sampled fit is
         forecast first.
-    draws, random_seed, max_values : optional
+    draws, random_seed : optional
         For that forecast, as in `forecast`.
-    max_points : int
-        The most outcomes that one exact distribution may tabulate. Each takes about 50 bytes.
+    max_gigabytes : float, optional
+        The most memory for that forecast (by default 1.6), or for one exact distribution's table of
+        outcomes (by default 0.5, at about 50 bytes each).
 
     Returns
     -------
@@ -219,6 +229,7 @@ def predictive(
     """
     if isinstance(idata, Predictive):
         return idata
-    if not {"estimates", "predictions"} & set(group_names(idata)):
-        idata = forecast(idata, draws=draws, random_seed=random_seed, max_values=max_values)
-    return Predictive(idata, max_points)
+    if not is_estimate(idata) and "predictions" not in group_names(idata):
+        limit = MAX_GIGABYTES if max_gigabytes is None else max_gigabytes
+        idata = forecast(idata, draws=draws, random_seed=random_seed, max_gigabytes=limit)
+    return Predictive(idata, max_gigabytes=max_gigabytes)

@@ -45,7 +45,7 @@ def test_events_to_estimates_to_a_forecast_of_the_running_year(command, tmp_path
     by_year = pd.read_csv(tmp_path / "forecast_by_year.csv")
     assert by_year[["year", "so_far"]].values.tolist() == [[2019, so_far], [2020, 0], [2021, 0]]
     status, printed = command("forecast", tmp_path / "fit.nc", "--years", 2030)
-    assert status == 1 and "max_values" in printed
+    assert status == 1 and "max_gigabytes" in printed
 
 
 def test_yearly_counts_with_exposure_and_awkward_names(command, tmp_path):

@@ -230,13 +230,13 @@ def test_suspect_rows_are_forecast_with_a_warning(estimated):
 
 def test_limits_refuse_at_once_and_name_their_argument(estimated):
     table, idata = estimated
-    with pytest.raises(InputError, match=r"max_values=\d+"):
+    with pytest.raises(InputError, match=r"max_gigabytes=\d+"):
         glmm.forecast(idata, table, draws=10**9)
     with pytest.raises(InputError, match="max_periods=1000000010"):
         glmm.forecast(idata, periods=10**9)
-    with pytest.raises(InputError, match=r"max_values=\d+"):
+    with pytest.raises(InputError, match=r"max_gigabytes=\d+"):
         glmm.forecast(idata, periods=10**9, max_periods=10**10)
     one_row = table.iloc[:1].assign(date=9999)
-    with pytest.raises(InputError, match="max_values=30"):
-        glmm.forecast(idata, one_row, draws=10, max_periods=9999, max_values=29)
-    assert predictions(idata, one_row, draws=10, max_periods=9999, max_values=30).sizes["draw"] == 10
+    with pytest.raises(InputError, match=r"max_gigabytes=2\.4e-07"):
+        glmm.forecast(idata, one_row, draws=10, max_periods=9999, max_gigabytes=29 * 8e-9)
+    assert predictions(idata, one_row, draws=10, max_periods=9999, max_gigabytes=2.4e-07).sizes["draw"] == 10

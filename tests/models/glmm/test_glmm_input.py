@@ -48,7 +48,7 @@ def test_every_spelling_of_the_periods_gives_the_same_fit(times, following):
 def test_freq_puts_scattered_dates_into_periods():
     table = retimed(MONTHS)
     table["date"] += pd.to_timedelta(table.index % 28, "D")
-    np.testing.assert_allclose(estimates(table, freq="M")["rho"], estimates(TABLE)["rho"])
+    np.testing.assert_allclose(estimates(table, step="M")["rho"], estimates(TABLE)["rho"])
 
 
 def test_one_stray_date_does_not_turn_months_into_days_in_silence():

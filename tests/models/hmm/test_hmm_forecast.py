@@ -104,11 +104,11 @@ def test_estimates_forecast_alike_after_saving_and_by_seed(tmp_path):
 
 
 def test_a_forecast_past_the_limit_is_refused_until_it_is_lifted(fit):
-    with pytest.raises(InputError, match=r"not a calendar year.*max_values=32496000"):
+    with pytest.raises(InputError, match=r"not a calendar year.*max_gigabytes=1.1"):
         hmm.forecast(fit, 2030, draws=4000)
-    with pytest.raises(InputError, match="max_values=80"):
-        hmm.forecast(fit, draws=10, exposure=1, max_values=79)
-    assert predictions(fit, draws=10, exposure=1, max_values=80)["claims"].size == 80
+    with pytest.raises(InputError, match=r"max_gigabytes=2\.6e-06"):
+        hmm.forecast(fit, draws=10, exposure=1, max_gigabytes=79 * 32e-9)
+    assert predictions(fit, draws=10, exposure=1, max_gigabytes=80 * 32e-9)["claims"].size == 80
 
 
 @pytest.mark.parametrize(

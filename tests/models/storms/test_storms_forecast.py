@@ -43,7 +43,7 @@ def test_a_known_phase_has_the_compound_poisson_moments():
 
 
 def test_events_add_up_to_the_years_and_follow_the_season():
-    forecast = storms.forecast(FIT, "neutral", years=2, draws=5000, random_seed=1)
+    forecast = storms.forecast(FIT, "neutral", periods=2, draws=5000, random_seed=1)
     drawn, events = get_group(forecast, "predictions"), analysis.event_losses(forecast)
     by_cell = events.groupby(["draw", "year", "location"], observed=True)["damage"].sum()
     annual = drawn["damage"].squeeze("chain").to_series()
@@ -63,7 +63,7 @@ def test_events_add_up_to_the_years_and_follow_the_season():
 def test_each_draw_keeps_one_set_of_parameters_for_all_its_years():
     quiet = SIMULATION.truth.assign(annual_rate=0 * SIMULATION.truth["annual_rate"])
     busy = SIMULATION.truth.assign(annual_rate=quiet["annual_rate"] + 40)
-    any_storm = predictions(fit=fit_at([quiet, busy], SIMULATION), draws=100, years=3)["storms"] > 0
+    any_storm = predictions(fit=fit_at([quiet, busy], SIMULATION), draws=100, periods=3)["storms"] > 0
     assert (any_storm.all("year") == any_storm.any("year")).all()
     assert any_storm.mean() == 0.5
 
@@ -85,9 +85,9 @@ def test_the_chain_counts_only_consecutive_years():
 
 def test_the_markov_forecast_carries_the_transition_matrix_uncertainty():
     matrix = storms.phase_transitions(FIT).to_numpy()
-    path = predictions("markov", years=2, draws=200_000)["phase_index"].values
+    path = predictions("markov", periods=2, draws=200_000)["phase_index"].values
     assert_mean_matches(path[..., :1] == np.arange(3), matrix[1])  # 2005 was neutral
-    path = predictions("markov", last_phase="la_nina", years=2, draws=200_000)["phase_index"].values
+    path = predictions("markov", last_phase="la_nina", periods=2, draws=200_000)["phase_index"].values
     # Thirteen La Niña years and the prior's three: a Dirichlet's second moment, not its mean squared.
     assert_mean_matches((path == 2).all(axis=-1), matrix[2, 2] * (16 * matrix[2, 2] + 1) / 17)
 
@@ -128,7 +128,7 @@ def test_other_coasts_seasons_and_labels(tmp_path):
         ({"phase": {"neutral": 0.5}}, "sum to 1"),
         ({"phase": {"neutral": 1.5, "el_nino": -0.5}}, "from 0 to 1"),
         ({"last_phase": "neutral"}, "needs phase="),
-        ({"years": 0}, "years must be"),
+        ({"periods": 0}, "periods must be"),
         ({"draws": 1e6}, "draws must be"),
         ({"draws": 10**10}, "GB.*max_gigabytes"),
     ],

@@ -159,11 +159,13 @@ def test_a_million_outstanding_claims_keep_their_moments():
 def test_a_convolution_past_the_limit_is_refused(fit):
     huge = triangle.predictive(triangle.estimate(example_triangle().to_frame() * 1e13, dispersion=1)).total
     assert huge.mean > 1e14
-    with pytest.raises(InputError, match=r"more than the limit of 10,000,000.*raise max_points"):
+    with pytest.raises(InputError, match=r"the limit is 0.5 GB.*pass max_gigabytes="):
         huge.quantile(0.5)
-    with pytest.raises(InputError, match="max_points"):
-        triangle.predictive(fit, max_points=50).total.cdf(41)
-    assert triangle.predictive(fit, max_points=500).total.quantile(0.5) == 41
+    with pytest.raises(InputError, match="max_gigabytes"):
+        triangle.predictive(fit, max_gigabytes=50 * 50e-9).total.cdf(41)
+    with pytest.raises(InputError, match=r"limit is 2\.5e-06 GB"):
+        triangle.Predictive(fit, 50).total.cdf(41)
+    assert triangle.predictive(fit, max_gigabytes=500 * 50e-9).total.quantile(0.5) == 41
 
 
 def test_plain_counts_match_the_mixture_over_the_rate():

@@ -65,11 +65,14 @@ def test_a_saved_estimate_forecasts_the_same(tmp_path, origins):
 
 def test_a_forecast_past_the_limit_is_refused():
     fit = triangle.estimate(example_triangle(), 1)
-    with pytest.raises(data.InputError, match=r"18,000,000,000 values.*raise max_values"):
+    with pytest.raises(data.InputError, match=r"of 18 cells.*pass max_gigabytes=150"):
         triangle.forecast(fit, draws=10**9)
-    with pytest.raises(data.InputError, match="limit of 179"):
-        triangle.forecast(fit, draws=10, max_values=179)
-    assert get_group(triangle.forecast(fit, draws=10, max_values=180), "predictions")["claims"].size == 180
+    with pytest.raises(data.InputError, match=r"limit is 1\.432e-06"):
+        triangle.forecast(fit, draws=10, max_gigabytes=179 * 8e-9)
+    assert (
+        get_group(triangle.forecast(fit, draws=10, max_gigabytes=180 * 8e-9), "predictions")["claims"].size
+        == 180
+    )
     with pytest.raises(data.InputError, match="whole number"):
         triangle.forecast(fit, draws=0)
 
