@@ -1,22 +1,20 @@
-"""A finished back-test, and its tables."""
+"""A back-test's scores, and the tables that its plots and its report are made from."""
 
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ...core.errors import InputError
-from ...core.files import FilePath
-from .scoring import CLIMATOLOGY, MODEL, percent
+from ..core.errors import InputError
 
+MODEL, CLIMATOLOGY = "model", "climatology"
 By = Literal["region", "time", "fold", "lead"]
 _LEAST_PERIODS_FOR_ERROR = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Scorecard:
     """The scores of a model's out-of-sample forecasts, beside those of climatology.
 
     Attributes
@@ -111,19 +109,6 @@ class Backtest:
         }
         return cells.assign(**named).groupby(["forecast", *named], observed=False).size().unstack()
 
-    def report(self, path: FilePath, *, polygons: Any = None) -> Path:
-        """Write the verdict, the plots and the tables as one self-contained HTML file.
-
-        Parameters
-        ----------
-        path : path-like
-        polygons : anything that `data.read_polygons` takes, optional
-            The regions' outlines, for a map of the skill.
-        """
-        from ..reports.backtest import compose
-
-        return compose(self, polygons).write(path)
-
     def at(self, level: str) -> pd.DataFrame:
         """Return the rows of `cells` at one level.
 
@@ -148,6 +133,16 @@ class Backtest:
             f"Back-test of the {self.model} model: {self.cells['time'].nunique():,} held-out period(s) in "
             f"{len(self.folds):,} fold(s)" + f", of which {unsettled:,} did not converge" * bool(unsettled)
         )
+
+
+def percent(level: float) -> str:
+    """Return an interval's level as it stands in the names of columns: "90", "99.5"."""
+    return f"{100 * level:g}"
+
+
+def shown(time: object) -> str:
+    """Return a time as short text."""
+    return str(time).removesuffix(" 00:00:00")
 
 
 def number(value: float) -> str:

@@ -1,6 +1,5 @@
 """Back-tests: fit a model to the past, forecast what followed, and score it beside climatology."""
 
-from .result import Backtest
-from .running import backtest
+from .running import Backtest, backtest
 
 __all__ = ["Backtest", "backtest"]

@@ -69,7 +69,7 @@ class Fold:
     targets: list[Target]
 
 
-class Subject(ABC):
+class Adapter(ABC):
     """A model's whole data, checked and ready to be cut.
 
     Attributes
@@ -83,6 +83,8 @@ class Subject(ABC):
     model: ClassVar[ModuleType]
     estimators: ClassVar[tuple[str, ...]] = ()
     """The values of `method` that `model.estimate` serves."""
+    takes_freq: ClassVar[bool] = False
+    """Whether its forecast is summed to a period of the user's choice."""
     region_name: ClassVar[str] = "region"
     meanings: ClassVar[dict[str, str]]
     """What each level counts."""

@@ -17,8 +17,9 @@ import pandas as pd
 from ...core.errors import warn
 from ...core.files import FilePath, replacing
 from ...samplers.executors import Outcome
-from .fingerprint import OpaqueError, fingerprint, model_structure
+from .fingerprint import OpaqueError, fingerprint
 from .job import MCMC, Job
+from .model_description import describe_model
 
 _WARNINGS = "_warnings"
 _WITHOUT_EFFECT = ("cores", "progressbar")
@@ -47,7 +48,7 @@ class FoldCache:
             ):
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")  # the fit will give them
-                    arguments["priors"] = model_structure(job.subject.model.build(**arguments))
+                    arguments["priors"] = describe_model(job.adapter.model.build(**arguments))
             deciding = replace(
                 job,
                 fold=replace(job.fold, arguments=arguments),

@@ -12,11 +12,11 @@ from ...data.tables import columns
 from ...data.tables.reading import read_table
 from ...models import glmm
 from ...models.glmm.periods import Timeline
-from .adapter import Fold, Subject, Target, drawn, grid_sum, rates, warn_unscored
+from .adapter import Adapter, Fold, Target, drawn, grid_sum, rates, warn_unscored
 from .spans import Span
 
 
-class GlmmSubject(Subject):
+class GlmmAdapter(Adapter):
     model = glmm
     estimators = ("pql",)
     region_name = "group"

@@ -12,11 +12,11 @@ from ...data.tables import columns
 from ...data.tables.reading import read_table
 from ...models import hmm
 from ...models.hmm.inputs import counts_of, read_counts
-from .adapter import Fold, Subject, Target, drawn, rates
+from .adapter import Adapter, Fold, Target, drawn, rates
 from .spans import Span
 
 
-class HmmSubject(Subject):
+class HmmAdapter(Adapter):
     model = hmm
     estimators = ("em", "direct")
     region_name = "period"

@@ -14,15 +14,17 @@ from ...data.tables.derived import add_derived, derived_sources, parse_derived
 from ...data.tables.reading import read_with_names
 from ...models import hurdle
 from ...models.hurdle.inputs import periods_of, read_days
-from .adapter import Fold, Subject, Target, drawn, grid_sum, rates, warn_unscored
-from .spans import Span, shown
+from ..scorecard import shown
+from .adapter import Adapter, Fold, Target, drawn, grid_sum, rates, warn_unscored
+from .spans import Span
 
 # A past period stands for a whole one if it has this share of the days of its region's fullest.
 _NEARLY_WHOLE = 0.9
 
 
-class HurdleSubject(Subject):
+class HurdleAdapter(Adapter):
     model = hurdle
+    takes_freq = True
     meanings: ClassVar = {"region": "claims in each region", "total": "claims in all regions"}
 
     def __init__(self, arguments: dict[str, Any]) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from ...core.compat import InferenceData
 from ...core.errors import InputError
 from ...samplers import sample
-from .adapter import Fold, Subject
+from .adapter import Adapter, Fold
 from .scoring import Measures, score_fold
 
 MCMC = "mcmc"
@@ -20,7 +20,7 @@ class Job:
     """Fit, forecast and score. `seed` and `name` fix every random number, wherever it runs."""
 
     name: str
-    subject: type[Subject]
+    adapter: type[Adapter]
     fold: Fold
     method: str
     sample_options: dict[str, Any]
@@ -32,7 +32,7 @@ class Job:
         fitting, forecasting, scoring = np.random.default_rng([self.seed, *self.name.encode()]).spawn(3)
         try:
             idata = self._fit(int(fitting.integers(2**30)))
-            draws = self.subject.predict(
+            draws = self.adapter.predict(
                 idata, self.fold.ahead, random_seed=forecasting, **self.forecast_options
             )
         except InputError as error:
@@ -41,7 +41,7 @@ class Job:
 
     def _fit(self, seed: int) -> InferenceData:
         if self.method != MCMC:
-            return self.subject.model.estimate(**self.fold.arguments)
+            return self.adapter.model.estimate(**self.fold.arguments)
         return sample(
-            self.subject.model.build(**self.fold.arguments), random_seed=seed, **self.sample_options
+            self.adapter.model.build(**self.fold.arguments), random_seed=seed, **self.sample_options
         )

@@ -9,34 +9,35 @@ import numpy as np
 
 from ...core.arguments import check_whole
 from ...core.errors import InputError, suggestion
+from ...core.old_names import in_new_names
 from ...samplers.executors import AnyExecutor
-from .adapter import Subject
-from .glmm import GlmmSubject
-from .hmm import HmmSubject
-from .hurdle import HurdleSubject
+from .adapter import Adapter
+from .glmm import GlmmAdapter
+from .hmm import HmmAdapter
+from .hurdle import HurdleAdapter
 from .job import MCMC
 from .scoring import Measures
-from .storms import StormsSubject
-from .triangle import TriangleSubject
+from .storms import StormsAdapter
+from .triangle import TriangleAdapter
 
-SUBJECTS: dict[str, type[Subject]] = {
-    "hurdle": HurdleSubject,
-    "triangle": TriangleSubject,
-    "hmm": HmmSubject,
-    "glmm": GlmmSubject,
-    "storms": StormsSubject,
+ADAPTERS: dict[str, type[Adapter]] = {
+    "hurdle": HurdleAdapter,
+    "triangle": TriangleAdapter,
+    "hmm": HmmAdapter,
+    "glmm": GlmmAdapter,
+    "storms": StormsAdapter,
 }
 
 
 def model_name(model: ModuleType | str) -> str:
-    for name, kind in SUBJECTS.items():
+    for name, kind in ADAPTERS.items():
         if model is kind.model or (isinstance(model, str) and model == name):
             return name
     given = (
-        f"{model!r}{suggestion(model, SUBJECTS)}" if isinstance(model, str) else f"a {type(model).__name__}"
+        f"{model!r}{suggestion(model, ADAPTERS)}" if isinstance(model, str) else f"a {type(model).__name__}"
     )
     raise InputError(
-        f"backtest builds and fits each fold itself. Its first argument is one of {', '.join(SUBJECTS)}, "
+        f"backtest builds and fits each fold itself. Its first argument is one of {', '.join(ADAPTERS)}, "
         f"from claimzoo.models, not {given}."
     )
 
@@ -45,15 +46,19 @@ def model_arguments(
     name: str, method: str, data: tuple[Any, ...], options: dict[str, Any], freq: str | None
 ) -> dict[str, Any]:
     """Return every argument of the model's `build` or `estimate` by name, defaults included."""
-    kind = SUBJECTS[name]
+    kind = ADAPTERS[name]
     if method not in (methods := (MCMC, *kind.estimators)):
         raise InputError(
             f"For the {name} model, method is {' or '.join(map(repr, methods))}, not {method!r}."
         )
     verb = "build" if method == MCMC else "estimate"
-    signature = inspect.signature(getattr(kind.model, verb))
-    if freq is not None and name not in ("hurdle", "glmm"):
-        raise InputError(f"freq is for the hurdle and glmm models. The {name} model has periods of its own.")
+    fitting = getattr(kind.model, verb)
+    signature, summed = inspect.signature(fitting), {} if freq is None else {"freq": freq}
+    if not kind.takes_freq:  # then it can only be the mixed model's old name for `step`
+        options, summed = options | summed, {}
+    options = in_new_names(fitting, options)
+    if "freq" in options:
+        raise InputError(f"freq is for the hurdle model. The {name} model has periods of its own.")
     for option in options.keys() - signature.parameters.keys():
         raise InputError(
             f"Neither backtest nor {name}.{verb} takes {option!r}{suggestion(option, signature.parameters)}. "
@@ -64,14 +69,13 @@ def model_arguments(
     except TypeError as error:
         raise InputError(f"backtest takes the data and options of {name}.{verb}: {error}.") from None
     bound.apply_defaults()
-    shared = {"freq": freq} if freq is not None else {}
-    return bound.arguments | shared | ({"method": method} if "method" in signature.parameters else {})
+    return bound.arguments | summed | ({"method": method} if "method" in signature.parameters else {})
 
 
-def checked_measures(intervals: Sequence[float], classes: Sequence[int]) -> Measures:
-    levels, bounds = np.atleast_1d(intervals), np.atleast_1d(classes)
+def checked_measures(level: float | Sequence[float], classes: Sequence[int]) -> Measures:
+    levels, bounds = np.atleast_1d(level), np.atleast_1d(classes)
     if levels.dtype.kind != "f" or not levels.size or not ((levels > 0) & (levels < 1)).all():
-        raise InputError(f"intervals must lie between 0 and 1, such as (0.5, 0.9), not {intervals!r}.")
+        raise InputError(f"level must lie between 0 and 1, such as 0.9 or (0.5, 0.9), not {level!r}.")
     if bounds.dtype.kind not in "iu" or (np.diff(bounds, prepend=0) <= 0).any():
         raise InputError(f"classes must be rising whole numbers from 1 up, such as (1, 4), not {classes!r}.")
     return Measures(tuple(np.unique(levels).tolist()), tuple(bounds.tolist()))
@@ -89,22 +93,12 @@ def checked_sample_options(
 
 
 def checked_forecast_options(
-    kind: type[Subject], given: Mapping[str, Any] | None, draws: int
+    kind: type[Adapter], given: Mapping[str, Any] | None, draws: int
 ) -> dict[str, Any]:
-    taken = {
-        "idata",
-        "table",
-        "freq",
-        "years",
-        "periods",
-        "recent",
-        "exposure",
-        "keep_rows",
-        "draws",
-        "random_seed",
-    }
+    given = in_new_names(kind.model.forecast, given or {})
+    taken = {"idata", "table", "freq", "periods", "recent", "exposure", "keep_rows", "draws", "random_seed"}
     valid = [name for name in inspect.signature(kind.model.forecast).parameters if name not in taken]
-    for name in set(given or ()) - set(valid):
+    for name in set(given) - set(valid):
         reason = "is set by backtest" if name in taken else f"is unknown{suggestion(name, valid)}"
         raise InputError(f"In forecast_options, {name!r} {reason}. It may hold {', '.join(valid)}.")
-    return dict(given or {}) | {"draws": check_whole("draws", draws, least=2)}
+    return given | {"draws": check_whole("draws", draws, least=2)}

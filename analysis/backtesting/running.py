@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...core.errors import ConvergenceWarning, DataWarning
 from ...core.files import FilePath
+from ...core.old_names import renamed
 from ...models.draws import RandomSeed
 from ...samplers.executors import (
     AnyExecutor,
@@ -19,22 +20,38 @@ from ...samplers.executors import (
     warn_again,
     whole_seed,
 )
-from .adapter import Subject
+from ..reports.backtest import compose
+from ..scorecard import CLIMATOLOGY, MODEL, Scorecard, shown
+from .adapter import Adapter
 from .cache import FoldCache, read_fold, write_fold
 from .job import MCMC, Job
 from .request import (
-    SUBJECTS,
+    ADAPTERS,
     checked_forecast_options,
     checked_measures,
     checked_sample_options,
     model_arguments,
     model_name,
 )
-from .result import Backtest
-from .scoring import CLIMATOLOGY, MODEL
-from .spans import Span, choose_spans, shown
+from .spans import Span, choose_spans
 
 
+class Backtest(Scorecard):
+    __doc__ = Scorecard.__doc__
+
+    def report(self, path: FilePath, *, polygons: Any = None) -> Path:
+        """Write the verdict, the plots and the tables as one self-contained HTML file.
+
+        Parameters
+        ----------
+        path : path-like
+        polygons : anything that `data.read_polygons` takes, optional
+            The regions' outlines, for a map of the skill.
+        """
+        return compose(self, polygons).write(path)
+
+
+@renamed(intervals="level")
 def backtest(
     model: ModuleType | str,
     *data: Any,
@@ -45,7 +62,7 @@ def backtest(
     draws: int = 1000,
     sample_options: Mapping[str, Any] | None = None,
     forecast_options: Mapping[str, Any] | None = None,
-    intervals: Sequence[float] = (0.5, 0.9),
+    level: float | Sequence[float] = (0.5, 0.9),
     classes: Sequence[int] = (1, 4),
     random_seed: RandomSeed = None,
     executor: AnyExecutor = None,
@@ -70,7 +87,7 @@ def backtest(
     horizon : int, optional
         Roll the origin: fit again after every so many periods. By default one fit forecasts a whole span.
     freq : {"D", "W", "M", "Q", "Y"}, optional
-        The hurdle model's scored period, by default the week. For the mixed model, as in its `build`.
+        The period that the hurdle model's claims are summed to and scored by; by default the week.
     method : str
         "mcmc" samples each fold. "exact" (triangle), "em" and "direct" (hmm), and "pql" (glmm) use the
         model's `estimate`.
@@ -79,8 +96,8 @@ def backtest(
     sample_options, forecast_options : mapping, optional
         Passed to `samplers.sample` and to the model's `forecast`. For storms, ``{"phase": "observed"}``
         tells the forecast each held-out year's phase.
-    intervals : sequence of float
-        The levels of the central intervals.
+    level : float or sequence of float
+        The probability inside each central interval.
     classes : sequence of int
         The least count of each class after the first. The default gives Scheel et al.'s 0, 1 to 3 and 4+.
     random_seed : int or numpy.random.Generator, optional
@@ -105,18 +122,18 @@ def backtest(
     >>> analysis.backtest(hmm, counts, method="em", test=(1980, 2007), horizon=1)
     """
     name = model_name(model)
-    kind, executor = SUBJECTS[name], as_executor(executor)
-    measures = checked_measures(intervals, classes)
+    kind, executor = ADAPTERS[name], as_executor(executor)
+    measures = checked_measures(level, classes)
     sampling = checked_sample_options(sample_options, method, executor)
     forecasting = checked_forecast_options(kind, forecast_options, draws)
-    subject = kind(model_arguments(name, method, data, options, freq))
-    spans = choose_spans(subject.times, subject.period, subject.locate, test, horizon)
+    adapter = kind(model_arguments(name, method, data, options, freq))
+    spans = choose_spans(adapter.times, adapter.period, adapter.locate, test, horizon)
     seed = whole_seed(random_seed)
     kept = None if cache is None else FoldCache(cache, seeded=random_seed is not None)
 
     def job_of(span: Span) -> Job:
         return Job(
-            _name(subject, span), kind, subject.fold(span), method, sampling, forecasting, measures, seed
+            _name(adapter, span), kind, adapter.fold(span), method, sampling, forecasting, measures, seed
         )
 
     with progress(len(spans), "Folds", shown=progressbar) as advance:
@@ -125,13 +142,13 @@ def backtest(
     said: dict[tuple[type[Warning], str], list[str]] = {}
     for fold in done:
         for warning in fold.outcome.warnings:
-            said.setdefault(warning, []).append(_name(subject, fold.span))
+            said.setdefault(warning, []).append(_name(adapter, fold.span))
     for warning, (first, *others) in said.items():
         warn_again([warning], f"Holding out {first}{f' (and in {len(others)} more)' * bool(others)}: ")
-    cells = _cells(subject, done)
-    levels = {level: kind.meanings[level] for level in cells["level"].cat.categories}
+    cells = _cells(adapter, done)
+    levels = {name: kind.meanings[name] for name in cells["level"].cat.categories}
     return Backtest(
-        name, cells, _folds(subject, done), levels, kind.region_name, measures.intervals, measures.classes
+        name, cells, _folds(adapter, done), levels, kind.region_name, measures.intervals, measures.classes
     )
 
 
@@ -171,11 +188,11 @@ def _run_folds(
     return sorted(done, key=lambda fold: fold.span)
 
 
-def _name(subject: Subject, span: Span) -> str:
-    return " to ".join(dict.fromkeys(shown(subject.times[at]) for at in (span.start, span.stop - 1)))
+def _name(adapter: Adapter, span: Span) -> str:
+    return " to ".join(dict.fromkeys(shown(adapter.times[at]) for at in (span.start, span.stop - 1)))
 
 
-def _cells(subject: Subject, done: list[_Done]) -> pd.DataFrame:
+def _cells(adapter: Adapter, done: list[_Done]) -> pd.DataFrame:
     parts = []
     for number, fold in enumerate(done, start=1):
         period = fold.outcome.value["period"].to_numpy()
@@ -184,7 +201,7 @@ def _cells(subject: Subject, done: list[_Done]) -> pd.DataFrame:
     cells = pd.concat(parts, ignore_index=True)
     orders = {
         "forecast": [MODEL, CLIMATOLOGY],
-        "level": [level for level in subject.meanings if (cells["level"] == level).any()],
+        "level": [level for level in adapter.meanings if (cells["level"] == level).any()],
         "region": sorted(dict.fromkeys(cells["region"]), key=lambda region: region == ""),
     }
     cells = cells.assign(
@@ -194,12 +211,12 @@ def _cells(subject: Subject, done: list[_Done]) -> pd.DataFrame:
     return cells[[*keys, *cells.columns.drop(keys)]].sort_values(keys, ignore_index=True)
 
 
-def _folds(subject: Subject, done: list[_Done]) -> pd.DataFrame:
+def _folds(adapter: Adapter, done: list[_Done]) -> pd.DataFrame:
     rows = [
         {
-            "trained_to": subject.times[span.start - 1],
-            "first": subject.times[span.start],
-            "last": subject.times[span.stop - 1],
+            "trained_to": adapter.times[span.start - 1],
+            "first": adapter.times[span.start],
+            "last": adapter.times[span.stop - 1],
             "converged": not any(issubclass(kind, ConvergenceWarning) for kind, _ in outcome.warnings),
             "resumed": resumed,
             "warnings": " ".join(

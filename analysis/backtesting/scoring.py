@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .. import scores
+from ..scorecard import CLIMATOLOGY, MODEL, percent
 from ..scores import Floats
 from .adapter import Target
 from .climatology import Climatology
 
-MODEL, CLIMATOLOGY = "model", "climatology"
 _VALUES_AT_A_TIME = 2**19
 
 Draw = Callable[[NDArray[np.intp], NDArray[np.intp]], tuple[Floats, Any]]
@@ -25,11 +25,6 @@ class Measures:
 
     intervals: tuple[float, ...]
     classes: tuple[int, ...]
-
-
-def percent(level: float) -> str:
-    """Return an interval's level as it stands in the names of columns: "90", "99.5"."""
-    return f"{100 * level:g}"
 
 
 def score_fold(

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...core.arguments import check_whole
 from ...core.errors import InputError
+from ..scorecard import shown
 
 _DEFAULT_SHARE = 0.2
 _FORMS = (
@@ -73,11 +74,6 @@ def locate(times: pd.Index, first: object, last: object) -> Span:
             f"The data runs from {shown(times[0])} to {shown(times[-1])}."
         )
     return Span(int(start), int(stop))
-
-
-def shown(time: object) -> str:
-    """Return a time as short text."""
-    return str(time).removesuffix(" 00:00:00")
 
 
 def _pairs(test: Any) -> list[Any]:

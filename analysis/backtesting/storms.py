@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from ...core.compat import InferenceData, get_group
 from ...models import storms
 from ...models.storms.inputs import read_record
-from .adapter import Fold, Subject, Target, drawn
+from .adapter import Adapter, Fold, Target, drawn
 from .spans import Span
 
 OBSERVED = "observed"
 _DATA_ARGUMENTS = ("table", "phases", "graph", "season", "time", "locations", "damage", "name")
 
 
-class StormsSubject(Subject):
+class StormsAdapter(Adapter):
     model = storms
     region_name = "location"
     # A record gives only each storm's total damage, so a location is scored by its hits.

@@ -11,11 +11,11 @@ from ...core.errors import InputError
 from ...data.triangles.axes import locate
 from ...data.triangles.reading import as_triangle
 from ...models import triangle
-from .adapter import Fold, Subject, Target, drawn
+from .adapter import Adapter, Fold, Target, drawn
 from .spans import Span
 
 
-class TriangleSubject(Subject):
+class TriangleAdapter(Adapter):
     model = triangle
     estimators = ("exact",)
     region_name = "origin"

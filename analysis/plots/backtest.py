@@ -1,6 +1,6 @@
 """Plots of a back-test of any model. The model is blue, and climatology is grey."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,9 @@ from scipy.stats import binom
 
 from ...core.errors import InputError, suggestion
 from ...data.tables.columns import match_labels
+from ..scorecard import Scorecard
 from .maps import plot_map
 from .style import BLUE, GREY, ORANGE, date_axis, literal, panels
-
-if TYPE_CHECKING:
-    from ..backtesting import Backtest
 
 __all__ = [
     "plot_classes",
@@ -39,7 +37,7 @@ _MOST_NAMED_REGIONS = 30
 _WIDEST_LINEAR_RANGE = 30
 
 
-def plot_forecasts(result: "Backtest", level: str = "total", *, region: object = None) -> Figure:
+def plot_forecasts(result: Scorecard, level: str = "total", *, region: object = None) -> Figure:
     """Plot what happened in each held-out period, over the model's intervals and climatology's widest.
 
     Parameters
@@ -90,7 +88,7 @@ def plot_forecasts(result: "Backtest", level: str = "total", *, region: object =
     return figure
 
 
-def plot_pit(result: "Backtest", *, bins: int = 10) -> Figure:
+def plot_pit(result: Scorecard, *, bins: int = 10) -> Figure:
     """Plot histograms of the randomised PIT at each level.
 
     Flat is honest. A U means intervals that are too narrow, a hump too wide, and a slope a bias. The band
@@ -117,7 +115,7 @@ def plot_pit(result: "Backtest", *, bins: int = 10) -> Figure:
     return _with_legend(figure, axes[0])
 
 
-def plot_coverage(result: "Backtest") -> Figure:
+def plot_coverage(result: Scorecard) -> Figure:
     """Plot how often central intervals of every level held, judged by the randomised PIT.
 
     Parameters
@@ -141,7 +139,7 @@ def plot_coverage(result: "Backtest") -> Figure:
     return _with_legend(figure, axes[0])
 
 
-def plot_scores(result: "Backtest", score: str = "crps", *, by: str = "time") -> Figure:
+def plot_scores(result: Scorecard, score: str = "crps", *, by: str = "time") -> Figure:
     """Plot a mean score at each level, through time or by how far ahead the forecast was.
 
     Parameters
@@ -174,7 +172,7 @@ def plot_scores(result: "Backtest", score: str = "crps", *, by: str = "time") ->
     return _with_legend(figure, axes[0])
 
 
-def plot_regions(result: "Backtest", score: str = "crps") -> Figure:
+def plot_regions(result: Scorecard, score: str = "crps") -> Figure:
     """Compare the model with climatology in each region: in rows if they are few, and otherwise as points.
 
     Parameters
@@ -206,7 +204,7 @@ def plot_regions(result: "Backtest", score: str = "crps") -> Figure:
     return figure
 
 
-def plot_skill_map(result: "Backtest", polygons: Any) -> Figure:
+def plot_skill_map(result: Scorecard, polygons: Any) -> Figure:
     """Map the percentage by which each region's CRPS lies below climatology's, from -100 at the least.
 
     Parameters
@@ -221,7 +219,7 @@ def plot_skill_map(result: "Backtest", polygons: Any) -> Figure:
     return plot_map(skill, polygons, label=label, cmap="RdBu", norm=Normalize(-reach, reach))
 
 
-def plot_classes(result: "Backtest", level: str = "region") -> Figure:
+def plot_classes(result: Scorecard, level: str = "region") -> Figure:
     """Plot observed against predicted classes, such as Scheel et al.'s three types of week.
 
     Parameters
@@ -248,7 +246,7 @@ def plot_classes(result: "Backtest", level: str = "region") -> Figure:
     return figure
 
 
-def _score(result: "Backtest", score: str, by: Any) -> pd.DataFrame:
+def _score(result: Scorecard, score: str, by: Any) -> pd.DataFrame:
     """Return one score with a column for each forecast."""
     table = result.summary(by)
     if score not in table:

@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..backtesting.result import Backtest, number
-from ..backtesting.scoring import CLIMATOLOGY, MODEL, percent
-from ..backtesting.spans import shown
 from ..plots import backtest as plots
+from ..scorecard import CLIMATOLOGY, MODEL, Scorecard, number, percent, shown
 from .page import Page, Picture, Summary
 
 
-def compose(result: Backtest, polygons: Any = None) -> Page:
+def compose(result: Scorecard, polygons: Any = None) -> Page:
     """Return the verdict, the plots and the tables."""
     folds = result.folds
     span = f"{shown(folds['first'].iloc[0])} to {shown(folds['last'].iloc[-1])}"
@@ -33,7 +31,7 @@ def compose(result: Backtest, polygons: Any = None) -> Page:
     return page
 
 
-def _answer(result: Backtest) -> str:
+def _answer(result: Scorecard) -> str:
     """Say at each level whether the model beats climatology by more than two standard errors."""
     table, sentences = result.summary(), []
     for level, meaning in result.levels.items():
@@ -48,7 +46,7 @@ def _answer(result: Backtest) -> str:
     return " ".join(sentences)
 
 
-def _verdicts(result: Backtest) -> list[str]:
+def _verdicts(result: Scorecard) -> list[str]:
     table, width, sentences = result.summary(), percent(result.intervals[-1]), []
     for level, meaning in result.levels.items():
         model, baseline = table.loc[(level, MODEL)], table.loc[(level, CLIMATOLOGY)]
@@ -67,7 +65,7 @@ def _verdicts(result: Backtest) -> list[str]:
     return sentences
 
 
-def _pictures(result: Backtest, polygons: Any) -> list[Picture]:
+def _pictures(result: Scorecard, polygons: Any) -> list[Picture]:
     pictures = [
         Picture(
             f"forecasts_{level}",
@@ -129,7 +127,7 @@ def _pictures(result: Backtest, polygons: Any) -> list[Picture]:
     return pictures
 
 
-def _summaries(result: Backtest) -> list[Summary]:
+def _summaries(result: Scorecard) -> list[Summary]:
     caption = "Lower is better for crps, log_score and mape; skill is the share of climatology's CRPS saved."
     summaries = [Summary("scores", "Scores", caption, result.summary())]
     if "region" in result.levels:

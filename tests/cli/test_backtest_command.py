@@ -22,7 +22,7 @@ def built(monkeypatch):
     jobs = []
 
     def stop(self, seed):
-        self.subject.model.build(**self.fold.arguments)
+        self.adapter.model.build(**self.fold.arguments)
         jobs.append(self)
         raise ValueError("stopped before sampling")
 

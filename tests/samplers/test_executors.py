@@ -65,13 +65,13 @@ def test_a_cluster_gives_the_local_folds_although_a_worker_is_stopped_in_the_mid
     doomed, local = nanny.pid, rolling(table, test=8)
 
     def hang_between_fit_and_forecast():
-        from claimzoo.analysis.backtesting.glmm import GlmmSubject
+        from claimzoo.analysis.backtesting.glmm import GlmmAdapter
 
         def hang(*_, **__):
             signpost.touch()
             time.sleep(120)
 
-        GlmmSubject.predict = hang
+        GlmmAdapter.predict = hang
         return os.getpid()
 
     def stop_it_once_it_hangs():

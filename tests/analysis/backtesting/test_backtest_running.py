@@ -11,10 +11,10 @@ from backtest_cases import assert_same_numbers, group_panel, quietly, rolling
 
 from claimzoo.analysis.backtesting import job
 from claimzoo.analysis.backtesting.fingerprint import fingerprint
-from claimzoo.analysis.backtesting.result import _skill
 from claimzoo.analysis.backtesting.spans import choose_spans, locate
 from claimzoo.analysis.plots import backtest as plots
 from claimzoo.analysis.reports import backtest as page
+from claimzoo.analysis.scorecard import _skill
 from claimzoo.data import ConvergenceWarning, Graph, InputError
 from claimzoo.data.examples.counties import example_counties
 from claimzoo.models import glmm, hmm, triangle

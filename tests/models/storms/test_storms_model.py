@@ -13,7 +13,7 @@ from scipy.special import expit, log_softmax
 from storms_oracles import connected_subsets, path_log_probabilities
 
 from claimzoo import data
-from claimzoo.analysis.backtesting.storms import StormsSubject
+from claimzoo.analysis.backtesting.storms import StormsAdapter
 from claimzoo.core.compat import from_groups, get_group
 from claimzoo.distributions import InverseWishart
 from claimzoo.models import storms
@@ -268,7 +268,7 @@ def test_a_back_test_keeps_location_codes_as_text(tmp_path):
     given = tmp_path / "storms.csv", PHASES, data.Graph.from_edges([("1.1", "1.10")])
     arguments = inspect.signature(storms.build).bind(*given)
     arguments.apply_defaults()
-    assert StormsSubject(arguments.arguments).hits.sum(axis=0).tolist() == [2, 3]
+    assert StormsAdapter(arguments.arguments).hits.sum(axis=0).tolist() == [2, 3]
 
 
 def test_dic_and_loo_find_the_true_number_of_harmonics():
