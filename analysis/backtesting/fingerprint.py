@@ -42,7 +42,7 @@ def _code_digest() -> bytes:
     root = Path(__file__).parents[2]
     files = [
         root / "analysis/scores.py",
-        *(path for name in _FOLDERS for path in (root / name).rglob("*.py")),
+        *(p for name in _FOLDERS for p in (root / name).rglob("*.py")),
     ]
     versions = " ".join(map(version, LIBRARIES)).encode()
     return hashlib.sha256(b"".join([versions, *(file.read_bytes() for file in sorted(files))])).digest()
