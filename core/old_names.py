@@ -8,6 +8,7 @@ import functools
 import importlib
 import inspect
 import sys
+from collections import UserDict
 from collections.abc import Callable, Mapping
 from importlib.machinery import ModuleSpec
 from numbers import Real
@@ -78,9 +79,9 @@ def renamed(
         def call(*args: Any, **given: Any) -> Any:
             by_place = dict(zip(positional, args[places:], strict=False))
             kept = args[:places] + args[places + len(by_place) :]
-            return function(*kept, **in_new_names(call, by_place | given))
+            return function(*kept, **in_new_names(call, dict(**by_place, **given)))
 
-        vars(call).update(old_names=spellings, recommended=recommended or {})
+        vars(call).update(old_names=spellings, old_places=positional, recommended=recommended or {})
         return cast(Function, call)
 
     return decorate
@@ -100,26 +101,35 @@ def in_new_names(function: Callable[..., Any], given: Mapping[str, Any]) -> dict
     return found | converted
 
 
-class _Options(dict[str, Any]):
-    """Options in which a key can also be looked up by its old name."""
+class _Options(UserDict[str, Any]):
+    """Options in which a key also answers to its old name."""
 
-    old: Mapping[str, str] = {}
+    def __init__(self, options: Mapping[str, Any], old: Mapping[str, str]) -> None:
+        self.old = old
+        super().__init__(options)
 
-    def __missing__(self, key: str) -> Any:
-        return self[self.old[key]]
+    def __getitem__(self, key: str) -> Any:
+        return self.data[self.old.get(key, key)]
 
-    def __contains__(self, key: object) -> bool:
-        return super().__contains__(key) or super().__contains__(self.old.get(str(key)))
+    def __setitem__(self, key: str, value: Any) -> None:
+        self.data[self.old.get(key, key)] = value
 
-    def get(self, key: str, default: Any = None) -> Any:
-        return self[key] if key in self else default  # noqa: SIM401, since this is `get`
+    def __delitem__(self, key: str) -> None:
+        del self.data[self.old.get(key, key)]
+
+    def __contains__(self, key: Any) -> bool:
+        return self.old.get(key, key) in self.data
+
+    def __or__(self, other: Any) -> Any:
+        return _Options({**self, **other}, self.old)
+
+    def __ror__(self, other: Any) -> Any:
+        return _Options({**other, **self}, self.old)
 
 
 def read_only_options(options: Mapping[str, Any], **old: str) -> Mapping[str, Any]:
-    """Return a model's `RECOMMENDED`, whose keys can also be read by their `old` names."""
-    aliased = _Options(options)
-    aliased.old = old
-    return MappingProxyType(aliased)
+    """Return a model's `RECOMMENDED`, whose keys also answer to their `old` names, in its copies too."""
+    return MappingProxyType(_Options(options, old))
 
 
 class _MovedModules:
