@@ -8,8 +8,7 @@ import functools
 import importlib
 import inspect
 import sys
-from collections import UserDict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, MutableMapping
 from importlib.machinery import ModuleSpec
 from numbers import Real
 from types import MappingProxyType, ModuleType
@@ -101,35 +100,46 @@ def in_new_names(function: Callable[..., Any], given: Mapping[str, Any]) -> dict
     return found | converted
 
 
-class _Options(UserDict[str, Any]):
-    """Options in which a key also answers to its old name."""
+class _Options(dict[str, Any]):
+    """A dict in which a key also answers to its old name."""
 
-    def __init__(self, options: Mapping[str, Any], old: Mapping[str, str]) -> None:
+    old: Mapping[str, str] = MappingProxyType({})
+    # These go through the three methods below, as dict's own do not.
+    __contains__: Any = Mapping.__contains__
+    get: Any = Mapping.get
+    update: Any = MutableMapping.update
+    setdefault: Any = MutableMapping.setdefault
+
+    def __init__(self, old: Mapping[str, str], *sources: Mapping[str, Any]) -> None:
         self.old = old
-        super().__init__(options)
+        for source in sources:
+            self.update(source)
 
     def __getitem__(self, key: str) -> Any:
-        return self.data[self.old.get(key, key)]
+        return super().__getitem__(self.old.get(key, key))
 
     def __setitem__(self, key: str, value: Any) -> None:
-        self.data[self.old.get(key, key)] = value
+        super().__setitem__(self.old.get(key, key), value)
 
     def __delitem__(self, key: str) -> None:
-        del self.data[self.old.get(key, key)]
+        super().__delitem__(self.old.get(key, key))
 
-    def __contains__(self, key: Any) -> bool:
-        return self.old.get(key, key) in self.data
+    def pop(self, key: str, *default: Any) -> Any:
+        return super().pop(self.old.get(key, key), *default)
+
+    def copy(self) -> "_Options":
+        return _Options(self.old, self)
 
     def __or__(self, other: Any) -> Any:
-        return _Options({**self, **other}, self.old)
+        return _Options(self.old, self, other)
 
     def __ror__(self, other: Any) -> Any:
-        return _Options({**other, **self}, self.old)
+        return _Options(self.old, other, self)
 
 
 def read_only_options(options: Mapping[str, Any], **old: str) -> Mapping[str, Any]:
     """Return a model's `RECOMMENDED`, whose keys also answer to their `old` names, in its copies too."""
-    return MappingProxyType(_Options(options, old))
+    return MappingProxyType(_Options(old, options))
 
 
 class _MovedModules:

@@ -1,4 +1,6 @@
 import inspect
+import json
+import pickle
 import warnings
 
 import pytest
@@ -59,6 +61,8 @@ def test_a_copy_of_the_recommended_options_keeps_the_old_names():
     assert options.pop("season") == 3
     assert options == {"trend": 2}
     assert (RECOMMENDED | {"trend": 0})["season"] == 1
+    assert json.dumps({"season": 5} | RECOMMENDED) == '{"harmonics": 1, "trend": 2}'
+    assert pickle.loads(pickle.dumps(RECOMMENDED.copy()))["season"] == 1
 
 
 def test_an_old_limit_is_converted_whether_given_by_name_or_by_position():
