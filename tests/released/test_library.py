@@ -21,8 +21,8 @@ def find(path):
     module, _, names = path.partition(":")
     thing = importlib.import_module(f"claimzoo.{module}")
     for name in names.split("."):
-        fields = getattr(thing, "__dataclass_fields__", {})
-        thing = fields[name] if name in fields else getattr(thing, name)
+        declared = any(name in getattr(base, "__annotations__", ()) for base in getattr(thing, "__mro__", ()))
+        thing = getattr(thing, name, None) if declared else getattr(thing, name)
     return thing
 
 
