@@ -8,7 +8,8 @@ from ...core.old_names import renamed
 from ...models import triangle as model
 from ...models.draws import RandomSeed
 from ...models.settings import read_settings
-from ...models.triangle.outstanding.poisson import certain_zeros, is_excessive
+from ...models.triangle.inputs import certain_zeros
+from ...models.triangle.outstanding.poisson import is_excessive
 from ...models.triangle.results import fitted_sigma_cell
 from ..plots import triangle as plots
 from ..plots.triangle import amount

@@ -5,12 +5,11 @@ change and calendar effects, smooth rates and overdispersion can be added.
 """
 
 from .estimation import estimate, predict_count
-from .forecasting import forecast
-from .inputs import fitted_triangle
+from .fits import fitted_triangle
+from .forecasting import Predictive, forecast, predictive
 from .model import build
 from .outstanding.distribution import Distribution
 from .outstanding.poisson import DevianceTest
-from .outstanding.predictive import Predictive, predictive
 from .pointwise import log_likelihood, posterior_predictive
 from .results import deviance_test, rate_table, reserve_table, residuals
 from .simulation import Simulation, simulate

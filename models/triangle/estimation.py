@@ -1,19 +1,17 @@
 """Barnett and Tong's estimates, which need no sampling."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...core.compat import InferenceData, from_groups
-from ...core.errors import InputError, warn
+from ...core.errors import warn
 from ...core.old_names import memory_limit, renamed
 from ...data.triangles.reading import TriangleLike, as_triangle
-from ...data.triangles.triangle import Triangle
-from .inputs import constant_data
+from .fits import constant_data
+from .inputs import Dispersion, certain_zeros, choose_dispersion, read_counts, require_observed_periods
 from .outstanding import poisson
 from .outstanding.distribution import BYTES_AN_OUTCOME, MAX_TABLE_GIGABYTES, Distribution, ExactDistribution
-from .outstanding.poisson import Dispersion
 
 
 def estimate(triangle: TriangleLike, dispersion: Dispersion = None) -> InferenceData:
@@ -42,9 +40,9 @@ def estimate(triangle: TriangleLike, dispersion: Dispersion = None) -> Inference
         and so is forecast as zero with certainty.
     """
     triangle = as_triangle(triangle)
-    poisson.require_observed_periods(triangle)
-    scale = poisson.choose_dispersion(triangle, dispersion)
-    if caution := poisson.certain_zeros(triangle):
+    require_observed_periods(triangle)
+    scale = choose_dispersion(triangle, dispersion)
+    if caution := certain_zeros(triangle):
         warn(caution)
     claims, exposure = poisson.column_totals(triangle)
     rate = poisson.rates(triangle)
@@ -101,28 +99,9 @@ def predict_count(
     >>> predict_count([3, 6, 0, 0], [141.9, 141.4, 137.5, 176.7], 192.0).interval(0.9)
     (0, 6)
     """
-    past, sizes, ahead = (np.asarray(x, dtype=float).ravel() for x in (counts, exposure, future_exposure))
-    if not past.size or not np.all(np.isfinite(past) & (past >= 0)):
-        raise InputError("counts must hold at least one number, and none that is negative or missing.")
-    if sizes.size not in (1, past.size):
-        raise InputError(f"There are {past.size} counts, but {sizes.size} exposures.")
-    indexes = [pd.Series(x).index for x in (counts, exposure) if isinstance(x, pd.Series)]
-    if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
-        raise InputError("counts and exposure have different indexes. Put them in the same order.")
-    if not np.all(np.isfinite(ahead) & (ahead >= 0)):
-        raise InputError(f"future_exposure must be finite and not negative; got {future_exposure}.")
-    rows = tuple(range(past.size))
-    column = Triangle(
-        increments=past[:, None],
-        exposure=np.broadcast_to(sizes, past.shape),
-        origin=rows,
-        development=(0,),
-        calendar=rows,
-        calendar_index=np.array(rows)[:, None],
-        future=np.zeros((past.size, 1), dtype=bool),
-    )
-    scale = poisson.choose_dispersion(column, dispersion)
-    if not past.any():
-        warn("No claims were seen, so none are forecast, with certainty.")
+    column, ahead = read_counts(counts, exposure, future_exposure)
+    scale = choose_dispersion(column, dispersion)
     claims, seen = poisson.column_totals(column)
-    return ExactDistribution(claims, ahead.sum() / seen, scale, max_gigabytes)
+    if not claims.any():
+        warn("No claims were seen, so none are forecast, with certainty.")
+    return ExactDistribution(claims, ahead / seen, scale, max_gigabytes)

@@ -1,58 +1,17 @@
-"""Carrying the triangle in every fit and forecast, so that either alone is enough to go on from."""
+"""Checking a triangle, which `data.read_triangle` has read, against what the model asks of it."""
 
-from typing import Any
+import numbers
+from typing import Literal, TypeAlias
 
 import numpy as np
-import pymc as pm
-import xarray as xr
+import pandas as pd
+from numpy.typing import ArrayLike
 
-from ...core.compat import InferenceData, get_group
+from ...core.errors import InputError, listing, warn
 from ...data.triangles.triangle import Triangle
-from ..settings import read_settings, record_settings, settings_dataset
+from .outstanding import poisson
 
-NAME = "triangle"
-GRID = ("origin", "development")
-_OBSERVED, _MISSING, _FUTURE = 0, 1, 2
-
-
-def record(triangle: Triangle, **settings: Any) -> None:
-    """Put the triangle, its coordinates and the settings in the current PyMC model."""
-    arrays = _arrays(triangle)
-    pm.modelcontext(None).add_coords({str(dim): index.tolist() for dim, index in arrays.indexes.items()})
-    for name, array in arrays.items():
-        pm.Data(name, array.values, dims=array.dims)
-    record_settings(NAME, **settings)
-
-
-def constant_data(triangle: Triangle, **settings: Any) -> xr.Dataset:
-    """Return the same record as a Dataset, for a result made without PyMC."""
-    return _arrays(triangle).merge(settings_dataset(NAME, **settings))
-
-
-def fitted_triangle(idata: InferenceData) -> Triangle:
-    """Return the triangle that a fit or a forecast was made from.
-
-    Parameters
-    ----------
-    idata : InferenceData
-        From `estimate`, from sampling a model of `build`, or from `forecast`.
-
-    Returns
-    -------
-    Triangle
-    """
-    read_settings(idata, NAME)
-    data = get_group(idata, "constant_data")
-    status = data["cell_status"].values
-    return Triangle(
-        increments=np.where(status == _OBSERVED, data["increments"].values, np.nan),
-        exposure=data["exposure"].values,
-        origin=tuple(data["origin"].values.tolist()),
-        development=tuple(data["development"].values.tolist()),
-        calendar=tuple(data["calendar"].values.tolist()),
-        calendar_index=data["calendar_index"].values.astype(np.int64),
-        future=status == _FUTURE,
-    )
+Dispersion: TypeAlias = float | Literal["deviance", "pearson"] | None
 
 
 def first_future_period(triangle: Triangle) -> int:
@@ -60,17 +19,104 @@ def first_future_period(triangle: Triangle) -> int:
     return triangle.calendar.index(triangle.valuation) + 1
 
 
-def _arrays(triangle: Triangle) -> xr.Dataset:
-    # `pm.Data` refuses NaN, so a status stands beside each increment.
-    status = np.select([triangle.future, triangle.missing], [_FUTURE, _MISSING], _OBSERVED)
-    ahead = np.arange(len(triangle.calendar)) - first_future_period(triangle) + 1
-    return xr.Dataset(
-        {
-            "increments": (GRID, np.nan_to_num(triangle.increments)),
-            "cell_status": (GRID, status),
-            "calendar_index": (GRID, triangle.calendar_index),
-            "exposure": ("origin", triangle.exposure),
-            "periods_ahead": ("calendar", ahead),
-        },
-        {dim: list(getattr(triangle, dim)) for dim in (*GRID, "calendar")},
+def check_options(
+    triangle: Triangle, dispersion: Dispersion, *, smooth: bool, calendar_effects: bool, overdispersion: bool
+) -> None:
+    """Refuse options of `build` that contradict each other, or that the triangle is too small for."""
+    if not np.nansum(triangle.increments):
+        raise InputError("The triangle has no claims at all, so there is nothing to fit.")
+    if overdispersion and dispersion is not None:
+        raise InputError("overdispersion=True learns the dispersion and dispersion= fixes it. Choose one.")
+    if smooth and len(triangle.development) < 2:
+        raise InputError("smooth=True needs at least two development periods.")
+    if calendar_effects and first_future_period(triangle) < 2:
+        raise InputError("calendar_effects=True needs at least two past calendar periods.")
+
+
+def choose_dispersion(triangle: Triangle, dispersion: Dispersion, *, check: bool = True) -> float:
+    """Turn the `dispersion` argument into a number. With `check`, warn if plain Poisson will mislead."""
+    test = poisson.goodness_of_fit(triangle)
+    if dispersion is None:
+        _require_counts(triangle)
+        if check and test.overdispersed:
+            warn(
+                f"The claims vary {test.pearson / test.degrees_of_freedom:,.1f} times as much as Poisson "
+                f"counts would (Pearson statistic {test.pearson:,.1f} on {test.degrees_of_freedom} degrees "
+                'of freedom), so the intervals will be too narrow. Pass dispersion="pearson" or "deviance"; '
+                "dispersion=1 keeps plain Poisson without this warning."
+            )
+        return 1.0
+    if isinstance(dispersion, str) and dispersion in ("deviance", "pearson"):
+        if test.degrees_of_freedom < 1 or test.pearson <= 1e-20 * np.nansum(triangle.increments):
+            raise InputError(
+                "The rates fit every observed cell exactly, so the dispersion cannot be estimated. "
+                "Give it as a number."
+            )
+        return getattr(test, dispersion) / test.degrees_of_freedom
+    if (
+        isinstance(dispersion, bool)
+        or not isinstance(dispersion, numbers.Real)
+        or not 0 < dispersion < np.inf
+    ):
+        raise InputError(
+            f'dispersion must be a positive number, "deviance", "pearson" or None, not {dispersion!r}.'
+        )
+    return float(dispersion)
+
+
+def _require_counts(triangle: Triangle) -> None:
+    """Refuse a triangle whose values are not whole numbers."""
+    if (fractional := triangle.increments % 1 > 0).any():
+        raise InputError(
+            f"These increments are not whole numbers, so not counts: {triangle.name_cells(fractional)}. "
+            'For amounts, use the quasi-Poisson model: pass dispersion="pearson" or "deviance".'
+        )
+
+
+def require_observed_periods(triangle: Triangle, *, past_too: bool = False) -> None:
+    """Refuse a development period with future cells (or, `past_too`, any) that has no observed one."""
+    needed = triangle.future.any(axis=0) | past_too
+    if (unseen := needed & ~triangle.observed.any(axis=0)).any():
+        raise InputError(
+            f"The development periods {listing(np.array(triangle.development)[unseen])} have no observed "
+            "increment, so their rates are unknown. Fill them in, leave them out, or borrow from their "
+            "neighbours with build(triangle, smooth=True)."
+        )
+
+
+def certain_zeros(triangle: Triangle) -> str | None:
+    """Say which development periods the paper's model forecasts as zero with certainty, if any."""
+    empty = (poisson.column_totals(triangle)[0] == 0) & triangle.future.any(axis=0)
+    if not empty.any():
+        return None
+    named = listing(np.array(triangle.development)[empty], 10)
+    return (
+        f"No claims were seen in the development periods {named}, "
+        "so the paper's model forecasts none there, with certainty. To allow for them, sample "
+        "build(triangle, smooth=True)."
     )
+
+
+def read_counts(counts: ArrayLike, exposure: ArrayLike, future_exposure: ArrayLike) -> tuple[Triangle, float]:
+    """Return the past counts of `predict_count` as a triangle of one column, and the exposure to come."""
+    past, sizes, ahead = (np.asarray(x, dtype=float).ravel() for x in (counts, exposure, future_exposure))
+    if not past.size or not np.all(np.isfinite(past) & (past >= 0)):
+        raise InputError("counts must hold at least one number, and none that is negative or missing.")
+    if sizes.size not in (1, past.size):
+        raise InputError(f"There are {past.size} counts, but {sizes.size} exposures.")
+    indexes = [pd.Series(x).index for x in (counts, exposure) if isinstance(x, pd.Series)]
+    if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
+        raise InputError("counts and exposure have different indexes. Put them in the same order.")
+    if not np.all(np.isfinite(ahead) & (ahead >= 0)):
+        raise InputError(f"future_exposure must be finite and not negative; got {future_exposure}.")
+    rows = tuple(range(past.size))
+    column = Triangle(
+        increments=past[:, None],
+        exposure=np.broadcast_to(sizes, past.shape),
+        origin=rows,
+        development=(0,),
+        calendar=rows,
+        calendar_index=np.array(rows)[:, None],
+        future=np.zeros((past.size, 1), dtype=bool),
+    )
+    return column, float(ahead.sum())

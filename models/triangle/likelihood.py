@@ -16,6 +16,11 @@ from numpy.typing import NDArray
 from pymc.distributions.dist_math import logpow
 from pymc.logprob.transforms import Transform
 
+from ...data.triangles.triangle import Triangle
+from ..priors import Priors
+from .inputs import first_future_period
+from .outstanding import poisson
+
 
 def quasi_poisson(name: str, mean: Any, dispersion: float, **kwargs: Any) -> Any:
     """Add `dispersion` times a Poisson variable of mean `mean / dispersion` (section 3.4).
@@ -104,3 +109,40 @@ def random_walk(
     modes = pm.Normal(f"{name}_modes", 0, sigma, dims=dim, default_transform=transform)
     # A matrix product would ask for BLAS, which PyTensor warns that it lacks when installed by pip.
     return (modes * basis).sum(axis=1)
+
+
+def smooth_rate(triangle: Triangle, priors: Priors, noise: NDArray[np.float64]) -> Any:
+    """Add `rate`, whose logarithm is a line in log(1 + lag) plus a random walk.
+
+    `noise`, each cell's variance over its mean, shapes the walk's change of variables only.
+    """
+    claims = np.nansum(triangle.increments / noise, axis=0)
+    exposure = triangle.exposure @ (triangle.observed / noise)
+    seen = exposure > 0
+    weight = np.where(seen, claims + 0.5, 0.0)
+    guess = np.log(np.divide(weight, exposure, where=seen, out=np.ones(len(claims))))
+    # Rates change fast at first and slowly later, so the walk runs on the logarithm of time.
+    time = np.log1p(np.arange(len(claims)))
+    line = np.column_stack([np.ones_like(time), time - np.average(time, weights=claims)])
+    level = priors.create("rate_level", lower=0)
+    slope = priors.create("rate_slope")
+    sigma = priors.create("sigma_development", lower=1e-6)
+    walk = random_walk("development", sigma, time, apart_from=line, weight=weight, guess=guess)
+    return pm.Deterministic("rate", level * pt.exp(slope * line[:, 1] + walk), dims="development")
+
+
+def calendar_effect(triangle: Triangle, priors: Priors, noise: NDArray[np.float64]) -> Any:
+    """Add `calendar_effect`, a random walk that averages zero over the past claims. `noise` is as above."""
+    periods, seen = first_future_period(triangle), triangle.observed
+    fitted = np.outer(triangle.exposure, poisson.rates(triangle))
+    actual, expected = (
+        np.bincount(triangle.calendar_index[seen], (claims / noise)[seen], periods) + 0.5
+        for claims in (triangle.increments, fitted)
+    )
+    pm.modelcontext(None).add_coord("past_calendar", triangle.calendar[:periods])
+    sigma = priors.create("sigma_calendar", lower=1e-6)
+    time, level = np.arange(periods, dtype=float), np.ones((periods, 1))
+    walk = random_walk(
+        "calendar", sigma, time, apart_from=level, weight=actual, guess=np.log(actual / expected)
+    )
+    return pm.Deterministic("calendar_effect", walk, dims="past_calendar")

@@ -8,7 +8,7 @@ from ...core.compat import InferenceData, get_group
 from ..draws import RandomSeed
 from ..pointwise import MAX_GIGABYTES, REPLICATES, flat_draws, pointwise, thin, with_group
 from ..settings import read_settings
-from .inputs import NAME, fitted_triangle
+from .fits import NAME, effect_names, fitted_triangle
 from .likelihood import draw_claims
 
 
@@ -63,8 +63,7 @@ def _cell_means(
     triangle, settings = fitted_triangle(idata), read_settings(idata, NAME)
     row, column = np.nonzero(triangle.observed)
     idata = thin(idata, draws, row.size, max_gigabytes)
-    names = ["calendar_effect"] * settings["calendar_effects"] + ["sigma_cell"] * settings["overdispersion"]
-    drawn = flat_draws(idata, ["rate", *names])
+    drawn = flat_draws(idata, ["rate", *effect_names(settings)])
     mean = triangle.exposure[row] * drawn["rate"][:, column]
     if "calendar_effect" in drawn:
         mean *= np.exp(drawn["calendar_effect"])[:, triangle.calendar_index[row, column]]

@@ -8,8 +8,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
+from ...core.errors import warn
 from ...data.triangles.triangle import Triangle
 from ..priors import Priors, PriorsArgument
+from .inputs import certain_zeros, require_observed_periods
 from .outstanding import poisson
 
 # The prior on a rate is worth this many claims: its sd is about three times its mean.
@@ -19,7 +21,7 @@ PRIOR_CLAIMS = 0.1
 def choose_priors(
     given: PriorsArgument, triangle: Triangle, *, smooth: bool, calendar_effects: bool, overdispersion: bool
 ) -> Priors:
-    """Return the priors of the variables that the chosen options use."""
+    """Return the priors of the variables that the options use, if the triangle gives them a posterior."""
     claims, exposure = poisson.column_totals(triangle)
     default: dict[str, Any] = {}
     if smooth:
@@ -35,7 +37,12 @@ def choose_priors(
     if overdispersion:
         default["sigma_cell"] = pm.HalfNormal.dist(0.5)
     paper = {"rate": partial(_reciprocal, poisson.rates(triangle))}
-    return Priors(given, default=default, paper=paper)
+    priors = Priors(given, default=default, paper=paper)
+    if not smooth and (source := priors.source("rate")) != "user":
+        require_observed_periods(triangle, past_too=source == "paper")
+        if source == "paper" and (caution := certain_zeros(triangle)):
+            warn(caution)
+    return priors
 
 
 def _rate_centres(claims: NDArray[np.float64], exposure: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -14,10 +14,10 @@ from ...core.errors import InputError
 from ...data.triangles.reading import TriangleLike, as_triangle
 from ...data.triangles.triangle import Triangle
 from ..settings import read_settings
-from .inputs import fitted_triangle
+from .fits import fitted_triangle
+from .forecasting import Predictive, predictive, quantile_names
 from .outstanding import poisson
 from .outstanding.poisson import DevianceTest
-from .outstanding.predictive import Predictive, predictive, quantile_names
 
 
 def deviance_test(source: TriangleLike | InferenceData) -> DevianceTest:

@@ -1,16 +1,12 @@
-"""The Poisson fit of a triangle in closed form, how well it fits, and the dispersion that follows."""
+"""The Poisson fit of a triangle in closed form, and how well it fits."""
 
-import numbers
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special, stats
 
-from ....core.errors import InputError, listing, warn
 from ....data.triangles.triangle import Triangle
-
-Dispersion: TypeAlias = float | Literal["deviance", "pearson"] | None
 
 
 class DevianceTest(NamedTuple):
@@ -71,65 +67,9 @@ def goodness_of_fit(triangle: Triangle) -> DevianceTest:
     return DevianceTest(deviance, pearson, freedom, *stats.chi2.sf([deviance, pearson], freedom).tolist())
 
 
-def choose_dispersion(triangle: Triangle, dispersion: Dispersion, *, check: bool = True) -> float:
-    """Turn the `dispersion` argument into a number. With `check`, warn if plain Poisson will mislead."""
+def rough_dispersions(triangle: Triangle) -> NDArray[np.float64]:
+    """Return each cell's variance over its mean under the negative binomial, by the method of moments."""
+    fitted = np.nan_to_num(np.outer(triangle.exposure, rates(triangle)))
     test = goodness_of_fit(triangle)
-    if dispersion is None:
-        require_counts(triangle)
-        if check and test.overdispersed:
-            warn(
-                f"The claims vary {test.pearson / test.degrees_of_freedom:,.1f} times as much as Poisson "
-                f"counts would (Pearson statistic {test.pearson:,.1f} on {test.degrees_of_freedom} degrees "
-                'of freedom), so the intervals will be too narrow. Pass dispersion="pearson" or "deviance"; '
-                "dispersion=1 keeps plain Poisson without this warning."
-            )
-        return 1.0
-    if isinstance(dispersion, str) and dispersion in ("deviance", "pearson"):
-        if test.degrees_of_freedom < 1 or test.pearson <= 1e-20 * np.nansum(triangle.increments):
-            raise InputError(
-                "The rates fit every observed cell exactly, so the dispersion cannot be estimated. "
-                "Give it as a number."
-            )
-        return getattr(test, dispersion) / test.degrees_of_freedom
-    if (
-        isinstance(dispersion, bool)
-        or not isinstance(dispersion, numbers.Real)
-        or not 0 < dispersion < np.inf
-    ):
-        raise InputError(
-            f'dispersion must be a positive number, "deviance", "pearson" or None, not {dispersion!r}.'
-        )
-    return float(dispersion)
-
-
-def require_counts(triangle: Triangle) -> None:
-    """Refuse a triangle whose values are not whole numbers."""
-    if (fractional := triangle.increments % 1 > 0).any():
-        raise InputError(
-            f"These increments are not whole numbers, so not counts: {triangle.name_cells(fractional)}. "
-            'For amounts, use the quasi-Poisson model: pass dispersion="pearson" or "deviance".'
-        )
-
-
-def require_observed_periods(triangle: Triangle, *, past_too: bool = False) -> None:
-    """Refuse a development period with future cells (or, `past_too`, any) that has no observed one."""
-    needed = triangle.future.any(axis=0) | past_too
-    if (unseen := needed & ~triangle.observed.any(axis=0)).any():
-        raise InputError(
-            f"The development periods {listing(np.array(triangle.development)[unseen])} have no observed "
-            "increment, so their rates are unknown. Fill them in, leave them out, or borrow from their "
-            "neighbours with build(triangle, smooth=True)."
-        )
-
-
-def certain_zeros(triangle: Triangle) -> str | None:
-    """Say which development periods the paper's model forecasts as zero with certainty, if any."""
-    empty = (column_totals(triangle)[0] == 0) & triangle.future.any(axis=0)
-    if not empty.any():
-        return None
-    named = listing(np.array(triangle.development)[empty], 10)
-    return (
-        f"No claims were seen in the development periods {named}, "
-        "so the paper's model forecasts none there, with certainty. To allow for them, sample "
-        "build(triangle, smooth=True)."
-    )
+    variance = max(test.pearson - test.degrees_of_freedom, 0) / fitted[triangle.observed].sum()
+    return 1 + variance * fitted

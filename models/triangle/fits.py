@@ -1,0 +1,78 @@
+"""Carrying the triangle in every fit and forecast, so that either alone is enough to go on from."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from ...core.compat import InferenceData, get_group
+from ...data.triangles.triangle import Triangle
+from ..settings import read_settings, record_settings, settings_dataset
+from .inputs import first_future_period
+
+NAME = "triangle"
+GRID = ("origin", "development")
+_OBSERVED, _MISSING, _FUTURE = 0, 1, 2
+
+
+def record(triangle: Triangle, **settings: Any) -> None:
+    """Put the triangle, its coordinates and the settings in the current PyMC model."""
+    arrays = _arrays(triangle)
+    pm.modelcontext(None).add_coords({str(dim): index.tolist() for dim, index in arrays.indexes.items()})
+    for name, array in arrays.items():
+        pm.Data(name, array.values, dims=array.dims)
+    record_settings(NAME, **settings)
+
+
+def constant_data(triangle: Triangle, **settings: Any) -> xr.Dataset:
+    """Return the same record as a Dataset, for a result made without PyMC."""
+    return _arrays(triangle).merge(settings_dataset(NAME, **settings))
+
+
+def fitted_triangle(idata: InferenceData) -> Triangle:
+    """Return the triangle that a fit or a forecast was made from.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        From `estimate`, from sampling a model of `build`, or from `forecast`.
+
+    Returns
+    -------
+    Triangle
+    """
+    read_settings(idata, NAME)
+    data = get_group(idata, "constant_data")
+    status = data["cell_status"].values
+    return Triangle(
+        increments=np.where(status == _OBSERVED, data["increments"].values, np.nan),
+        exposure=data["exposure"].values,
+        origin=tuple(data["origin"].values.tolist()),
+        development=tuple(data["development"].values.tolist()),
+        calendar=tuple(data["calendar"].values.tolist()),
+        calendar_index=data["calendar_index"].values.astype(np.int64),
+        future=status == _FUTURE,
+    )
+
+
+def _arrays(triangle: Triangle) -> xr.Dataset:
+    # `pm.Data` refuses NaN, so a status stands beside each increment.
+    status = np.select([triangle.future, triangle.missing], [_FUTURE, _MISSING], _OBSERVED)
+    ahead = np.arange(len(triangle.calendar)) - first_future_period(triangle) + 1
+    return xr.Dataset(
+        {
+            "increments": (GRID, np.nan_to_num(triangle.increments)),
+            "cell_status": (GRID, status),
+            "calendar_index": (GRID, triangle.calendar_index),
+            "exposure": ("origin", triangle.exposure),
+            "periods_ahead": ("calendar", ahead),
+        },
+        {dim: list(getattr(triangle, dim)) for dim in (*GRID, "calendar")},
+    )
+
+
+def effect_names(settings: Mapping[str, Any]) -> list[str]:
+    """Return the variables of a posterior, besides `rate`, that the claims' distribution depends on."""
+    return ["calendar_effect"] * settings["calendar_effects"] + ["sigma_cell"] * settings["overdispersion"]
