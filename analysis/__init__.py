@@ -1,4 +1,4 @@
-"""Plots, risk measures and reports, for fits and forecasts."""
+"""Tables, plots, risk measures and reports, for fits and forecasts."""
 
 from ..core.old_names import moved_attribute
 from . import plots, scores
@@ -19,6 +19,7 @@ from .pricing.risk import (
 from .pricing.terms import Terms, apply_terms
 from .reports.composing import report
 from .scenarios import forecast_scenarios
+from .tables import forecast_table, parameter_table
 
 __getattr__ = moved_attribute(__name__)
 
@@ -33,7 +34,9 @@ __all__ = [
     "exceedance_curve",
     "exceedance_curves",
     "forecast_scenarios",
+    "forecast_table",
     "ord_tables",
+    "parameter_table",
     "plot_exceedance",
     "plot_map",
     "plots",

@@ -20,6 +20,11 @@ def is_estimate(idata: InferenceData) -> bool:
 
 def fitted_group(idata: InferenceData) -> xr.Dataset:
     """Return the group that holds a fit's parameters: its estimates, or else its posterior."""
+    if not {"estimates", "posterior"} & set(group_names(idata)):
+        raise InputError(
+            "This needs the fit itself, from samplers.sample(model) or estimate(...)."
+            + " For a forecast, call analysis.forecast_table." * ("predictions" in group_names(idata))
+        )
     return get_group(idata, "estimates" if is_estimate(idata) else "posterior")
 
 

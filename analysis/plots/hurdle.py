@@ -7,6 +7,7 @@ from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
 
 from ...core.compat import InferenceData
+from ...core.old_names import renamed
 from ...models import hurdle
 from ...models.hurdle.inputs import periods_of
 from ...models.hurdle.results import PartName
@@ -92,8 +93,9 @@ def plot_coefficients(idata: InferenceData, polygons: Any, part: PartName = "occ
     return plot_map(means, polygons, label=_EFFECT[part], cmap="RdBu_r", norm=norms)
 
 
+@renamed(interval="level")
 def plot_forecast(
-    prediction: InferenceData, observed: pd.Series | None = None, *, interval: float = 0.9
+    prediction: InferenceData, observed: pd.Series | None = None, *, level: float = 0.9
 ) -> Figure:
     """Plot the forecast of all regions' total claims over time.
 
@@ -104,16 +106,16 @@ def plot_forecast(
     observed : pandas.Series, optional
         The claims that came, indexed by date, by day or by period. They are summed by the forecast's
         periods, and those of other periods are not shown.
-    interval : float
+    level : float
         The probability within the band.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    total = hurdle.forecast_summary(prediction, total=True, interval=interval)
+    total = hurdle.forecast_summary(prediction, total=True, level=level)
     figure, (ax,) = panels(size=(9, 3.6))
-    band = {"color": BLUE, "alpha": 0.25, "label": f"{interval:.0%} interval"}
+    band = {"color": BLUE, "alpha": 0.25, "label": f"{level:.0%} interval"}
     if len(total) > 12:
         ax.fill_between(total.index, total["lower"], total["upper"], linewidth=0, **band)
     else:

@@ -8,11 +8,14 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from ...core.arguments import check_level
 from ...core.compat import InferenceData, get_group
 from ...core.errors import InputError
+from ...core.old_names import renamed
 from ...data.graphs.storm_regions import storm_polygons
 from ...models.settings import read_settings
 from ...models.storms import intensity
+from ...models.storms.results import hit_probability, typical_damage
 from .exceedance import amount
 from .maps import plot_map
 from .style import BLUE, GREY, literal, panels
@@ -22,22 +25,22 @@ _DAYS_A_WEEK = 7
 _DAYS_A_BAR = 15
 
 
-def plot_intensity(idata: InferenceData, *, prob: float = 0.95) -> Figure:
+@renamed(prob="level")
+def plot_intensity(idata: InferenceData, *, level: float = 0.95) -> Figure:
     """Plot each phase's seasonal intensity with a pointwise band, over the record (the paper's Figure 6).
 
     Parameters
     ----------
     idata : InferenceData
         A fit of the storm model.
-    prob : float
+    level : float
         The posterior probability in the central band.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    if not 0 < prob < 1:
-        raise InputError(f"prob must lie between 0 and 1, not {prob}.")
+    tails = check_level(level)
     settings = read_settings(idata, "storms")
     weekly = _DAYS_A_WEEK * intensity(idata, draws=2000, random_seed=0)
     observed, labels = get_group(idata, "observed_data")["day"].values, weekly["day"].values
@@ -54,8 +57,8 @@ def plot_intensity(idata: InferenceData, *, prob: float = 0.95) -> Figure:
         weeks = settings["phase_of_year"].count(index) * np.diff(edges) / _DAYS_A_WEEK
         ax.stairs(counts / weeks, edges, fill=True, color=GREY, alpha=0.3, label="Observed")
         draws = weekly.sel(phase=phase).values
-        band = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
-        ax.fill_between(noon, *band, color=BLUE, alpha=0.2, linewidth=0, label=f"{100 * prob:g}% band")
+        band = np.quantile(draws, tails, axis=0)
+        ax.fill_between(noon, *band, color=BLUE, alpha=0.2, linewidth=0, label=f"{100 * level:g}% band")
         ax.plot(noon, draws.mean(axis=0), color=BLUE, label="Posterior mean")
         ax.set(title=literal(phase), xlim=(0, labels.size), xticks=firsts, xticklabels=ticks)
     axes[0].set(ylabel="Storms a week", ylim=(0, None))
@@ -77,9 +80,7 @@ def plot_hit_rate(idata: InferenceData, polygons: Any = None) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    read_settings(idata, "storms")
-    chance = get_group(idata, "posterior")["hit_probability"].mean(("chain", "draw"))
-    return _by_location(100 * chance.to_pandas().T, polygons, "Storms that hit, %")
+    return _by_location(100 * hit_probability(idata), polygons, "Storms that hit, %")
 
 
 def plot_damage(idata: InferenceData, polygons: Any = None) -> Figure:
@@ -119,14 +120,6 @@ def plot_premiums(premiums: pd.DataFrame, polygons: Any = None) -> Figure:
     if table.isna().all(axis=None):
         raise InputError("There are no regional shares to map: the premiums are zero, or not by region.")
     return _by_location(table.dropna(how="all"), polygons, "Share of the premium, %")
-
-
-def typical_damage(idata: InferenceData) -> pd.DataFrame:
-    """Return the geometric mean of a hit's damage, with one row a location and one column a phase."""
-    read_settings(idata, "storms")
-    posterior = get_group(idata, "posterior")
-    mean_log = (posterior["damage_intercept"] + posterior["damage_effect"]).mean(("chain", "draw"))
-    return pd.DataFrame(np.exp(mean_log.to_pandas().T))
 
 
 def _by_location(table: pd.DataFrame, polygons: Any, label: str, *, logarithmic: bool = False) -> Figure:

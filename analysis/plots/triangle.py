@@ -72,12 +72,12 @@ def plot_outstanding(source: InferenceData | Predictive, *, level: float = 0.9) 
     found = model.predictive(source, random_seed=0)
     figure, axes = panels(2, size=(4.6, 3.4))
     for ax, by in zip(axes, ("origin", "calendar"), strict=True):
-        table = found.summary(by, _tails(level))
+        table = found.summary(by, level=level)
         place = np.arange(len(table))
         ax.vlines(
             place,
-            table.iloc[:, 2],
-            table.iloc[:, 3],
+            table["lower"],
+            table["upper"],
             color=BLUE,
             alpha=0.5,
             label=f"{100 * level:g}% interval",
@@ -104,18 +104,18 @@ def plot_rates(idata: InferenceData, *, level: float = 0.9) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    triangle, table = model.fitted_triangle(idata), model.rate_table(idata, _tails(level))
+    triangle, table = model.fitted_triangle(idata), model.rate_table(idata, level=level)
     figure, (ax,) = panels(size=(7.5, 3.6))
     row, column = np.nonzero(triangle.increments > 0)
     seen = triangle.increments[row, column] / triangle.exposure[row]
     ax.plot(column, seen, ".", color=GREY, alpha=0.4, label="observed cell, unless zero")
     place, rate = np.arange(len(table)), table["rate"].where(table["rate"] > 0)
-    ax.vlines(place, table.iloc[:, -2], table.iloc[:, -1], color=BLUE, label=f"{100 * level:g}% interval")
+    ax.vlines(place, table["lower"], table["upper"], color=BLUE, label=f"{100 * level:g}% interval")
     ax.plot(place, rate, "o-", color=BLUE, markersize=4, linewidth=0.8, label="rate")
     if seen.size:
         ax.set_yscale("log")
         # The interval of a rate with few claims reaches down through many powers of ten.
-        ax.set_ylim(min(rate.min(), seen.min()) / 5, 2 * max(seen.max(), table.iloc[:, -1].max()))
+        ax.set_ylim(min(rate.min(), seen.min()) / 5, 2 * max(seen.max(), table["upper"].max()))
     ax.set_ylabel("claims per exposure")
     _label_periods(ax, table.index, "development")
     ax.legend(frameon=False)
@@ -158,12 +158,6 @@ def plot_residuals(idata: InferenceData, *, kind: Literal["deviance", "pearson"]
 def amount(value: float) -> str:
     """Write a number of claims, or of money, with the few digits that a reader wants."""
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def _tails(level: float) -> tuple[float, float]:
-    if not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, such as 0.9; got {level}.")
-    return (1 - level) / 2, (1 + level) / 2
 
 
 def _label_periods(ax: Any, labels: Any, by: str) -> None:

@@ -107,7 +107,7 @@ def _notes(idata: InferenceData, found: model.Predictive) -> list[str]:
         )
     if (triangle.exposure == 1).all():
         notes.append("No exposure was given, so all origins are taken to be of one size.")
-    if (model.rate_table(idata, ())["rate"] == 0).any() and (caution := certain_zeros(triangle)):
+    if (model.rate_table(idata)["rate"] == 0).any() and (caution := certain_zeros(triangle)):
         notes.append(caution)
     return notes
 

@@ -178,7 +178,8 @@ def _estimates(panel: Panel, fit: Fit) -> xr.Dataset:
         "converged": int(fit.converged),
         "iterations": fit.iterations,
     }
-    return xr.Dataset(found, attrs={"notes": "\n".join(notes)})
+    fixed = " ".join(name for name, free in zip(_NAMES, fit.free, strict=True) if name in found and not free)
+    return xr.Dataset(found, attrs={"notes": "\n".join(notes), "fixed": fixed})
 
 
 def _components(fit: Fit) -> tuple[Array, Array, list[str]]:

@@ -5,27 +5,43 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtri
 
 from ...core.compat import InferenceData, get_group
-from ...core.errors import InputError
 from ...data.tables import columns
 from ...data.tables.reading import Table, read_table
-from ..draws import RandomSeed, is_estimate, number_of_draws
+from ..draws import RandomSeed, fitted_group, is_estimate, number_of_draws
 from ..settings import read_settings
+from ..tables import (
+    Variables,
+    central,
+    describe,
+    describe_forecast,
+    describe_parameters,
+    normal,
+)
 from .fits import DRAWS_FROM_ESTIMATE
 from .forecasting import predict
 from .inputs import Panel, Scenario
 from .pql.covariance import Array
 
-_PARAMETERS = ("intercept", "beta", "sigma_group", "sigma_time", "rho", "alpha", "sigma_residual")
-_TOTALS = {
-    None: "total",
-    "group": "group_total",
-    "time": "period_total",
-    "cell": "cell_total",
-    "row": "claims",
-}
+
+def _label_cells(claims: xr.DataArray, rows: xr.Dataset) -> xr.DataArray:
+    if "row" in claims.dims:
+        return claims.assign_coords(group=rows["row_group"], time=rows["row_time"])
+    filled = pd.MultiIndex.from_arrays([rows["row_group"].values, rows["row_time"].values])
+    grid = pd.MultiIndex.from_product([claims[dim].values.ravel() for dim in ("group", "time")])
+    sizes = {dim: claims.sizes[dim] for dim in ("group", "time") if dim in claims.dims}
+    return claims.assign_coords(included=(list(sizes), grid.isin(filled).reshape(list(sizes.values()))))
+
+
+VARIABLES = Variables(
+    parameters=("intercept", "beta", "sigma_group", "sigma_time", "rho", "alpha", "sigma_residual"),
+    latent=("centred_intercept", "group_effect", "time_effect"),
+    laws={"rho": normal(-1, 1)} | dict.fromkeys(("sigma_group", "sigma_time", "sigma_residual"), normal(0)),
+    outcomes=["cell_total", "claims"],
+    synonyms={"region": ["group"], "cell": ["group", "time"]},
+    label=_label_cells,
+)
 
 
 def parameter_table(idata: InferenceData, *, level: float = 0.9) -> pd.DataFrame:
@@ -44,15 +60,8 @@ def parameter_table(idata: InferenceData, *, level: float = 0.9) -> pd.DataFrame
         `mean`, `sd`, `lower` and `upper` of the posterior. For an estimate these are the value, its
         standard error and a Wald interval, cut off at the parameter's bounds.
     """
-    found = _found(idata)
-    tables = []
-    for name in (name for name in _PARAMETERS if name in found):
-        table = _describe(found, name, level)
-        labels = [f"beta[{label}]" for label in table.index] if name == "beta" else [name]
-        bounds = (-1, 1) if name == "rho" else (0 if name.startswith("sigma") else None, None)
-        table[["lower", "upper"]] = table[["lower", "upper"]].clip(*bounds)
-        tables.append(table.set_axis(labels))
-    return pd.concat(tables).rename_axis("parameter")
+    read_settings(idata, "glmm")
+    return describe_parameters(idata, VARIABLES, central(level)).drop(columns="median")
 
 
 def group_table(idata: InferenceData, *, level: float = 0.9) -> pd.DataFrame:
@@ -70,7 +79,7 @@ def group_table(idata: InferenceData, *, level: float = 0.9) -> pd.DataFrame:
         multiple of a typical group's; and its `periods`, `exposure` and `claims`.
     """
     panel = Panel.from_fit(idata)
-    table = _describe(_found(idata), "group_effect", level)
+    table = describe(fitted_group(idata), "group_effect", central(level)).drop(columns="median")
     group = panel.cells.group[panel.cell]
     return table.assign(
         relativity=np.exp(table["mean"]),
@@ -100,40 +109,13 @@ def forecast_table(
         `mean`, `sd`, `lower` and `upper`.
     """
     read_settings(forecast, "glmm")
-    predictions, rows = get_group(forecast, "predictions"), get_group(forecast, "constant_data")
-    if by not in _TOTALS:
-        raise InputError(f'by must be "group", "time", "cell", "row" or None, not {by!r}.')
-    if _TOTALS[by] not in predictions:
-        raise InputError("This forecast holds totals only. Make it with keep_rows=True.")
-    table = _describe(predictions, _TOTALS[by], level)
-    places = pd.MultiIndex.from_arrays(
-        [rows["row_group"].values, rows["row_time"].values], names=["group", "time"]
-    )
-    if by == "cell":
-        return table.loc[table.index.isin(places)]
+    table = describe_forecast(forecast, VARIABLES, by, central(level)).drop(columns="median")
     if by == "row":
-        return pd.concat([places.to_frame().set_axis(table.index), table], axis=1)
-    return table
-
-
-def _found(idata: InferenceData) -> xr.Dataset:
-    return get_group(idata, "estimates" if is_estimate(idata) else "posterior")
-
-
-def _describe(found: xr.Dataset, name: str, level: float) -> pd.DataFrame:
-    if not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, such as 0.9; not {level!r}.")
-    values, tails = found[name], np.array([1 - level, 1 + level]) / 2
-    if "draw" in values.dims:
-        draws = values.transpose("chain", "draw", ...).values
-        mean, sd = values.mean(("chain", "draw")), draws.std(axis=(0, 1))
-        lower, upper = np.quantile(draws, tails, axis=(0, 1), method="inverted_cdf")
-    else:
-        mean, sd = values, found[f"{name}_se"].values
-        lower, upper = (values.values + z * sd for z in ndtri(tails))
-    index = mean.to_series().index if mean.ndim else None
-    described = {"mean": mean.values, "sd": sd, "lower": lower, "upper": upper}
-    return pd.DataFrame({column: np.ravel(value) for column, value in described.items()}, index)
+        rows = get_group(forecast, "constant_data")
+        return pd.DataFrame(
+            {name: rows[f"row_{name}"].values for name in ("group", "time")}, table.index
+        ).join(table)
+    return table.reset_index(drop=True) if by is None else table
 
 
 def mape(

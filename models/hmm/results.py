@@ -13,8 +13,9 @@ from ...core.compat import InferenceData, get_group
 from ...core.errors import InputError
 from ..draws import RandomSeed, as_one_chain, is_estimate, number_of_draws
 from ..settings import read_settings
+from ..tables import Variables, describe_forecast, describe_parameters, normal
 from .fits import SHAPES, Filtered, filter_each, parameter_dataset, parameter_draws, smooth
-from .inference.em import improve_state
+from .inference.em import LEAST_SHAPE, improve_state
 from .inference.likelihood import log_constants, log_emissions, period_means
 from .inference.recursions import Floats, Integers, forward, viterbi, walk_back
 from .inference.season import log_shares
@@ -23,6 +24,14 @@ from .inputs import Counts, counts_of
 _QUANTILES = {"q5": 0.05, "q50": 0.5, "q95": 0.95}
 _LEAST_YEARS = 1.5
 _MERGING_STEPS = 15
+
+VARIABLES = Variables(
+    parameters=("rate", *SHAPES, "stationary", "transition", "initial"),
+    laws={"rate": normal(0), "stationary": normal(0, 1), "transition": normal(0, 1)}
+    | dict.fromkeys(SHAPES, normal(LEAST_SHAPE)),
+    outcomes=["claims"],
+    synonyms=dict.fromkeys(("time", "cell"), ("year", "period")),
+)
 
 
 def expected_counts(idata: InferenceData) -> pd.DataFrame:
@@ -59,17 +68,9 @@ def parameter_table(idata: InferenceData) -> pd.DataFrame:
         The posterior's `mean`, `sd` and percentiles `q5`, `q50` and `q95`; or each `estimate` and its `se`.
     """
     read_settings(idata, "hmm")
-    sampled = not is_estimate(idata)
-    found = get_group(idata, "posterior" if sampled else "estimates")
-    parts = []
-    for name in (name for name in ("rate", *SHAPES, "stationary", "transition") if name in found):
-        if sampled:
-            part = _describe(found[name])
-        else:
-            part = xr.Dataset({"estimate": found[name], "se": found[f"{name}_se"]}).to_dataframe()
-        labels = [f"{name}[{', '.join(map(str, np.atleast_1d(label)))}]" for label in part.index]
-        parts.append(part.set_axis(pd.Index(labels, name="parameter")))
-    return pd.concat(parts)
+    table = describe_parameters(idata, VARIABLES, _QUANTILES)
+    table = table.loc[~table.index.str.startswith("initial")]
+    return table[["mean", "sd"]].set_axis(["estimate", "se"], axis=1) if is_estimate(idata) else table
 
 
 def forecast_table(forecast: InferenceData, by: Literal["year", "period"] = "year") -> pd.DataFrame:
@@ -89,32 +90,22 @@ def forecast_table(forecast: InferenceData, by: Literal["year", "period"] = "yea
         `so_far`; a period says whether it was `observed`.
     """
     read_settings(forecast, "hmm")
-    predictions = get_group(forecast, "predictions")
     if by == "year":
-        table = _describe(predictions["total"], _QUANTILES | {"q99.5": 0.995})
+        table = describe_forecast(forecast, VARIABLES, "year", _QUANTILES | {"q99.5": 0.995})
+        predictions = get_group(forecast, "predictions")
         table.insert(0, "so_far", (predictions["total"] - predictions["remaining"]).values[0, 0])
     elif by == "period":
-        table = _describe(predictions["claims"])
+        table = describe_forecast(forecast, VARIABLES, "cell", _QUANTILES)
         table.insert(0, "observed", get_group(forecast, "constant_data")["observed"].values.ravel() > 0)
     else:
         raise InputError(f'by must be "year" or "period", not {by!r}.')
     return table
 
 
-def _describe(draws: xr.DataArray, quantiles: dict[str, float] = _QUANTILES) -> pd.DataFrame:
-    """Return the mean, sd and quantiles over `chain` and `draw`. Quantiles of counts are counts."""
-    over = ("chain", "draw")
-    columns = {"mean": draws.mean(over), "sd": draws.std(over)} | {
-        name: draws.quantile(level, over, method="inverted_cdf").drop_vars("quantile")
-        for name, level in quantiles.items()
-    }
-    return xr.Dataset(columns).to_dataframe([dim for dim in draws.dims if dim not in over])
-
-
 def stateless_log_likelihood(idata: InferenceData) -> float:
     """Return the best log-likelihood without states, when every period has a mean of its own.
 
-    States also serve to bend a season that no single beta density fits. If this plain model does as
+    States also serve to reshape a season that no single beta density fits. If this plain model does as
     well, that is all they do, and the counts give no evidence that years differ.
     """
     counts = counts_of(idata)

@@ -1,11 +1,17 @@
 """Which weather drives claims where? Scheel et al.'s spatial Poisson hurdle model."""
 
-from .forecasting import forecast, forecast_summary
+from .forecasting import forecast
 from .inputs import ExtrapolationWarning
 from .model import RECOMMENDED, build
 from .pointwise import log_likelihood, posterior_predictive
 from .regressions.dependence import residual_dependence
-from .results import coefficients, inclusion_probabilities, most_probable_models, region_summary
+from .results import (
+    coefficients,
+    forecast_summary,
+    inclusion_probabilities,
+    most_probable_models,
+    region_summary,
+)
 from .simulation import Simulation, simulate
 
 __all__ = [

@@ -1,7 +1,6 @@
 """Claims for a given weather, drawn from the posterior predictive distribution (section A.4)."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
@@ -15,7 +14,6 @@ from ..settings import read_settings, settings_dataset
 from .inputs import ExtrapolationWarning, periods_of, read_scenario
 from .regressions.dependence import draw_shared_scores, residual_dependence
 from .regressions.region_forecast import EXPLOSION, RegionForecaster
-from .results import tail_levels
 
 _PARAMETERS = ("intercept_occurrence", "beta_occurrence", "intercept_count", "beta_count", "sigma_count")
 _CELLS_AT_A_TIME = 2**20
@@ -112,41 +110,3 @@ def forecast(
     constants = settings_dataset("hurdle", freq=freq)
     constants["days"] = xr.DataArray(days, coords, ("region", "time"))
     return from_groups({"predictions": predictions, "constant_data": constants})
-
-
-def forecast_summary(
-    prediction: InferenceData, *, total: bool = False, interval: float = 0.9
-) -> pd.DataFrame:
-    """Summarise a forecast by its median, an interval and the chance of any claim.
-
-    Parameters
-    ----------
-    prediction : InferenceData
-        From `forecast`.
-    total : bool
-        Sum over the regions first.
-    interval : float
-        The probability between `lower` and `upper`.
-
-    Returns
-    -------
-    pandas.DataFrame
-        One row for each region and period, or for each period. `days` counts the region-days behind it.
-    """
-    read_settings(prediction, "hurdle")
-    claims, days = (
-        get_group(prediction, "predictions")["claims"],
-        get_group(prediction, "constant_data")["days"],
-    )
-    if total:
-        claims, days = claims.sum("region"), days.sum("region")
-    flat = claims.values.reshape(-1, days.size)
-    # One block of columns at a time: sorting copies its input.
-    blocks = np.array_split(flat, -(-flat.size // _CELLS_AT_A_TIME), axis=1)
-    levels = [0.5, *tail_levels(interval)]
-    figures = np.hstack(
-        [[*np.quantile(b, levels, axis=0, method="inverted_cdf"), (b > 0).mean(axis=0)] for b in blocks]
-    )
-    table = days.to_series().to_frame()
-    table[["median", "lower", "upper", "chance_of_claims"]] = figures.T
-    return table[table["days"] > 0].astype({"median": int, "lower": int, "upper": int})

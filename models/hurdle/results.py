@@ -1,4 +1,4 @@
-"""Tables that say which weather drives claims where."""
+"""Tables that say which weather drives claims where, and how many claims a forecast holds."""
 
 from typing import Literal, TypeAlias
 
@@ -8,12 +8,25 @@ import xarray as xr
 
 from ...core.compat import InferenceData, get_group
 from ...core.errors import InputError
+from ...core.old_names import renamed
 from ..settings import read_settings
+from ..tables import Variables, central, describe_forecast, summarise
 from .regressions.designs import CountModel
 
 PartName: TypeAlias = Literal["occurrence", "count"]
 PARTS: tuple[PartName, ...] = ("occurrence", "count")
 NO_COVARIATES = "(none)"
+
+VARIABLES = Variables(
+    parameters=[
+        *(f"{name}_{part}" for part in PARTS for name in ("intercept", "beta", "gamma", "omega")),
+        "sigma_count",
+    ],
+    latent=("log_rate", "slab_occurrence", "slab_count"),
+    outcomes=["claims"],
+    synonyms={"cell": ["region", "time"]},
+    label=lambda claims, data: claims.assign_coords(included=data["days"] > 0),
+)
 
 
 def inclusion_probabilities(
@@ -66,9 +79,8 @@ def most_probable_models(idata: InferenceData, part: PartName = "occurrence") ->
     return pd.DataFrame(rows, index=gamma.get_index("region"), columns=["model", "probability"])
 
 
-def coefficients(
-    idata: InferenceData, part: PartName = "occurrence", *, interval: float = 0.9
-) -> pd.DataFrame:
+@renamed(interval="level")
+def coefficients(idata: InferenceData, part: PartName = "occurrence", *, level: float = 0.9) -> pd.DataFrame:
     """Return the coefficients for one unit of each covariate, averaged over the models.
 
     Parameters
@@ -78,7 +90,7 @@ def coefficients(
     part : {"occurrence", "count"}
         The change in the log-odds of a day with claims, or in the log-rate on such a day. In both,
         positive means more claims.
-    interval : float
+    level : float
         The probability between `lower` and `upper`.
 
     Returns
@@ -88,18 +100,12 @@ def coefficients(
         NaN where the region cannot use the covariate.
     """
     (beta, usable), (gamma, _) = _draws(idata, "beta", part), _draws(idata, "gamma", part)
-    over = ("chain", "draw")
-    inclusion = gamma.mean(over)
-    lower, upper = (beta.quantile(level, over).drop_vars("quantile") for level in tail_levels(interval))
-    table = {
-        "inclusion": inclusion,
-        "mean": beta.mean(over),
-        "sd": beta.std(over),
-        "lower": lower,
-        "upper": upper,
-    }
-    table["mean_if_included"] = table["mean"] / inclusion.where(inclusion > 0)
-    return xr.Dataset(table).where(usable).to_dataframe(["region", "covariate"])
+    table = summarise(beta, central(level), method="linear").drop(columns="median")
+    inclusion = gamma.mean(("chain", "draw")).values.ravel()
+    table.insert(0, "inclusion", inclusion)
+    table["mean_if_included"] = table["mean"] / np.where(inclusion > 0, inclusion, np.nan)
+    table.loc[~usable.values.ravel()] = np.nan
+    return table
 
 
 def region_summary(idata: InferenceData) -> pd.DataFrame:
@@ -137,10 +143,32 @@ def region_summary(idata: InferenceData) -> pd.DataFrame:
     return table
 
 
-def tail_levels(interval: float) -> tuple[float, float]:
-    if not 0 < interval < 1:
-        raise InputError(f"interval must lie between 0 and 1, such as 0.9; got {interval!r}.")
-    return (1 - interval) / 2, (1 + interval) / 2
+@renamed(interval="level")
+def forecast_summary(prediction: InferenceData, *, total: bool = False, level: float = 0.9) -> pd.DataFrame:
+    """Summarise a forecast by its median, an interval and the chance of any claim.
+
+    Parameters
+    ----------
+    prediction : InferenceData
+        From `forecast`.
+    total : bool
+        Sum over the regions first.
+    level : float
+        The probability between `lower` and `upper`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each region and period, or for each period. `days` counts the region-days behind it.
+    """
+    read_settings(prediction, "hurdle")
+    by, quantiles = "time" if total else "cell", central(level)
+    table = describe_forecast(
+        prediction, VARIABLES, by, quantiles, chance_of_claims=lambda claims: (claims > 0).mean(axis=0)
+    )
+    days = get_group(prediction, "constant_data")["days"]
+    table.insert(0, "days", (days.sum("region") if total else days).to_series())
+    return table.drop(columns=["mean", "sd"]).astype(dict.fromkeys(quantiles, int))
 
 
 def _draws(idata: InferenceData, variable: str, part: PartName) -> tuple[xr.DataArray, xr.DataArray]:

@@ -1,4 +1,4 @@
-"""Choosing the number of harmonics in the seasonal intensity."""
+"""Tables of where storms hit and what they cost, and of how many harmonics the season needs."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,19 +10,60 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-from ...core.compat import from_groups, get_group, pointwise_loo
+from ...core.compat import InferenceData, from_groups, get_group, pointwise_loo
 from ...core.errors import InputError
 from ...core.old_names import renamed
 from ...data.tables.reading import Table
 from ...samplers.sampling import Plan, sample
 from ..draws import RandomSeed
 from ..priors import PriorsArgument
+from ..settings import read_settings
+from ..tables import Variables
 from .inputs import Arrivals, read_arrivals
 from .likelihood import observe_days
 from .priors import choose_priors, refuse_flat_seasonality
 from .process.season import DEFAULT_SEASON, wave_names
 
 _PLAN = Plan(draws=1000, tune=1000, target_accept=0.9)
+
+VARIABLES = Variables(
+    parameters=(
+        "annual_rate",
+        "seasonality",
+        "path_intercept",
+        "clustering",
+        "path_covariance",
+        "damage_intercept",
+        "damage_variance",
+        "severity_variance",
+        "damage_covariance",
+        "path_spatial_variance",
+        "damage_spatial_variance",
+    ),
+    latent=(
+        *(f"{part}_effect{form}" for part in ("path", "damage") for form in ("", "_raw")),
+        *("hit_probability", "damage_share", "split_noise", "variances", "log_annual_rate"),
+    ),
+    outcomes=["damage"],
+    synonyms={"region": ["location"], "time": ["year"], "cell": ["location", "year"]},
+)
+
+
+def hit_probability(idata: InferenceData) -> pd.DataFrame:
+    """Return the chance that one storm hits a location, with one row a location and one column a phase."""
+    read_settings(idata, "storms")
+    return _posterior_mean(get_group(idata, "posterior")["hit_probability"])
+
+
+def typical_damage(idata: InferenceData) -> pd.DataFrame:
+    """Return the geometric mean of a hit's damage, with one row a location and one column a phase."""
+    read_settings(idata, "storms")
+    posterior = get_group(idata, "posterior")
+    return _posterior_mean(posterior["damage_intercept"] + posterior["damage_effect"]).apply(np.exp)
+
+
+def _posterior_mean(draws: xr.DataArray) -> pd.DataFrame:
+    return pd.DataFrame(draws.mean(("chain", "draw")).transpose("location", "phase").to_pandas())
 
 
 @renamed(date="time")

@@ -1,6 +1,6 @@
 """A triangle's outstanding claims: joint draws of its future cells, and the distribution of any part."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 from ...core.arguments import check_memory
 from ...core.compat import InferenceData, from_groups, get_group, group_names
 from ...core.errors import InputError
-from ...core.old_names import memory_limit, renamed
+from ...core.old_names import Spelling, memory_limit, renamed
 from ...data.triangles.axes import locate
 from ...data.triangles.triangle import Triangle
 from ..draws import RandomSeed, as_one_chain, is_estimate, number_of_draws, posterior_draws
 from ..settings import read_settings
+from ..tables import named_quantiles
 from .fits import GRID, NAME, effect_names, fitted_triangle
 from .inputs import first_future_period
 from .likelihood import draw_claims
@@ -214,10 +215,12 @@ class Predictive:
             raise InputError(f"Choose cells with an array of True and False of shape {future.shape}.")
         return self._sum(*np.nonzero(mask & future))
 
+    @renamed("quantiles", quantiles=Spelling("level", np.atleast_1d))
     def summary(
         self,
         by: Literal["total", "origin", "development", "calendar", "cell"] = "total",
-        quantiles: Sequence[float] = QUANTILES,
+        *,
+        level: float | Sequence[float] = QUANTILES,
     ) -> pd.DataFrame:
         """Tabulate the mean, sd and quantiles of the outstanding claims.
 
@@ -225,12 +228,14 @@ class Predictive:
         ----------
         by : {"total", "origin", "development", "calendar", "cell"}
             What a row stands for. Means add up to the total's; sds and quantiles do not.
-        quantiles : sequence of float
+        level : float or sequence of float
+            The probability in a central interval, or below each of several quantiles.
 
         Returns
         -------
         pandas.DataFrame
-            With columns `mean`, `sd`, and one for each quantile, named as `99.5%`.
+            With columns `mean` and `sd`; then `median`, `lower` and `upper`, or one for each quantile,
+            named as `99.5%`.
         """
         triangle = self.triangle
         if by == "total":
@@ -250,9 +255,9 @@ class Predictive:
             raise InputError(
                 f'by must be "total", "origin", "development", "calendar" or "cell", not {by!r}.'
             )
-        levels = np.atleast_1d(quantiles)
-        table = [[part.mean, part.sd, *(part.quantile(levels) if levels.size else ())] for part in parts]
-        return pd.DataFrame(table, index, ["mean", "sd", *quantile_names(levels)])
+        quantiles = named_quantiles(level)
+        table = [[part.mean, part.sd, *map(part.quantile, quantiles.values())] for part in parts]
+        return pd.DataFrame(table, index, ["mean", "sd", *quantiles])
 
     def _sum(self, rows: np.ndarray, columns: np.ndarray) -> Distribution:
         if not self.exact:
@@ -280,11 +285,6 @@ def _step_of(draws: np.ndarray, dispersion: float) -> float:
     if np.allclose(steps, np.rint(steps), rtol=1e-12, atol=0):
         return dispersion
     return float(10 ** (np.ceil(np.log10(draws.max())) - 10))
-
-
-def quantile_names(levels: Iterable[float]) -> list[str]:
-    """Return the column names of quantiles, such as `99.5%`."""
-    return [f"{100 * level:.10g}%" for level in levels]
 
 
 @renamed(max_points=memory_limit(BYTES_AN_OUTCOME), max_values=memory_limit(8))

@@ -9,15 +9,54 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import stats
 
-from ...core.compat import InferenceData, get_group, group_names
-from ...core.errors import InputError
+from ...core.compat import InferenceData, get_group
+from ...core.old_names import Spelling, renamed
 from ...data.triangles.reading import TriangleLike, as_triangle
 from ...data.triangles.triangle import Triangle
+from ..draws import fitted_group, is_estimate
 from ..settings import read_settings
+from ..tables import Variables, describe, named_quantiles
 from .fits import fitted_triangle
-from .forecasting import Predictive, predictive, quantile_names
+from .forecasting import Predictive, predictive
 from .outstanding import poisson
 from .outstanding.poisson import DevianceTest
+
+
+def _gamma(rate: np.ndarray, se: np.ndarray, probability: float) -> np.ndarray:
+    """Return a quantile of an estimated rate's exact law, its posterior under the paper's prior."""
+    shape = np.divide(rate, se, where=rate > 0, out=np.ones(rate.size)) ** 2
+    return rate * stats.gamma.ppf(probability, shape) / shape
+
+
+def _label_cells(claims: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
+    period = data["calendar_index"].astype(int)
+    return claims.assign_coords(
+        calendar=period.copy(data=data["calendar"].values[period]),
+        included=period.copy(data=data["periods_ahead"].values[period] > 0),
+    )
+
+
+VARIABLES = Variables(
+    parameters=(
+        "rate",
+        "rate_level",
+        "rate_slope",
+        "sigma_development",
+        "calendar_effect",
+        "sigma_calendar",
+        "sigma_cell",
+    ),
+    latent=("log_rate_ratio", "development_modes", "calendar_modes"),
+    laws={"rate": _gamma},
+    outcomes=["claims"],
+    synonyms={
+        "future_calendar": ["calendar"],
+        "region": ["origin"],
+        "time": ["calendar"],
+        "cell": ["origin", "development"],
+    },
+    label=_label_cells,
+)
 
 
 def deviance_test(source: TriangleLike | InferenceData) -> DevianceTest:
@@ -75,39 +114,29 @@ def residuals(idata: InferenceData) -> pd.DataFrame:
     )
 
 
-def rate_table(idata: InferenceData, quantiles: Sequence[float] = (0.05, 0.95)) -> pd.DataFrame:
+@renamed("quantiles", quantiles=Spelling("level", np.atleast_1d))
+def rate_table(idata: InferenceData, *, level: float | Sequence[float] = (0.05, 0.95)) -> pd.DataFrame:
     """Return the paper's Table 2: each development period's claims, exposure and rate, with its uncertainty.
 
     Parameters
     ----------
     idata : InferenceData
         From `estimate`, or a sampled fit.
-    quantiles : sequence of float
-        Of the rate's posterior; for an estimate, of the one under the paper's prior.
+    level : float or sequence of float
+        The probability in a central interval, or below each of several quantiles. They are those of the
+        rate's posterior; for an estimate, of the one under the paper's prior.
 
     Returns
     -------
     pandas.DataFrame
-        With columns `claims`, `exposure`, `rate`, `sd`, and one for each quantile, named as `95%`.
+        With columns `claims`, `exposure`, `rate` and `sd`; then `median`, `lower` and `upper`, or one for
+        each quantile, named as `95%`.
     """
-    triangle, levels = fitted_triangle(idata), np.asarray(quantiles, dtype=float)
+    triangle = fitted_triangle(idata)
     claims, exposure = poisson.column_totals(triangle)
-    if "estimates" in group_names(idata):
-        rate, sd = (get_group(idata, "estimates")[name].values for name in ("rate", "rate_se"))
-        shape = np.where(claims > 0, claims / read_settings(idata)["dispersion"], 1.0)
-        bounds = rate * stats.gamma.ppf(levels[:, None], shape) / shape
-    else:
-        drawn = (
-            get_group(idata, "posterior")["rate"]
-            .transpose(..., "development")
-            .values.reshape(-1, len(claims))
-        )
-        rate, sd, bounds = drawn.mean(axis=0), drawn.std(axis=0), np.quantile(drawn, levels, axis=0)
-    return pd.DataFrame(
-        np.vstack([claims, exposure, rate, sd, *bounds]).T,
-        pd.Index(triangle.development, name="development"),
-        ["claims", "exposure", "rate", "sd", *quantile_names(levels)],
-    )
+    rates = describe(fitted_group(idata), "rate", named_quantiles(level), _gamma, "linear")
+    totals = pd.DataFrame({"claims": claims, "exposure": exposure}, rates.index)
+    return totals.join(rates.rename(columns={"mean": "rate"}))
 
 
 def reserve_table(
@@ -133,7 +162,7 @@ def reserve_table(
     found = predictive(idata if outstanding is None else outstanding, random_seed=0)
     fitted = np.where(triangle.observed, _fitted_values(idata, triangle), np.nan)
     cell, origin, development, calendar, total = (
-        found.summary(by, ()) for by in ("cell", "origin", "development", "calendar", "total")
+        found.summary(by, level=()) for by in ("cell", "origin", "development", "calendar", "total")
     )
     ahead = {name: np.full(triangle.future.shape, np.nan) for name in ("mean", "sd")}
     for name, grid in ahead.items():
@@ -167,11 +196,9 @@ def fitted_sigma_cell(idata: InferenceData) -> float:
 
 
 def _fitted_values(idata: InferenceData, triangle: Triangle) -> NDArray[Any]:
-    if "estimates" in group_names(idata):
+    if is_estimate(idata):
         return np.outer(triangle.exposure, poisson.rates(triangle))
-    if "posterior" not in group_names(idata):
-        raise InputError("Fitted values need the fit itself, from `estimate` or sampling, not its forecast.")
-    posterior = get_group(idata, "posterior").transpose("chain", "draw", ...)
+    posterior = fitted_group(idata).transpose("chain", "draw", ...)
     rate = posterior["rate"].values.reshape(-1, len(triangle.development))
     if "calendar_effect" not in posterior:
         return np.outer(triangle.exposure, rate.mean(axis=0))

@@ -60,7 +60,7 @@ def test_result_tables(fit):
         np.testing.assert_allclose(
             models["probability"], (gamma == PLANTED).all("covariate").mean(("chain", "draw"))
         )
-    row = hurdle.coefficients(fit, "count", interval=0.5).loc["a", "precip_mm"]
+    row = hurdle.coefficients(fit, "count", level=0.5).loc["a", "precip_mm"]
     draws = get_group(fit, "posterior")["beta_count"].sel(region="a", covariate="precip_mm").values
     np.testing.assert_allclose(
         row, [1, draws.mean(), draws.std(), *np.quantile(draws, [0.25, 0.75]), draws.mean()]
