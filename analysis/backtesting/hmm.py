@@ -11,7 +11,8 @@ from ...core.errors import InputError
 from ...data.tables import columns
 from ...data.tables.reading import read_table
 from ...models import hmm
-from ...models.hmm.inputs import counts_of, read_counts
+from ...models.hmm.fits import fitted_counts
+from ...models.hmm.inputs import read_counts
 from .adapter import Adapter, Fold, Target, drawn, rates
 from .spans import Span
 
@@ -61,7 +62,7 @@ class HmmAdapter(Adapter):
 
     @staticmethod
     def predict(idata: InferenceData, ahead: dict[str, Any], **options: Any) -> list[NDArray[Any]]:
-        if counts_of(idata).periods != ahead["season"]:
+        if fitted_counts(idata).periods != ahead["season"]:
             raise InputError(
                 "The held-out years have periods that the earlier ones lack. Name them all in season=."
             )

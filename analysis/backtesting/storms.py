@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.compat import InferenceData, get_group
+from ...data.tables.reading import read_table
 from ...models import storms
 from ...models.storms.inputs import read_record
 from .adapter import Adapter, Fold, Target, drawn
 from .spans import Span
 
 OBSERVED = "observed"
-_DATA_ARGUMENTS = ("table", "phases", "graph", "season", "time", "locations", "damage", "name")
+_DATA_ARGUMENTS = ("phases", "graph", "season", "time", "locations", "damage", "name")
 
 
 class StormsAdapter(Adapter):
@@ -26,7 +27,9 @@ class StormsAdapter(Adapter):
     }
 
     def __init__(self, arguments: dict[str, Any]) -> None:
-        arrivals, graph, paths, damage = read_record(**{name: arguments[name] for name in _DATA_ARGUMENTS})
+        self.table = read_table(arguments["table"], text=[arguments["locations"]])
+        layout = {name: arguments[name] for name in _DATA_ARGUMENTS}
+        arrivals, graph, paths, damage = read_record(self.table, **layout)
         self.arrivals, self.graph, self.arguments = arrivals, graph, arguments | {"graph": graph}
         self.times, self.period = arrivals.phases.index, np.arange(len(arrivals.phases))
         in_year = (arrivals.years == self.times.to_numpy()[:, None]).astype(float)
@@ -43,7 +46,7 @@ class StormsAdapter(Adapter):
 
         arrivals, years = self.arrivals, self.times[slice(*span)]
         past = {
-            "table": arrivals.table.loc[arrivals.years < years[0]],
+            "table": self.table.loc[arrivals.years < years[0]],
             "phases": arrivals.phases.iloc[: span.start],
         }
         return Fold(

@@ -12,6 +12,7 @@ from ...core.compat import InferenceData
 from ...core.errors import InputError
 from ...data.tables.columns import match_labels, with_suggestions
 from ...models import glmm
+from ...models.glmm.fits import fitted_panel
 from ...models.glmm.inputs import Panel
 from .style import BLUE, GREY, ORANGE, literal, panels
 
@@ -84,7 +85,7 @@ def plot_counts(
     -------
     matplotlib.figure.Figure
     """
-    panel = Panel.from_fit(idata)
+    panel = fitted_panel(idata)
     if fitted is None:
         fitted = glmm.fitted(idata, draws=draws_to_plot(panel), random_seed=0, keep_rows=False)
     by = "time" if groups is None else "cell"

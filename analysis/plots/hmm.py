@@ -11,8 +11,7 @@ from scipy.stats import beta
 from ...core.compat import InferenceData, get_group
 from ...models import hmm
 from ...models.draws import is_estimate
-from ...models.hmm.fits import parameter_draws
-from ...models.hmm.inputs import counts_of
+from ...models.hmm.fits import fitted_counts, parameter_draws
 from ...models.hmm.periods import period_names
 from ...models.settings import read_settings
 from .style import BLUE, GREY, ORANGE, literal, panels
@@ -36,7 +35,7 @@ def plot_intensity(idata: InferenceData) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    counts, draws = counts_of(idata), parameter_draws(idata, 1000)
+    counts, draws = fitted_counts(idata), parameter_draws(idata, 1000)
     periods, states = len(counts.periods), draws.rate.shape[1]
     figure, (ax,) = panels(size=(8, 4))
     season = np.linspace(0.002, 0.998, 250)
@@ -74,7 +73,7 @@ def plot_states(idata: InferenceData) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    counts, probabilities = counts_of(idata), hmm.state_probabilities(idata)
+    counts, probabilities = fitted_counts(idata), hmm.state_probabilities(idata)
     likeliest = probabilities.idxmax(axis=1).to_numpy()
     figure, (above, below) = panels(2, columns=1, size=(9, 2.4), sharex=True)
     edges = np.append(counts.years, counts.years[-1] + 1) - 0.5

@@ -7,8 +7,8 @@ from ...core.compat import InferenceData, get_group
 from ...data.tables.reading import Table
 from ...models import glmm
 from ...models.draws import RandomSeed, is_estimate
-from ...models.glmm.covariates import coefficient_names
-from ...models.glmm.inputs import Panel
+from ...models.glmm.fits import fitted_panel
+from ...models.glmm.inputs import Panel, coefficient_names
 from ...models.settings import read_settings
 from ..plots.glmm import draws_to_plot, plot_counts, plot_group_effects
 from .page import Page, Picture, Summary
@@ -40,7 +40,7 @@ def content(
     random_seed, max_periods
         As for `glmm.forecast`.
     """
-    panel, rng = Panel.from_fit(idata), np.random.default_rng(random_seed)
+    panel, rng = fitted_panel(idata), np.random.default_rng(random_seed)
     drawing = {"draws": draws_to_plot(panel), "random_seed": rng}
     basis = "For the rows given"
     if forecast is None:

@@ -10,9 +10,9 @@ from ...core.errors import DataWarning
 from ...models import hmm
 from ...models.draws import RandomSeed, is_estimate
 from ...models.hmm.estimation import search_problems, starts_at_best
-from ...models.hmm.fits import filter_each, parameter_dataset, parameter_draws
+from ...models.hmm.fits import filter_each, fitted_counts, parameter_dataset, parameter_draws
+from ...models.hmm.inference.counts import Counts
 from ...models.hmm.inference.recursions import stationary
-from ...models.hmm.inputs import Counts, counts_of
 from ...models.hmm.periods import period_names
 from ...models.hmm.results import stateless_log_likelihood
 from ...models.settings import read_settings
@@ -36,7 +36,7 @@ def content(
     random_seed : int or numpy.random.Generator
         For the forecast of the next year.
     """
-    counts, sampled = counts_of(idata), not is_estimate(idata)
+    counts, sampled = fitted_counts(idata), not is_estimate(idata)
     running = not counts.observed[counts.observed.any(axis=1)][-1, -1]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)

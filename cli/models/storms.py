@@ -163,7 +163,7 @@ def read_phases(path: Path, first_year: int | None, last_year: int | None) -> An
     from ...data.records import noaa
     from ...data.tables import columns
     from ...data.tables.reading import read_table
-    from ...models.storms.process.phases import checked_phases
+    from ...models.storms.inputs import checked_phases
 
     if noaa.is_oni(path):
         phases = noaa.read_oni(path)

@@ -13,8 +13,7 @@ from ...core.errors import ConvergenceWarning, InputError, listing, warn
 from ...core.old_names import renamed
 from ...data.tables.reading import Table
 from ..settings import settings_dataset
-from .covariates import coefficient_names
-from .inputs import Panel, read_panel
+from .inputs import Panel, checked_rho, coefficient_names, read_panel
 from .likelihood import mean_count
 from .pql.covariance import Array
 from .pql.iteration import LARGEST_RHO, Fit, fit_pql
@@ -112,16 +111,9 @@ def estimate(
     )
 
 
-def checked_rho(rho: Any) -> float:
-    """Return a fixed rho, if the AR(1) is stationary with it."""
-    if not (isinstance(rho, Real) and abs(float(rho)) < 1):
-        raise InputError(f"rho must be a number strictly between -1 and 1, or None; not {rho!r}.")
-    return float(rho)
-
-
 def refuse_separation(panel: Panel) -> None:
     """Refuse covariates that mark out rows without claims: the likelihood then has no maximum."""
-    has_claims = panel.counts > panel.layout.zero_truncated
+    has_claims = panel.counts > panel.zero_truncated
     with_claims = panel.standardised[:, has_claims]
     values, vectors = np.linalg.eigh(with_claims @ with_claims.T)
     unseen = vectors[:, values < 1e-11 * values[-1]]
@@ -132,7 +124,7 @@ def refuse_separation(panel: Panel) -> None:
     best = linprog(others.sum(axis=0), A_ub=others, b_ub=np.zeros(len(others)), bounds=(-1, 1))
     if best.success and best.fun < -1e-5:
         names = np.array(coefficient_names(panel.layout.coding))[np.abs(unseen @ best.x)[1:] > 1e-6]
-        none = "no count above 1" if panel.layout.zero_truncated else "no claims"
+        none = "no count above 1" if panel.zero_truncated else "no claims"
         raise InputError(
             f"The rows marked out by {listing(names)} have {none}, so the estimate would be infinite. "
             "Merge that category with another, or use the Bayesian fit with its default priors."
@@ -174,7 +166,7 @@ def _estimates(panel: Panel, fit: Fit) -> xr.Dataset:
         "group_effect": ("group", group_effect),
         "group_effect_se": ("group", np.sqrt(solution.group_variance())),
         "time_effect": ("cell", time_effect),
-        "fitted": ("row", mean_count(rate, None, panel.layout.zero_truncated)),
+        "fitted": ("row", mean_count(rate, None, panel.zero_truncated)),
         "converged": int(fit.converged),
         "iterations": fit.iterations,
     }

@@ -1,19 +1,47 @@
-"""Joint draws of the parameters and effects, from a posterior or from an estimate."""
+"""Reading a fit back: its panel, and joint draws of its parameters, from a posterior or an estimate."""
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from ...core.compat import InferenceData, from_groups, get_group
-from ..draws import batches, is_estimate, number_of_draws, posterior_draws
+from ...core.errors import InputError
+from ..draws import batches, fitted_group, is_estimate, number_of_draws, posterior_draws, require_variables
 from ..settings import read_settings
-from .inputs import Panel
+from .inputs import Layout, Panel
+from .periods import Timeline
+from .pql.cells import Cells
 from .pql.covariance import Components
 from .pql.iteration import centre_on_means
 from .pql.working import Solution, Working
 
 _COMPONENTS = ("sigma_group", "sigma_time", "rho")
 DRAWS_FROM_ESTIMATE = 2000
+
+
+def fitted_panel(idata: InferenceData) -> Panel:
+    """Return the panel that `idata` was fitted to."""
+    layout = read_settings(idata, "glmm")["layout"]
+    kept = get_group(idata, "constant_data")
+    fitted = fitted_group(idata)
+    require_variables(fitted, ("group_effect", "time_effect"))
+    if (fitted.sizes["group"], fitted.sizes["cell"]) != (
+        kept["cell_group"].max() + 1,
+        kept["row_cell"].max() + 1,
+    ):
+        raise InputError("Some of the fit's groups or cells were removed. Use the whole fit.")
+    rows = kept["row"].values
+    return Panel(
+        layout=Layout(**layout | {"timeline": Timeline(**layout["timeline"])}),
+        groups=[str(name) for name in fitted["group"].values],
+        rows=rows,
+        cells=Cells(kept["cell_group"].values.astype(np.int64), kept["cell_period"].values.astype(np.int64)),
+        cell=kept["row_cell"].values.astype(np.intp),
+        counts=get_group(idata, "observed_data")["claims"].values.astype(float),
+        exposure=kept["exposure"].values,
+        design=kept["design"].values if "design" in kept else np.empty((len(rows), 0)),
+        zero_truncated=layout["zero_truncated"],
+    )
 
 
 def variable_names(idata: InferenceData, panel: Panel) -> list[str]:

@@ -14,7 +14,7 @@ from ...core.old_names import memory_limit, renamed
 from ...data.tables.reading import Table
 from ..draws import RandomSeed, as_one_chain, batches, number_of_draws
 from ..settings import read_settings, settings_dataset
-from .fits import DRAWS_FROM_ESTIMATE, parameter_draws
+from .fits import DRAWS_FROM_ESTIMATE, fitted_panel, parameter_draws
 from .inputs import Panel, Scenario, in_last_period
 from .likelihood import MAX_LOG_RATE, draw_counts, mean_count
 from .pql.cells import Cells, ar1_step
@@ -66,13 +66,12 @@ def forecast(
         (group, time), which is 0 where there are no rows; `group_total` (group); `period_total` (time);
         and `total`. `constant_data` has each row's group and time, and `new_group` (group).
     """
-    panel = Panel.from_fit(idata)
+    panel = fitted_panel(idata)
     last = panel.cells.period.max()
     if table is not None:
         if periods is not None:
             raise InputError("Give either a table of rows to forecast or periods=, not both.")
-        scenario = Scenario.read(panel, table)
-        panel.check_reach(scenario.cells.period, max_periods)
+        scenario = Scenario.read(panel, table, max_periods)
     else:
         periods = 1 if periods is None else check_whole("periods", periods)
         panel.check_reach(last + periods, max_periods)
@@ -104,7 +103,7 @@ def fitted(
     InferenceData
         As from `forecast`.
     """
-    panel = Panel.from_fit(idata)
+    panel = fitted_panel(idata)
     return _predictions(idata, panel, Scenario.of_panel(panel), draws, random_seed, keep_rows, max_gigabytes)
 
 
@@ -133,10 +132,10 @@ def _predictions(
     rows = len(scenario.cell) * keep_rows
     samples = _draws_within_limit(idata, draws, rows, len(groups) * len(periods), max_gigabytes)
 
-    to_grid = adder(group * len(periods) + period, len(groups) * len(periods))
+    to_grid = _adder(group * len(periods) + period, len(groups) * len(periods))
     totals = np.empty((samples, len(groups), len(periods)), dtype=np.int64)
     expected, claims = np.empty((samples, rows)), np.empty((samples, rows), dtype=np.int64)
-    for batch, mean, counts in predict(idata, panel, scenario, draws, np.random.default_rng(random_seed)):
+    for batch, mean, counts in _predict(idata, panel, scenario, draws, np.random.default_rng(random_seed)):
         totals[batch] = (counts @ to_grid).reshape(-1, len(groups), len(periods))
         if keep_rows:
             expected[batch], claims[batch] = mean, counts
@@ -168,11 +167,20 @@ def _predictions(
     return from_groups({"predictions": as_one_chain(drawn), "constant_data": constant_data})
 
 
-def predict(
+def expected_counts(
+    idata: InferenceData, panel: Panel, scenario: Scenario, draws: int | None, random_seed: RandomSeed
+) -> Array:
+    """Return each row's predictive mean, without keeping its draws."""
+    drawn = _predict(idata, panel, scenario, draws, np.random.default_rng(random_seed))
+    total = sum((mean.sum(axis=0) for _, mean, _ in drawn), np.zeros(len(scenario.cell)))
+    return total / number_of_draws(idata, draws, DRAWS_FROM_ESTIMATE)
+
+
+def _predict(
     idata: InferenceData, panel: Panel, scenario: Scenario, draws: int | None, rng: np.random.Generator
 ) -> Iterator[tuple[slice, Array, NDArray[np.int64]]]:
     """Yield, for one batch of draws after another, each row's expected count and its drawn count."""
-    cells, truncated = scenario.cells, panel.layout.zero_truncated
+    cells, truncated = scenario.cells, panel.zero_truncated
     before, after = _neighbours(panel.cells, cells)
     fitted_cells = np.setdiff1d(np.r_[before, after], [-1])
     groups, group_of_cell = np.unique(cells.group, return_inverse=True)
@@ -194,7 +202,7 @@ def predict(
         yield batch, mean_count(rate, alpha, truncated), draw_counts(rng, rate, alpha, truncated)
 
 
-def adder(target: NDArray[np.integer], size: int) -> sparse.csr_array:
+def _adder(target: NDArray[np.integer], size: int) -> sparse.csr_array:
     """Return the matrix M for which (values @ M)[k] sums the values whose `target` is k."""
     ones = np.ones(len(target), dtype=np.int64)
     return sparse.csr_array((ones, (np.arange(len(target)), target)), shape=(len(target), size))

@@ -1,24 +1,31 @@
 """From the user's tables to checked arrays: the panel to fit, and the rows to forecast."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from functools import cached_property
-from typing import Any
+from numbers import Real
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ...core.compat import InferenceData, get_group
 from ...core.errors import InputError, listing, warn
 from ...data.tables import columns
 from ...data.tables.reading import Table, read_table
-from ..draws import fitted_group, require_variables
-from ..settings import read_settings
-from .covariates import Coding, coefficient_names, design_matrix, learn_coding, refuse_collinear
 from .periods import Timeline
 from .pql.cells import Cells
 from .pql.covariance import Array
+from .pql.observations import Observations
+
+Family: TypeAlias = Literal["poisson", "negative_binomial"]
+Coding: TypeAlias = Mapping[str, list[str] | None]
+"""Each covariate's categories, the base first; None for a numeric covariate."""
+
+_MOST_CATEGORIES = 200
+_NUMBER = r"[-+]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?"
+# A column is collinear if the others leave less than this share of its variance unexplained.
+_COLLINEAR = 1e-10
 
 
 @dataclass(frozen=True)
@@ -43,51 +50,12 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Panel:
-    """The rows that a model is fitted to, in the table's order."""
+class Panel(Observations):
+    """The rows that a model is fitted to, in the table's order, with their labels."""
 
     layout: Layout
     groups: list[str]
-    cells: Cells
     rows: NDArray[np.int64]
-    cell: NDArray[np.intp]
-    counts: NDArray[np.float64]
-    exposure: NDArray[np.float64]
-    design: NDArray[np.float64]
-
-    @cached_property
-    def centre(self) -> NDArray[np.float64]:
-        return self.design.mean(axis=0)
-
-    @cached_property
-    def spread(self) -> NDArray[np.float64]:
-        return self.design.std(axis=0)
-
-    @cached_property
-    def indicators(self) -> NDArray[np.bool_]:
-        """Which columns of the design are 0 or 1 throughout."""
-        return np.asarray(np.isin(self.design, (0, 1)).all(axis=0))
-
-    @cached_property
-    def standardised(self) -> NDArray[np.float64]:
-        """X', with ones first and each covariate at mean 0 and sd 1, so that units cannot harm a solver."""
-        return np.vstack([np.ones(len(self.cell)), ((self.design - self.centre) / self.spread).T])
-
-    @cached_property
-    def to_user_units(self) -> NDArray[np.float64]:
-        """The matrix that takes coefficients of `standardised` to the intercept and beta."""
-        matrix = np.diag(np.r_[1.0, 1 / self.spread])
-        matrix[0, 1:] = -self.centre / self.spread
-        return matrix
-
-    @property
-    def overall_rate(self) -> float:
-        """Claims per unit of exposure, beyond the one claim that a zero-truncated row must have."""
-        return float((self.counts - self.layout.zero_truncated).sum() / self.exposure.sum())
-
-    def cell_sums(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Sum one value a row over each cell."""
-        return np.asarray(np.bincount(self.cell, values, len(self.cells)), dtype=float)
 
     def check_reach(self, periods: ArrayLike, max_periods: int | None) -> None:
         """Refuse periods to forecast that lie too far from the fitted ones."""
@@ -106,7 +74,7 @@ class Panel:
         return coords | ({"covariate": covariates} if covariates else {})
 
     def constant_data(self) -> dict[str, tuple[tuple[str, ...], NDArray[Any]]]:
-        """Return the dims and values of all that `from_fit` needs besides the counts."""
+        """Return the dims and values of all that `fitted_panel` needs besides the counts."""
         return {
             "cell_group": (("cell",), self.cells.group),
             "cell_period": (("cell",), self.cells.period),
@@ -117,32 +85,8 @@ class Panel:
     def settings(self) -> dict[str, Any]:
         return {"layout": asdict(self.layout)}
 
-    @classmethod
-    def from_fit(cls, idata: InferenceData) -> "Panel":
-        """Return the panel that `idata` was fitted to."""
-        layout = read_settings(idata, "glmm")["layout"]
-        kept = get_group(idata, "constant_data")
-        fitted = fitted_group(idata)
-        require_variables(fitted, ("group_effect", "time_effect"))
-        if (fitted.sizes["group"], fitted.sizes["cell"]) != (
-            kept["cell_group"].max() + 1,
-            kept["row_cell"].max() + 1,
-        ):
-            raise InputError("Some of the fit's groups or cells were removed. Use the whole fit.")
-        rows = kept["row"].values
-        return cls(
-            Layout(**layout | {"timeline": Timeline(**layout["timeline"])}),
-            [str(name) for name in fitted["group"].values],
-            Cells(kept["cell_group"].values.astype(np.int64), kept["cell_period"].values.astype(np.int64)),
-            rows,
-            kept["row_cell"].values.astype(np.intp),
-            get_group(idata, "observed_data")["claims"].values.astype(float),
-            kept["exposure"].values,
-            kept["design"].values if "design" in kept else np.empty((len(rows), 0)),
-        )
 
-
-def row_labels(table: pd.DataFrame) -> NDArray[np.int64]:
+def _row_labels(table: pd.DataFrame) -> NDArray[np.int64]:
     """Return the table's index if that numbers its rows, or else their positions."""
     numbered = pd.api.types.is_integer_dtype(table.index) and table.index.is_unique
     return table.index.to_numpy(np.int64) if numbered else np.arange(len(table))
@@ -167,7 +111,7 @@ def read_panel(
     if columns.find(table, count) in [columns.find(table, name) for name in covariates]:
         raise InputError(f"The count, {count!r}, cannot be a covariate too.")
     used = _informative_rows(table, count, exposure)
-    rows, table = row_labels(table)[used], table if used.all() else table.loc[used]
+    rows, table = _row_labels(table)[used], table if used.all() else table.loc[used]
     counts = columns.counts(table, count)
     if zero_truncated:
         columns.refuse(table, count, counts == 0, "zeros", "Zero-truncated counts start at 1.")
@@ -186,11 +130,13 @@ def read_panel(
             "drifting one. The model needs groups that are seen in two or more periods."
         )
 
-    coding = learn_coding(table, covariates, categorical)
-    design = design_matrix(table, coding)
-    refuse_collinear(design, coefficient_names(coding))
+    coding = _learn_coding(table, covariates, categorical)
+    design = _design_matrix(table, coding)
+    _refuse_collinear(design, coefficient_names(coding))
     layout = Layout(group, time, count, exposure, timeline, coding, bool(zero_truncated))
-    return Panel(layout, groups, cells, rows, cell, counts, layout.exposures(table), design)
+    return Panel(
+        cells, cell, counts, layout.exposures(table), design, layout.zero_truncated, layout, groups, rows
+    )
 
 
 def _informative_rows(table: pd.DataFrame, count: str, exposure: str | None) -> NDArray[np.bool_]:
@@ -203,8 +149,7 @@ def _informative_rows(table: pd.DataFrame, count: str, exposure: str | None) -> 
         left_out["no exposure and no claims"] = unexposed & (counts == 0)
     for reason, which in left_out.items():
         if which.any():
-            message = f"Rows with {reason} are left out: {columns.rows(table, which)}."
-            warn(message)
+            warn(f"Rows with {reason} are left out: {columns.rows(table, which)}.")
     return ~np.any(list(left_out.values()), axis=0)
 
 
@@ -218,11 +163,14 @@ class Scenario:
     cell: NDArray[np.intp]
     exposure: Array
     design: Array
+    counts: Array | None = None
 
     @classmethod
     def of_panel(cls, panel: Panel) -> "Scenario":
         """Return the fitted rows themselves."""
-        return cls(panel.groups, panel.cells, panel.rows, panel.cell, panel.exposure, panel.design)
+        return cls(
+            panel.groups, panel.cells, panel.rows, panel.cell, panel.exposure, panel.design, panel.counts
+        )
 
     @classmethod
     def continuing(cls, panel: Panel, periods: int) -> "Scenario":
@@ -244,8 +192,10 @@ class Scenario:
         return cls(panel.groups, cells, np.arange(len(last)), cell, panel.exposure[last], design)
 
     @classmethod
-    def read(cls, panel: Panel, source: Table) -> "Scenario":
-        """Read a table that has the fitted table's columns, bar the count."""
+    def read(
+        cls, panel: Panel, source: Table, max_periods: int | None, *, counted: bool = False
+    ) -> "Scenario":
+        """Read a table that has the fitted table's columns. The count is needed only if `counted`."""
         table, layout = read_table(source, text=[panel.layout.group]), panel.layout
         columns.require(table, [layout.group, layout.time, *layout.coding])
         if table.empty:
@@ -256,9 +206,14 @@ class Scenario:
         _warn_of_lookalikes(unseen, panel.groups)
         position[position < 0] = len(panel.groups) + np.arange(len(unseen))
         cells, cell = Cells.of_rows(position[codes], layout.timeline.periods(table, layout.time))
-        design = design_matrix(table, layout.coding)
+        design = _design_matrix(table, layout.coding)
         _warn_of_extrapolation(design, panel)
-        return cls([*panel.groups, *unseen], cells, row_labels(table), cell, layout.exposures(table), design)
+        exposure, counts = layout.exposures(table), None
+        if counted:
+            counts = columns.counts(table, layout.count)
+            columns.refuse(table, layout.count, np.isnan(counts), "empty counts", "Leave those rows out.")
+        panel.check_reach(cells.period, max_periods)
+        return cls([*panel.groups, *unseen], cells, _row_labels(table), cell, exposure, design, counts)
 
 
 def in_last_period(panel: Panel) -> NDArray[np.bool_]:
@@ -270,8 +225,7 @@ def _warn_of_lookalikes(unseen: list[str], known: list[str]) -> None:
     spelt = {columns.folded(name): name for name in known} if unseen else {}
     pairs = [f"{name!r} (not {spelt[key]!r})" for name in unseen if (key := columns.folded(name)) in spelt]
     if pairs:
-        message = f"These are forecast as new groups, but may be misspelt: {listing(pairs)}."
-        warn(message)
+        warn(f"These are forecast as new groups, but may be misspelt: {listing(pairs)}.")
 
 
 def _warn_of_extrapolation(design: Array, panel: Panel) -> None:
@@ -282,3 +236,106 @@ def _warn_of_extrapolation(design: Array, panel: Panel) -> None:
                 f"The covariate {name!r} reaches {new[outside.argmax()]:g}, far outside the fitted range of "
                 f"{old.min():g} to {old.max():g}. Is it in the same units?"
             )
+
+
+def _learn_coding(table: pd.DataFrame, covariates: Sequence[str], categorical: Sequence[str]) -> Coding:
+    """Decide which covariates are categorical, and list their categories."""
+    if repeated := [name for name in covariates if covariates.count(name) > 1]:
+        raise InputError(f"The covariate {repeated[0]!r} is named twice, so it is collinear with itself.")
+    if strays := [name for name in categorical if name not in covariates]:
+        raise InputError(f"categorical names {strays[0]!r}, which is not among the covariates.")
+    return {name: _categories(table, name, declared=name in categorical) for name in covariates}
+
+
+def coefficient_names(coding: Coding) -> list[str]:
+    """Return the name of each column of X: "deductible", or "vehicle[van]" for a category."""
+    return [
+        label
+        for name, categories in coding.items()
+        for label in ([name] if categories is None else [f"{name}[{level}]" for level in categories[1:]])
+    ]
+
+
+def _design_matrix(table: pd.DataFrame, coding: Coding) -> NDArray[np.float64]:
+    """Return X in the user's units, without its column of ones."""
+    parts = [np.empty((len(table), 0))]
+    for name, categories in coding.items():
+        if categories is None:
+            values = columns.numbers(table, name)
+            columns.refuse(table, name, np.isnan(values), "empty values", "Fill them in, or drop those rows.")
+            parts.append(values[:, None])
+        else:
+            advice = f"The fit has no coefficient for an unseen category. It knows {listing(categories, 12)}."
+            level = columns.positions(table, name, categories, "the fit", advice)
+            parts.append(level[:, None] == np.arange(1, len(categories)))
+    return np.hstack(parts)
+
+
+def _refuse_collinear(design: NDArray[np.float64], names: Sequence[str]) -> None:
+    """Refuse covariates whose effects cannot be told apart, and name them."""
+    for name, values in zip(names, design.T, strict=True):
+        if np.ptp(values) <= 1e-12 * np.abs(values).max():
+            raise InputError(
+                f"The covariate {name!r} is constant, so it is collinear with the intercept. Leave it out."
+            )
+    correlation = np.atleast_2d(np.corrcoef(design.T)) if names else np.empty((0, 0))
+    for k in range(1, len(names)):
+        weights = np.linalg.solve(correlation[:k, :k], correlation[:k, k])
+        if 1 - weights @ correlation[:k, k] < _COLLINEAR:
+            others = [repr(names[j]) for j in np.flatnonzero(np.abs(weights) > 1e-6).tolist()]
+            raise InputError(
+                f"The covariates are collinear: {names[k]!r} follows from {listing(others)}, so their "
+                "effects cannot be told apart. Leave one of them out."
+            )
+
+
+def _categories(table: pd.DataFrame, name: str, *, declared: bool) -> list[str] | None:
+    values = columns.column(table, name)
+    ordered = isinstance(values.dtype, pd.CategoricalDtype)
+    if not (declared or ordered):
+        if pd.api.types.is_numeric_dtype(values):
+            return None
+        if pd.api.types.is_datetime64_any_dtype(values):
+            raise InputError(f"The covariate {name!r} holds dates. For a trend, add a column of numbers.")
+        if _is_numeric_text(table, name):
+            return None
+    found = columns.labels(table, name)[1]
+    if len(found) < 2:
+        raise InputError(
+            f"The covariate {name!r} has one category, so it is collinear with the intercept. Leave it out."
+        )
+    if len(found) > _MOST_CATEGORIES and not declared:
+        raise InputError(
+            f"The covariate {name!r} has {len(found):,} categories, over the limit of {_MOST_CATEGORIES}. "
+            f"Is it an identifier? To give each a coefficient anyway, pass categorical=[{name!r}]."
+        )
+    if ordered or pd.api.types.is_numeric_dtype(values):
+        return list(
+            dict.fromkeys(columns.as_label(level) for level in values.drop_duplicates().sort_values())
+        )
+    return found
+
+
+def _is_numeric_text(table: pd.DataFrame, name: str) -> bool:
+    """Tell numbers from names. One stray word must not turn an amount into hundreds of categories."""
+    codes, texts = columns.labels_or_gaps(table, name)
+    worded = np.array([not re.fullmatch(_NUMBER, text) for text in [*texts, "0"]])
+    if not texts or any(re.match(r"0\d", text) for text in texts) or worded.sum() >= len(texts) / 2:
+        return False
+    advice = f"Correct them or, if the values are categories, pass categorical=[{name!r}]."
+    columns.refuse(table, name, worded[codes], "text among its numbers", advice)
+    return True
+
+
+def checked_rho(rho: Any) -> float:
+    """Return a fixed rho, if the AR(1) is stationary with it."""
+    if not (isinstance(rho, Real) and abs(float(rho)) < 1):
+        raise InputError(f"rho must be a number strictly between -1 and 1, or None; not {rho!r}.")
+    return float(rho)
+
+
+def checked_family(family: str) -> str:
+    """Return `family`, if there is such a family."""
+    if family not in get_args(Family):
+        raise InputError(f'family must be "poisson" or "negative_binomial", not {family!r}.')
+    return family

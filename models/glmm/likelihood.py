@@ -9,7 +9,7 @@ sampler but cannot change the posterior.
 """
 
 from collections.abc import Callable
-from typing import Any, ClassVar, Literal, TypeAlias, get_args
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
@@ -18,30 +18,30 @@ from numpy.typing import NDArray
 from pymc.logprob.transforms import Transform
 from pymc.pytensorf import constant_fold
 
-from ...core.errors import InputError
 from ...distributions.positive_negative_binomial import (
     PositiveNegativeBinomial,
     draw_positive_negative_binomial,
 )
 from ...distributions.positive_poisson import MAX_RATE, PositivePoisson, draw_positive_poisson
+from .inputs import Panel, checked_rho
 from .pql.covariance import Array
+from .pql.iteration import centre_on_means, fit_pql
 from .pql.recurrences import carry_forward, condition_chain, previous
 from .pql.working import Solution
-
-Family: TypeAlias = Literal["poisson", "negative_binomial"]
+from .priors import beta_widths
 
 MAX_LOG_RATE = float(np.log(MAX_RATE))
 
 
 def random_effects(
-    pilot: Solution, intercept: Any, beta: Any, sigma_group: Any, sigma_time: Any, rho: Any, alpha: Any
+    panel: Panel, intercept: Any, beta: Any, sigma_group: Any, sigma_time: Any, rho: Any, alpha: Any
 ) -> tuple[Any, Any]:
     """Add `group_effect` ~ Normal(0, sigma_group) and the stationary AR(1) `time_effect` to the model.
 
     The other arguments shape the transforms only. `beta` and `alpha` are None if the model has none.
     """
-    panel, working = pilot.panel, pilot.working
-    cells = panel.cells
+    pilot = _pilot(panel, beta, sigma_group, sigma_time, rho)
+    cells, working = panel.cells, pilot.working
     residual = working.means[-1] - intercept
     if beta is not None:
         residual -= pt.dot(working.means[1:-1].T * panel.spread + panel.centre, beta)
@@ -58,19 +58,33 @@ def random_effects(
         """Integrate u out of what the cells say, and add that up by group."""
         return pt.inc_subtensor(pt.zeros(len(panel.groups))[cells.group], own - spread * pull * filtered)
 
-    if fixed_value(sigma_group) == 0:
+    if _fixed_value(sigma_group) == 0:
         group = pm.Deterministic("group_effect", pt.zeros(len(panel.groups)), dims="group")
     else:
         uncertainty = 1 / (sigma_group**-2 + without_time(weight, pull))
         guide = uncertainty * without_time(weight * residual, evidence), pt.sqrt(uncertainty)
         group = _GuidedNormal.add("group_effect", "group", sigma_group, *guide)
-    if fixed_value(sigma_time) == 0:
+    if _fixed_value(sigma_time) == 0:
         return group, pm.Deterministic("time_effect", pt.zeros(len(cells)), dims="cell")
     guide = kept, spread * (evidence - pull * group[cells.group]), pt.sqrt(spread)
     return group, _GuidedAR1.add("time_effect", "cell", link, variance, *guide)
 
 
-def standardise(variable: Any, centre: Array, root: Array) -> None:
+def _pilot(panel: Panel, beta: Any, sigma_group: Any, sigma_time: Any, rho: Any) -> Solution:
+    """Make a rough classical fit, from which the sampler takes its coordinates."""
+    values = {"group": _fixed_value(sigma_group), "time": _fixed_value(sigma_time)}
+    fixed = {name: sigma**2 for name, sigma in values.items() if sigma is not None}
+    if (correlation := _fixed_value(rho)) is not None:
+        fixed["rho"] = checked_rho(correlation)
+    ridge = (panel.spread * beta_widths(panel)) ** -2.0
+    pilot = centre_on_means(fit_pql(panel, fixed, tolerance=0.02, max_iterations=20, ridge=ridge).solution)
+    if beta is not None:
+        root = np.linalg.cholesky(pilot.fixed_covariance[1:, 1:]) / panel.spread[:, None]
+        _standardise(beta, pilot.fixed[1:] / panel.spread, root)
+    return pilot
+
+
+def _standardise(variable: Any, centre: Array, root: Array) -> None:
     """Have NUTS explore root^-1 (variable - centre), so that the covariates' units do not matter to it."""
     model = pm.modelcontext(None)
     if variable in model.free_RVs and model.rvs_to_transforms[variable] is None and variable.dtype[0] == "f":
@@ -78,7 +92,7 @@ def standardise(variable: Any, centre: Array, root: Array) -> None:
         model.create_value_var(variable, transform=_Affine(centre, root), default_transform=None)
 
 
-def fixed_value(variable: Any) -> float | None:
+def _fixed_value(variable: Any) -> float | None:
     """Return a scalar's value if its prior fixed it."""
     (value,) = constant_fold([variable], raise_not_constant=False)
     return float(value) if isinstance(value, np.ndarray | np.number) else None
@@ -179,13 +193,6 @@ class _Affine(Transform):
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         return pt.as_tensor(np.linalg.slogdet(self.root)[1])
-
-
-def checked_family(family: str) -> str:
-    """Return `family`, if there is such a family."""
-    if family not in get_args(Family):
-        raise InputError(f'family must be "poisson" or "negative_binomial", not {family!r}.')
-    return family
 
 
 def observe(name: str, log_rate: Any, alpha: Any, zero_truncated: bool, counts: Array) -> Any:

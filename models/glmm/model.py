@@ -1,26 +1,20 @@
 """The Poisson mixed model with a lasting and a drifting effect for each group."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ...core.errors import InputError
 from ...core.old_names import renamed
 from ...data.tables.reading import Table
 from ...samplers.sampling import Plan
-from ..priors import Priors, PriorsArgument
+from ..priors import PriorsArgument
 from ..settings import record_settings
-from .estimation import checked_rho, refuse_separation
-from .inputs import Panel, read_panel
-from .likelihood import Family, checked_family, fixed_value, observe, random_effects, standardise
-from .pql.covariance import Array
-from .pql.iteration import centre_on_means, fit_pql
-from .pql.working import Solution
+from .inputs import Family, checked_family, read_panel
+from .likelihood import observe, random_effects
+from .priors import choose_priors
 
-_WIDTH = 2.5
 # Few cells leave sigma_group and rho on a curved ridge, which takes smaller steps and more of them.
 _SMALL_PANEL = Plan(draws=2000, tune=600, target_accept=0.9)
 _LARGE_PANEL = Plan(draws=1000, tune=400)
@@ -89,7 +83,7 @@ def build(
     panel = read_panel(
         table, covariates, categorical, group, time, count, exposure, step, zero_truncated, max_periods
     )
-    prior = _priors(panel, priors, rho, overdispersed)
+    prior = choose_priors(panel, priors, rho, overdispersed)
     with pm.Model(coords=panel.coords()) as model:
         record_settings("glmm", family=family, **panel.settings())
         data = {
@@ -103,8 +97,7 @@ def build(
         correlation = prior.create("rho", lower=-1, upper=1)
         alpha = prior.create("alpha", lower=np.finfo(float).tiny) if overdispersed else None
 
-        pilot = _pilot(panel, beta, sigma_group, sigma_time, correlation)
-        v, u = random_effects(pilot, intercept, beta, sigma_group, sigma_time, correlation, alpha)
+        v, u = random_effects(panel, intercept, beta, sigma_group, sigma_time, correlation, alpha)
 
         log_rate = (intercept + v[panel.cells.group] + u)[data["row_cell"]]
         if beta is not None:
@@ -112,52 +105,3 @@ def build(
         observe("claims", log_rate + pt.log(data["exposure"]), alpha, zero_truncated, panel.counts)
     (_SMALL_PANEL if len(panel.cells) < 1000 and len(panel.cell) < 10_000 else _LARGE_PANEL).attach(model)
     return model
-
-
-def _priors(panel: Panel, given: PriorsArgument, rho: float | None, overdispersed: bool) -> Priors:
-    def intercept(make: Callable[[str], Any]) -> Callable[[], Any]:
-        """Put the prior at the mean covariates, so that it does not depend on where their zero lies."""
-        if not panel.design.size:
-            return lambda: make("intercept")
-        return lambda: make("centred_intercept") - pt.dot(panel.centre, pm.modelcontext(None)["beta"])
-
-    default = {
-        "intercept": intercept(lambda name: pm.Normal(name, np.log(panel.overall_rate), _WIDTH)),
-        "beta": pm.Normal.dist(0, _beta_widths(panel)),
-        "sigma_group": pm.HalfNormal.dist(1),
-        "sigma_time": pm.HalfNormal.dist(1),
-        "rho": pm.Uniform.dist(-1, 1),
-        "alpha": pm.InverseGamma.dist(1, 1),
-    }
-    if not panel.design.size:
-        del default["beta"]
-    if not overdispersed:
-        del default["alpha"]
-    paper = {"intercept": intercept(pm.Flat), "beta": pm.Flat.dist(), "rho": 0.5}
-    if rho is not None:
-        if isinstance(given, Mapping) and "rho" in given:
-            raise InputError("rho is fixed by rho=, and has a prior in priors= too. Give one of them.")
-        default["rho"] = paper["rho"] = checked_rho(rho)
-    priors = Priors(given, default=default, paper=paper)
-    if "beta" in default and priors.source("beta") == "paper":
-        refuse_separation(panel)
-    return priors
-
-
-def _beta_widths(panel: Panel) -> Array:
-    """Return the default prior's sd: per standard deviation of a number, and per step of an indicator."""
-    return _WIDTH / np.where(panel.indicators, 1, panel.spread)
-
-
-def _pilot(panel: Panel, beta: Any, sigma_group: Any, sigma_time: Any, rho: Any) -> Solution:
-    """Make a rough classical fit, from which the sampler takes its coordinates."""
-    values = {"group": fixed_value(sigma_group), "time": fixed_value(sigma_time)}
-    fixed = {name: sigma**2 for name, sigma in values.items() if sigma is not None}
-    if (correlation := fixed_value(rho)) is not None:
-        fixed["rho"] = checked_rho(correlation)
-    ridge = (panel.spread * _beta_widths(panel)) ** -2.0
-    pilot = centre_on_means(fit_pql(panel, fixed, tolerance=0.02, max_iterations=20, ridge=ridge).solution)
-    if beta is not None:
-        root = np.linalg.cholesky(pilot.fixed_covariance[1:, 1:]) / panel.spread[:, None]
-        standardise(beta, pilot.fixed[1:] / panel.spread, root)
-    return pilot

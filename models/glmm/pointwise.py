@@ -10,7 +10,7 @@ from ...core.errors import InputError
 from ..draws import RandomSeed, batches
 from ..mixing import log_mixed_counts
 from ..pointwise import MAX_GIGABYTES, REPLICATES, flat_draws, pointwise, thin, with_group
-from .fits import variable_names
+from .fits import fitted_panel, variable_names
 from .inputs import Panel
 from .likelihood import MAX_LOG_RATE, draw_counts
 from .pql.cells import Cells
@@ -31,7 +31,7 @@ def log_likelihood(
     InferenceData
         With `claims` (chain, draw, cell) in a `log_likelihood` group.
     """
-    panel = Panel.from_fit(idata)
+    panel = fitted_panel(idata)
     idata = thin(idata, draws, len(panel.cells), max_gigabytes)
     drawn = flat_draws(idata, variable_names(idata, panel))
     order = np.argsort(panel.cell, kind="stable")
@@ -42,8 +42,8 @@ def log_likelihood(
         some = {name: values[batch] for name, values in drawn.items()}
         mean, sd = effect_given_others(panel.cells, some)
         log_rate = _fixed_part(panel, some)[:, order] + mean[:, cell]
-        if "alpha" in some or panel.layout.zero_truncated:
-            family = {"alpha": some.get("alpha"), "zero_truncated": panel.layout.zero_truncated}
+        if "alpha" in some or panel.zero_truncated:
+            family = {"alpha": some.get("alpha"), "zero_truncated": panel.zero_truncated}
             result[batch] = log_mixed_counts(counts, log_rate, sd, starts=starts, **family)
         else:
             # Poisson rows are a Poisson total, and a multinomial split that the effect has no part in.
@@ -82,7 +82,7 @@ def posterior_predictive(
     """
     if time_effects not in ("new", "fitted"):
         raise InputError(f'time_effects must be "new" or "fitted", not {time_effects!r}.')
-    panel, rng = Panel.from_fit(idata), np.random.default_rng(random_seed)
+    panel, rng = fitted_panel(idata), np.random.default_rng(random_seed)
     idata = thin(idata, draws, len(panel.cell), max_gigabytes)
     drawn = flat_draws(idata, variable_names(idata, panel))
     claims = np.empty((len(drawn["rho"]), len(panel.cell)), np.int64)
@@ -94,7 +94,7 @@ def posterior_predictive(
         effect = some["group_effect"][:, panel.cells.group] + drift
         rate = np.exp(np.minimum(_fixed_part(panel, some) + effect[:, panel.cell], MAX_LOG_RATE))
         alpha = some["alpha"][:, None] if "alpha" in some else None
-        claims[batch] = draw_counts(rng, rate, alpha, panel.layout.zero_truncated)
+        claims[batch] = draw_counts(rng, rate, alpha, panel.zero_truncated)
     return with_group(idata, "posterior_predictive", {"claims": (("row",), claims)}, {"row": panel.rows})
 
 

@@ -7,9 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from ...core.compat import InferenceData, get_group
-from ...data.tables import columns
-from ...data.tables.reading import Table, read_table
-from ..draws import RandomSeed, fitted_group, is_estimate, number_of_draws
+from ...data.tables.reading import Table
+from ..draws import RandomSeed, fitted_group, is_estimate
 from ..settings import read_settings
 from ..tables import (
     Variables,
@@ -19,9 +18,9 @@ from ..tables import (
     describe_parameters,
     normal,
 )
-from .fits import DRAWS_FROM_ESTIMATE
-from .forecasting import predict
-from .inputs import Panel, Scenario
+from .fits import fitted_panel
+from .forecasting import expected_counts
+from .inputs import Scenario
 from .pql.covariance import Array
 
 
@@ -78,7 +77,7 @@ def group_table(idata: InferenceData, *, level: float = 0.9) -> pd.DataFrame:
         The columns of `parameter_table`; `relativity`, which is exp(`mean`), the group's rate as a
         multiple of a typical group's; and its `periods`, `exposure` and `claims`.
     """
-    panel = Panel.from_fit(idata)
+    panel = fitted_panel(idata)
     table = describe(fitted_group(idata), "group_effect", central(level)).drop(columns="median")
     group = panel.cells.group[panel.cell]
     return table.assign(
@@ -146,24 +145,15 @@ def mape(
         One row a group: `mape` in percent; `periods`, how many it averages; `left_out`, the periods
         without claims, where it is undefined; and the totals `observed` and `predicted` of all periods.
     """
-    panel = Panel.from_fit(idata)
-    layout = panel.layout
-    if table is None:
-        scenario, counts = Scenario.of_panel(panel), panel.counts
-    else:
-        table = read_table(table, text=[layout.group])
-        scenario, counts = Scenario.read(panel, table), columns.counts(table, layout.count)
-        columns.refuse(table, layout.count, np.isnan(counts), "empty counts", "Leave those rows out.")
-        panel.check_reach(scenario.cells.period, max_periods)
-
+    panel = fitted_panel(idata)
+    scenario = (
+        Scenario.of_panel(panel) if table is None else Scenario.read(panel, table, max_periods, counted=True)
+    )
     if table is None and is_estimate(idata):
         mean: Array = get_group(idata, "estimates")["fitted"].values
     else:
-        batches = predict(idata, panel, scenario, draws, np.random.default_rng(random_seed))
-        mean = np.zeros(len(counts))
-        for _, expected, _ in batches:
-            mean += expected.sum(axis=0) / number_of_draws(idata, draws, DRAWS_FROM_ESTIMATE)
-    observed, predicted = np.bincount(scenario.cell, counts), np.bincount(scenario.cell, mean)
+        mean = expected_counts(idata, panel, scenario, draws, random_seed)
+    observed, predicted = np.bincount(scenario.cell, scenario.counts), np.bincount(scenario.cell, mean)
     scored = observed > 0
     cells = pd.DataFrame(
         {

@@ -9,7 +9,7 @@ import xarray as xr
 from ...core.arguments import check_whole
 from ...core.errors import InputError
 from ..draws import RandomSeed
-from .estimation import checked_rho
+from .inputs import checked_rho
 from .likelihood import draw_counts
 from .pql.cells import Cells
 

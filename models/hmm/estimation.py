@@ -11,17 +11,18 @@ import xarray as xr
 from ...core.arguments import check_whole
 from ...core.compat import InferenceData, from_groups, get_group
 from ...core.errors import ConvergenceWarning, InputError, warn
-from ...data.tables.reading import Table, read_table
+from ...data.tables.reading import Table
 from ..draws import RandomSeed
-from ..settings import read_settings, settings_dataset
-from .fits import as_dataset
+from ..settings import read_settings
+from .fits import GRID, as_dataset, constant_data, fitted_counts
+from .inference.counts import Counts
 from .inference.direct import maximise, standard_errors
 from .inference.em import LEAST_SHAPE, MOST_SHAPE, run_em
 from .inference.likelihood import Parameters, log_constants
 from .inference.recursions import Floats
 from .inference.scaled import LEAST_PROBABILITY
-from .inference.starts import checked_parameters, in_order, random_starts
-from .inputs import MAX_GAP, Counts, OrderBy, check_fittable, read_counts
+from .inference.starts import in_order, random_starts
+from .inputs import MAX_GAP, OrderBy, check_fittable, checked_parameters, read_counts
 from .periods import Season
 from .results import state_problems
 
@@ -113,15 +114,20 @@ def estimate(
     estimates["history"] = xr.DataArray(
         histories[best] + constant, {"iteration": np.arange(histories[best].size)}
     )
-    settings = settings_dataset(
-        "hmm",
-        columns=counts.columns,
-        order_by=order_by,
-        method=method,
-        initial=initial,
-        max_iterations=int(max_iterations),
+    settings = {
+        "order_by": order_by,
+        "method": method,
+        "initial": initial,
+        "max_iterations": int(max_iterations),
+    }
+    observed = xr.Dataset({"claims": (GRID, counts.claims.astype(np.int64))}, counts.coords)
+    idata = from_groups(
+        {
+            "estimates": estimates,
+            "observed_data": observed,
+            "constant_data": constant_data(counts, **settings),
+        }
     )
-    idata = from_groups({"estimates": estimates, **counts.groups(settings)})
     if problems := search_problems(idata) + state_problems(idata):
         warn(" ".join(problems), ConvergenceWarning)
     return idata
@@ -147,12 +153,13 @@ def compare_states(table: Table, states: int | Iterable[int] = 3, **options: Any
     if not isinstance(states, Iterable):
         check_whole("states", states)
         states = range(1, states + 1)
-    table, rows = read_table(table), {}
+    source: Any = table
+    rows = {}
     for number in states:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
-            fit = estimate(table, states=number, **options)
-        found = get_group(fit, "estimates")
+            fit = estimate(source, states=number, **options)
+        source, found = fitted_counts(fit), get_group(fit, "estimates")
         rows[number] = {name: found[name].item() for name in ("parameters", "log_likelihood", "aic", "bic")}
         rows[number]["problems"] = " ".join(search_problems(fit) + state_problems(fit))
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("states")

@@ -1,20 +1,22 @@
-"""Reading parameters out of a fit, whether sampled or estimated."""
+"""Reading a fit back, whether sampled or estimated: its counts and its parameters."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ...core.arguments import check_whole
-from ...core.compat import InferenceData, get_group
-from ..draws import is_estimate, require_variables
-from ..settings import read_settings
+from ...core.compat import InferenceData, get_group, group_names
+from ...core.errors import InputError
+from ..draws import fitted_group, is_estimate, require_variables
+from ..settings import read_settings, settings_dataset
+from .inference.counts import Counts
 from .inference.likelihood import Parameters, log_constants, log_emissions
 from .inference.recursions import Floats, backward, forward, stationary
 from .inference.season import log_shares
-from .inputs import Counts
 
+GRID = ("year", "period")
 SHAPES = ("shape_mu", "shape_nu")
 MATRIX = ("state", "next_state")
 
@@ -27,6 +29,27 @@ class Filtered(NamedTuple):
     log_density: Floats
     filtered: Floats
     log_filtered: Floats
+
+
+def constant_data(counts: Counts, **settings: Any) -> xr.Dataset:
+    """Return the group that `pm.sample` would store for these counts, for a result made without PyMC."""
+    constant = {"exposure": (GRID, counts.exposure), "observed": (GRID, counts.observed.astype(float))}
+    return xr.Dataset(constant, counts.coords).merge(
+        settings_dataset("hmm", columns=counts.columns, **settings)
+    )
+
+
+def fitted_counts(idata: InferenceData) -> Counts:
+    """Return the counts that a fit was made from."""
+    names = read_settings(idata, "hmm")["columns"]
+    if "observed_data" not in group_names(idata):
+        raise InputError("This holds no fitted counts. Pass the fit itself, not a forecast made from it.")
+    data = get_group(idata, "constant_data").assign(claims=get_group(idata, "observed_data")["claims"])
+    claims, exposure, observed = (
+        np.array(data[name].transpose(*GRID), dtype=float, order="C")
+        for name in ("claims", "exposure", "observed")
+    )
+    return Counts(data["year"].values, data["period"].values.tolist(), claims, exposure, observed > 0, names)
 
 
 def state_coords(states: int) -> dict[str, list[int]]:
@@ -45,10 +68,9 @@ def as_dataset(at: Parameters, periods: int) -> xr.Dataset:
 def parameter_dataset(idata: InferenceData) -> xr.Dataset:
     """Return a fit's parameters with `chain` and `draw` first. Estimates count as a single draw."""
     read_settings(idata, "hmm")
-    if not is_estimate(idata):
-        found = get_group(idata, "posterior")
-    else:
-        found = get_group(idata, "estimates").expand_dims(chain=[0], draw=[0])
+    found = fitted_group(idata)
+    if is_estimate(idata):
+        found = found.expand_dims(chain=[0], draw=[0])
     seasonal = get_group(idata, "constant_data").sizes["period"] > 1
     names = ["rate", "transition", *SHAPES * seasonal, *["initial"] * ("initial" in found)]
     return require_variables(found, names).transpose("chain", "draw", *MATRIX)

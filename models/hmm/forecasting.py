@@ -1,5 +1,7 @@
 """Forecasting the rest of a running year and the years after it."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -10,12 +12,11 @@ from ...core.errors import InputError, warn
 from ...core.old_names import memory_limit, renamed
 from ...data.tables.reading import Table
 from ..draws import RandomSeed, as_one_chain, is_estimate, number_of_draws
-from ..settings import settings_dataset
-from .fits import filter_each, parameter_draws
+from .fits import GRID, constant_data, filter_each, fitted_counts, parameter_draws
+from .inference.counts import Counts
 from .inference.likelihood import Parameters, period_means
 from .inference.recursions import Floats, Integers, walk
-from .inputs import GRID, MAX_GAP, Counts, counts_of, read_counts
-from .simulation import exposure_grid
+from .inputs import MAX_GAP, future_exposure, read_recent
 
 MAX_GIGABYTES = 0.64
 # With the working arrays.
@@ -65,9 +66,9 @@ def forecast(
         `total` (year); `remaining` (year), the total of the periods not observed; and `path` (year), the
         state. Its `constant_data` has `observed` and `exposure` (year, period).
     """
-    fitted = counts_of(idata)
+    fitted = fitted_counts(idata)
     years = check_whole("periods", periods, least=0)
-    known = fitted if recent is None else _updated(fitted, recent, max_gap)
+    known = fitted if recent is None else read_recent(fitted, recent, max_gap)
     last = int(np.flatnonzero(known.observed.any(axis=1))[-1])
     running = not known.observed[last, -1]
     if years == 0 and not running:
@@ -81,7 +82,7 @@ def forecast(
         "periods is how many years to forecast, not a calendar year. Lower periods or draws",
     )
     ahead = known.over(known.years[last] + np.arange(1 - running, years + 1))
-    at_risk = _future_exposure(known, ahead, exposure)
+    ahead = replace(ahead, exposure=future_exposure(known, ahead, exposure))
 
     rng = np.random.default_rng(random_seed)
     now, log_weights = _filter(sets, known, last)
@@ -92,7 +93,7 @@ def forecast(
     paths = np.array([walk(sets.transition[i], now[i], rng.random(years + 1)) for i in chosen])
     paths = paths if running else paths[:, 1:]
     means = period_means(*sets[:3], len(known.periods))[chosen[:, None], paths]
-    to_come = rng.poisson(means * (at_risk * ~ahead.observed))
+    to_come = rng.poisson(means * (ahead.exposure * ~ahead.observed))
     claims = to_come + ahead.claims.astype(np.int64)
 
     by_year = ("sample", "year")
@@ -102,14 +103,8 @@ def forecast(
         "remaining": (by_year, to_come.sum(axis=-1)),
         "path": (by_year, paths + 1),
     }
-    constant = {"exposure": (GRID, at_risk), "observed": (GRID, ahead.observed.astype(float))}
-    settings = settings_dataset("hmm", columns=known.columns)
-    return from_groups(
-        {
-            "predictions": as_one_chain(xr.Dataset(predictions, ahead.coords)),
-            "constant_data": xr.Dataset(constant, ahead.coords).merge(settings),
-        }
-    )
+    drawn = as_one_chain(xr.Dataset(predictions, ahead.coords))
+    return from_groups({"predictions": drawn, "constant_data": constant_data(ahead)})
 
 
 def _filter(sets: Parameters, counts: Counts, year: int) -> tuple[Floats, Floats]:
@@ -129,51 +124,3 @@ def _reweight(log_weights: Floats, draws: int, rng: np.random.Generator) -> Inte
         )
     positions = np.searchsorted(np.cumsum(weights)[:-1], (rng.random() + np.arange(draws)) / draws)
     return rng.permutation(positions)
-
-
-def _updated(fitted: Counts, recent: Table, max_gap: int) -> Counts:
-    """Return the fitted counts together with the recent ones, which may not contradict them."""
-    season = None if fitted.columns["period"] is None else fitted.periods
-    new = read_counts(recent, **fitted.columns, season=season, max_gap=max_gap)
-    if new.years[0] < fitted.years[0]:
-        raise InputError(f"recent starts in {new.years[0]}, before the fit does. Correct it, or fit again.")
-    if (gap := new.years[0] - fitted.years[-1] - 1) > max_gap:
-        raise InputError(
-            f"recent starts in {new.years[0]}, but the fit ends in {fitted.years[-1]}, and the limit is "
-            f"{max_gap} years between. If that is no typing error, pass max_gap={gap}."
-        )
-    span = np.arange(fitted.years[0], max(fitted.years[-1], new.years[-1]) + 1)
-    old, new = fitted.over(span), new.over(span)
-    changed = (
-        old.observed & new.observed & ((old.claims != new.claims) | ~np.isclose(old.exposure, new.exposure))
-    )
-    for year, period in np.argwhere(changed)[:1]:
-        raise InputError(
-            f"recent differs from the fitted data in {changed.sum()} period(s), first in {span[year]}, "
-            f"period {old.periods[period]}. Fit the model again to revise the past."
-        )
-    exposure = np.where(old.observed | ~(new.observed | (new.exposure > 0)), old.exposure, new.exposure)
-    claims = np.where(old.observed, old.claims, new.claims)
-    return Counts(span, old.periods, claims, exposure, old.observed | new.observed, old.columns)
-
-
-def _future_exposure(known: Counts, ahead: Counts, given: ArrayLike | None) -> Floats:
-    if known.columns["exposure"] is None:
-        if given is not None:
-            raise InputError(
-                "The fit has no exposure, so its rates are not per unit. Fit with exposure= first."
-            )
-        return np.ones(ahead.exposure.shape)
-    if given is not None:
-        return np.where(ahead.observed, ahead.exposure, exposure_grid(given, *ahead.exposure.shape))
-    unknown = ~ahead.observed & (ahead.exposure == 0)
-    if not unknown.any():
-        return ahead.exposure
-    whole = known.over(np.arange(known.years[0], ahead.years[-1] + 1)).exposure.ravel()
-    latest = np.maximum.accumulate(np.where(whole > 0, np.arange(whole.size), 0))
-    carried = whole[latest][-unknown.size :].reshape(unknown.shape)
-    warn(
-        f"The exposure to come is not known, so it is held at its latest value, {carried[unknown][0]:,g}. "
-        "Give it with exposure=."
-    )
-    return np.where(unknown, carried, ahead.exposure)

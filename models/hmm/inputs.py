@@ -1,105 +1,29 @@
-"""From a user's table to counts on a grid of years and periods, and back from a fit."""
+"""From a user's table to counts on a grid of years and periods, and checks of the other arguments."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
-import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse.csgraph import connected_components
 
 from ...core.arguments import check_whole
-from ...core.compat import InferenceData, get_group, group_names
 from ...core.errors import InputError, listing, warn
 from ...data.tables import columns
 from ...data.tables.reading import Table, read_table
-from ..settings import read_settings
-from .inference.recursions import Floats, Integers
-from .inference.scaled import Patterns, find_patterns
+from .inference.counts import Counts
+from .inference.likelihood import Parameters
+from .inference.recursions import Floats, Integers, stationary
 from .periods import Label, Season, locate
 
 OrderBy: TypeAlias = Literal["rate", "shape_mu", "shape_nu"] | None
 
 MAX_GAP = 50
-GRID = ("year", "period")
-
-
-@dataclass(frozen=True)
-class Counts:
-    """Counts for consecutive years. The arrays are (year, period).
-
-    Attributes
-    ----------
-    claims : array
-        Zero where not observed.
-    exposure : array
-        Zero where not known. It may be known for a period that is not observed yet.
-    observed : array of bool
-    columns : dict
-        The names of the table's columns, by the arguments of `build`.
-    """
-
-    years: Integers
-    periods: list[Label]
-    claims: Floats
-    exposure: Floats
-    observed: NDArray[np.bool_]
-    columns: dict[str, Any]
-
-    @cached_property
-    def at_risk(self) -> Floats:
-        """The exposure that the observed claims arose from. A cell with none drops out of the likelihood."""
-        return self.exposure * self.observed
-
-    @cached_property
-    def patterns(self) -> Patterns:
-        return find_patterns(self.claims, self.at_risk)
-
-    @cached_property
-    def mean_rate(self) -> float:
-        """Claims a year for each unit of exposure, as if the season were flat."""
-        return float(self.claims.sum() / self.at_risk.sum() * len(self.periods))
-
-    @property
-    def coords(self) -> dict[str, Any]:
-        return {"year": self.years, "period": self.periods}
-
-    def over(self, years: Integers) -> "Counts":
-        """Return the counts of other consecutive years, with nothing known about those that are new."""
-        rows = years - self.years[0]
-        inside = ((rows >= 0) & (rows < self.years.size))[:, None]
-        grids = (
-            grid.take(rows, axis=0, mode="clip") * inside
-            for grid in (self.claims, self.exposure, self.observed)
-        )
-        claims, exposure, observed = grids
-        return Counts(years, self.periods, claims, exposure, observed, self.columns)
-
-    def groups(self, settings: xr.Dataset) -> dict[str, xr.Dataset]:
-        """Return the data groups that `pm.sample` would store for these counts."""
-        constant = {"exposure": (GRID, self.exposure), "observed": (GRID, self.observed.astype(float))}
-        return {
-            "observed_data": xr.Dataset({"claims": (GRID, self.claims.astype(np.int64))}, self.coords),
-            "constant_data": xr.Dataset(constant, self.coords).merge(settings),
-        }
-
-
-def counts_of(idata: InferenceData) -> Counts:
-    """Return the counts that a fit was made from."""
-    names = read_settings(idata, "hmm")["columns"]
-    if "observed_data" not in group_names(idata):
-        raise InputError("This holds no fitted counts. Pass the fit itself, not a forecast made from it.")
-    data = get_group(idata, "constant_data").assign(claims=get_group(idata, "observed_data")["claims"])
-    claims, exposure, observed = (
-        np.array(data[name].transpose(*GRID), dtype=float, order="C")
-        for name in ("claims", "exposure", "observed")
-    )
-    return Counts(data["year"].values, data["period"].values.tolist(), claims, exposure, observed > 0, names)
 
 
 def read_counts(
-    source: Table,
+    source: Table | Counts,
     *,
     year: str,
     period: str | None,
@@ -108,7 +32,9 @@ def read_counts(
     season: Season,
     max_gap: int,
 ) -> Counts:
-    """Check a table with one row a year and period, and lay it out on the grid."""
+    """Check a table with one row a year and period, and lay it out on the grid, unless that is done."""
+    if isinstance(source, Counts):
+        return source
     table = read_table(source)
     if table.empty:
         raise InputError("The table has no rows.")
@@ -223,3 +149,106 @@ def _warn_about_rows(counts: Counts, cells: NDArray[np.intp]) -> None:
                 f"one value in column {counts.columns['year']!r}: if it holds calendar years, subtract 1 "
                 f"for periods 1 to {counts.periods[-1]}."
             )
+
+
+def read_recent(fitted: Counts, recent: Table, max_gap: int) -> Counts:
+    """Return the fitted counts together with the recent ones, which may not contradict them."""
+    season = None if fitted.columns["period"] is None else fitted.periods
+    new = read_counts(recent, **fitted.columns, season=season, max_gap=max_gap)
+    if new.years[0] < fitted.years[0]:
+        raise InputError(f"recent starts in {new.years[0]}, before the fit does. Correct it, or fit again.")
+    if (gap := new.years[0] - fitted.years[-1] - 1) > max_gap:
+        raise InputError(
+            f"recent starts in {new.years[0]}, but the fit ends in {fitted.years[-1]}, and the limit is "
+            f"{max_gap} years between. If that is no typing error, pass max_gap={gap}."
+        )
+    span = np.arange(fitted.years[0], max(fitted.years[-1], new.years[-1]) + 1)
+    old, new = fitted.over(span), new.over(span)
+    changed = (
+        old.observed & new.observed & ((old.claims != new.claims) | ~np.isclose(old.exposure, new.exposure))
+    )
+    for year, period in np.argwhere(changed)[:1]:
+        raise InputError(
+            f"recent differs from the fitted data in {changed.sum()} period(s), first in {span[year]}, "
+            f"period {old.periods[period]}. Fit the model again to revise the past."
+        )
+    exposure = np.where(old.observed | ~(new.observed | (new.exposure > 0)), old.exposure, new.exposure)
+    claims = np.where(old.observed, old.claims, new.claims)
+    return Counts(span, old.periods, claims, exposure, old.observed | new.observed, old.columns)
+
+
+def future_exposure(known: Counts, ahead: Counts, given: ArrayLike | None) -> Floats:
+    """Return the exposure of the years `ahead`: as given, or as in the table, or else the latest known."""
+    if known.columns["exposure"] is None:
+        if given is not None:
+            raise InputError(
+                "The fit has no exposure, so its rates are not per unit. Fit with exposure= first."
+            )
+        return np.ones(ahead.exposure.shape)
+    if given is not None:
+        return np.where(ahead.observed, ahead.exposure, exposure_grid(given, *ahead.exposure.shape))
+    unknown = ~ahead.observed & (ahead.exposure == 0)
+    if not unknown.any():
+        return ahead.exposure
+    whole = known.over(np.arange(known.years[0], ahead.years[-1] + 1)).exposure.ravel()
+    latest = np.maximum.accumulate(np.where(whole > 0, np.arange(whole.size), 0))
+    carried = whole[latest][-unknown.size :].reshape(unknown.shape)
+    warn(
+        f"The exposure to come is not known, so it is held at its latest value, {carried[unknown][0]:,g}. "
+        "Give it with exposure=."
+    )
+    return np.where(unknown, carried, ahead.exposure)
+
+
+def exposure_grid(exposure: ArrayLike, years: int, periods: int) -> np.ndarray:
+    """Spread a number, one number a year, or an array (year, period) over the grid."""
+    try:
+        values = np.asarray(exposure, dtype=float)
+        grid = np.broadcast_to(values[:, None] if values.ndim == 1 else values, (years, periods))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"exposure must be a number, {years} number(s) for the years, or an array ({years}, {periods})."
+        ) from None
+    if not (np.isfinite(grid) & (grid >= 0)).all():
+        raise InputError("exposure must be finite and not negative.")
+    return grid
+
+
+def checked_parameters(given: Mapping[Any, Any], periods: int) -> Parameters:
+    """Return the parameters in a mapping or Dataset, with the stationary law for the first year."""
+    names = ["rate", "transition", *(["shape_mu", "shape_nu"] if periods > 1 else [])]
+    if missing := [name for name in names if name not in given or given[name] is None]:
+        raise InputError(f"The parameters lack {', '.join(missing)}. Give all of {', '.join(names)}.")
+    states = np.size(given["rate"])
+
+    def take(name: str, shape: tuple[int, ...]) -> Floats:
+        try:
+            values = np.broadcast_to(
+                np.asarray(given[name] if name in names else 1, dtype=float), shape
+            ).copy()
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be numbers of shape {shape}, to match rate.") from None
+        if not (np.isfinite(values) & (values > 0 if name.startswith("shape") else values >= 0)).all():
+            raise InputError(f"{name} must be finite and positive, not {values.tolist()}.")
+        return values
+
+    rate, mu, nu = (take(name, (states,)) for name in ("rate", "shape_mu", "shape_nu"))
+    transition = take("transition", (states, states))
+    # Loose enough for a matrix copied from a printed table.
+    check_transition(transition, tolerance=1e-3)
+    transition /= transition.sum(axis=1, keepdims=True)
+    return Parameters(rate, mu, nu, transition, stationary(transition))
+
+
+def check_transition(transition: Floats, *, tolerance: float) -> None:
+    """Refuse a matrix that is not a Markov chain with one stationary law."""
+    totals = transition.sum(axis=1)
+    if not ((transition >= 0).all() and np.allclose(totals, 1, rtol=0, atol=tolerance)):
+        raise InputError(f"Each row of transition must hold probabilities that sum to 1, not {transition}.")
+    classes, member = connected_components(transition > 0, connection="strong")
+    origin, destination = member[np.array(np.nonzero(transition))]
+    if classes - np.unique(origin[origin != destination]).size > 1:
+        raise InputError(
+            "transition has groups of states that never lead to each other, so it has no single "
+            "stationary law to start from. Give a move between them some probability."
+        )

@@ -7,13 +7,12 @@ from ...data.tables.reading import Table
 from ...samplers.sampling import Plan
 from ..priors import PriorsArgument
 from ..settings import record_settings
-from .fits import state_coords
-from .inference.launching import start_near_the_best_fit
+from .fits import GRID, state_coords
 from .inference.likelihood import LEAST_RATE
-from .inputs import GRID, MAX_GAP, OrderBy, check_fittable, read_counts
+from .inputs import MAX_GAP, OrderBy, check_fittable, read_counts
 from .likelihood import Stationary, hidden_markov_poisson
 from .periods import Season
-from .priors import choose_priors, create_transition, keep_in_order
+from .priors import choose_priors, create_transition, keep_in_order, start_near_the_best_fit
 
 
 def build(

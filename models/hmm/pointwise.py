@@ -8,10 +8,9 @@ from ...core.compat import InferenceData
 from ...core.errors import InputError
 from ..draws import RandomSeed
 from ..pointwise import MAX_GIGABYTES, REPLICATES, pointwise, thin, with_group
-from .fits import filter_each, parameter_draws
+from .fits import GRID, filter_each, fitted_counts, parameter_draws
 from .inference.likelihood import period_means
 from .inference.recursions import held_out, walk
-from .inputs import GRID, counts_of
 
 
 @pointwise
@@ -39,7 +38,7 @@ def log_likelihood(
     """
     if given not in ("other_years", "past"):
         raise InputError(f'given must be "other_years" or "past", not {given!r}.')
-    counts = counts_of(idata)
+    counts = fitted_counts(idata)
     seen = counts.at_risk.any(axis=1)
     idata = thin(idata, draws, int(seen.sum()), max_gigabytes)
     sets = parameter_draws(idata)
@@ -68,7 +67,7 @@ def posterior_predictive(
         With `claims` (chain, draw, year, period) in a `posterior_predictive` group. As in `observed_data`,
         a period that was not observed holds zero.
     """
-    counts, rng = counts_of(idata), np.random.default_rng(random_seed)
+    counts, rng = fitted_counts(idata), np.random.default_rng(random_seed)
     idata = thin(idata, draws, counts.claims.size, max_gigabytes)
     sets, at_risk = parameter_draws(idata), counts.at_risk
     means = period_means(*sets[:3], len(counts.periods))

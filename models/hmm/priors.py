@@ -1,4 +1,4 @@
-"""The default priors, the checks on a user's own, and keeping the states in order.
+"""The default priors, the checks on a user's own, the states' order, and where the chains start.
 
 The usual ordered transform fails when two states differ in their season but hardly in their rate,
 as in the paper's storms. "The narrow season is the quieter" and "the wide season is the quieter" are
@@ -21,13 +21,16 @@ from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import SimplexTransform, Transform
 from pytensor.graph.basic import Variable
 from pytensor.tensor.variable import TensorVariable
-from scipy.sparse.csgraph import connected_components
 
 from ...core.errors import InputError, warn
 from ..priors import Priors, PriorsArgument
+from .inference.counts import Counts
 from .inference.recursions import Floats
-from .inputs import Counts
+from .inference.starts import in_order, rough_fit
+from .inputs import OrderBy, check_transition
 from .likelihood import RowsToSimplex, sort_by
+
+_MANY_CLAIMS_A_YEAR = 10
 
 
 def choose_priors(given: PriorsArgument, counts: Counts, states: int, order_by: str | None) -> Priors:
@@ -40,9 +43,9 @@ def choose_priors(given: PriorsArgument, counts: Counts, states: int, order_by: 
         for name in ("shape_mu", "shape_nu"):
             default[name] = pm.Truncated.dist(pm.LogNormal.dist(np.log(3), 1), lower=1)
     if states > 1 and order_by in default:
-        default[order_by] = sorted_prior(default[order_by], states)
+        default[order_by] = _sorted_prior(default[order_by], states)
         if isinstance(given, Mapping) and _is_bounded_scalar(given.get(order_by)):
-            given = {**given, order_by: sorted_prior(given[order_by], states)}
+            given = {**given, order_by: _sorted_prior(given[order_by], states)}
     return Priors(given, default=default, paper={})
 
 
@@ -58,20 +61,6 @@ def create_transition(priors: Priors) -> Any:
     return transition
 
 
-def check_transition(transition: Floats, *, tolerance: float) -> None:
-    """Refuse a matrix that is not a Markov chain with one stationary law."""
-    totals = transition.sum(axis=1)
-    if not ((transition >= 0).all() and np.allclose(totals, 1, rtol=0, atol=tolerance)):
-        raise InputError(f"Each row of transition must hold probabilities that sum to 1, not {transition}.")
-    classes, member = connected_components(transition > 0, connection="strong")
-    origin, destination = member[np.array(np.nonzero(transition))]
-    if classes - np.unique(origin[origin != destination]).size > 1:
-        raise InputError(
-            "transition has groups of states that never lead to each other, so it has no single "
-            "stationary law to start from. Give a move between them some probability."
-        )
-
-
 def _is_bounded_scalar(prior: Any) -> bool:
     return (
         isinstance(prior, Variable)
@@ -82,7 +71,7 @@ def _is_bounded_scalar(prior: Any) -> bool:
     )
 
 
-class WrappedTransform(Transform):
+class _WrappedTransform(Transform):
     """A transform that is `base`, except for what a subclass changes."""
 
     def __init__(self, base: Any) -> None:
@@ -101,7 +90,7 @@ class WrappedTransform(Transform):
         return self.base.log_jac_det(*self.arguments(value, inputs))
 
 
-class _OnSupportOf(WrappedTransform):
+class _OnSupportOf(_WrappedTransform):
     """The default transform of `dist`, for another variable with the same support."""
 
     def __init__(self, dist: Any) -> None:
@@ -112,7 +101,7 @@ class _OnSupportOf(WrappedTransform):
         return (value, *self.inputs)
 
 
-class _Sorting(WrappedTransform):
+class _Sorting(_WrappedTransform):
     """`base`, with the states sorted by `key`: the sampler's value of the variable that orders them."""
 
     def __init__(self, base: Any, key: Any) -> None:
@@ -123,7 +112,7 @@ class _Sorting(WrappedTransform):
         return (sort_by(value, self.key), *inputs)
 
 
-class _SortingRows(WrappedTransform):
+class _SortingRows(_WrappedTransform):
     """The same for the simplex transform of the transition matrix, whose columns are states too.
 
     It restates `base` in far fewer operations, which shortens compilation.
@@ -148,7 +137,7 @@ class _Key(TensorVariable):
         return self
 
 
-def sorted_prior(dist: Any, states: int) -> Callable[..., Any]:
+def _sorted_prior(dist: Any, states: int) -> Callable[..., Any]:
     """Return the prior of `states` independent draws from the scalar `dist`, put in increasing order."""
 
     def make(name: str, dims: Any) -> Any:
@@ -197,3 +186,48 @@ def _sorts_with_its_value(model: pm.Model, variable: Any) -> bool:
     images = [transform.backward(pt.constant(probe), *variable.owner.inputs) for probe in probes]
     low, high = pm.draw(images, random_seed=0, mode="FAST_COMPILE")
     return bool((low == low[0]).all() and (high == high[0]).all() and high[0] > low[0])
+
+
+class _StartingAt(_WrappedTransform):
+    """`base`, stretched so that a sampler's jitter of 1 is `scale`, and with the default start replaced.
+
+    The default start has all states equal, which no draw has. An `initval` would do the same, but
+    PyMC cannot copy a model that has one.
+    """
+
+    def __init__(self, base: Any, start: Floats, scale: float) -> None:
+        super().__init__(base)
+        self.start, self.scale = start, scale
+
+    def arguments(self, value: Any, inputs: Sequence[Any]) -> tuple[Any, ...]:
+        return (value * self.scale, *inputs)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        given, better = (self.base.forward(point, *inputs) for point in (value, pt.constant(self.start)))
+        # The guess knows nothing of the prior, and may lie outside it.
+        replace = pt.and_(pt.all(pt.eq(value, value[0])), pt.all(pt.lt(pt.abs(better), np.inf)))
+        chosen: Any = pt.switch(replace, better, given)
+        return chosen / self.scale
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return super().log_jac_det(value, *inputs) + np.log(self.scale)
+
+
+def start_near_the_best_fit(counts: Counts, states: int, order_by: OrderBy) -> None:
+    """If the counts are large, make samplers of the current model start around the EM estimates.
+
+    With many claims a year, the states are narrow peaks far apart. From a random start one state takes
+    all the years and the others, left empty, never find a peak. Every chain does the same, so R-hat sees
+    nothing wrong. Only the starting points change here, never the posterior.
+    """
+    yearly = counts.claims.sum() / counts.at_risk.any(axis=1).sum()
+    if states == 1 or yearly < _MANY_CLAIMS_A_YEAR:
+        return
+    best = in_order(rough_fit(counts, states), order_by or "rate")
+    # Estimates may lie on a bound, where a transform is infinite.
+    floors = {"rate": 1e-3 * counts.mean_rate, "shape_mu": 1.001, "shape_nu": 1.001}
+    model = pm.modelcontext(None)
+    for name, floor in floors.items():
+        if base := model.rvs_to_transforms.get(model.named_vars.get(name)):
+            start = np.maximum(getattr(best, name), floor)
+            model.rvs_to_transforms[model[name]] = _StartingAt(base, start, yearly**-0.5)

@@ -14,12 +14,12 @@ from ...core.errors import InputError
 from ..draws import RandomSeed, as_one_chain, is_estimate, number_of_draws
 from ..settings import read_settings
 from ..tables import Variables, describe_forecast, describe_parameters, normal
-from .fits import SHAPES, Filtered, filter_each, parameter_dataset, parameter_draws, smooth
+from .fits import SHAPES, Filtered, filter_each, fitted_counts, parameter_dataset, parameter_draws, smooth
+from .inference.counts import Counts
 from .inference.em import LEAST_SHAPE, improve_state
 from .inference.likelihood import log_constants, log_emissions, period_means
 from .inference.recursions import Floats, Integers, forward, viterbi, walk_back
 from .inference.season import log_shares
-from .inputs import Counts, counts_of
 
 _QUANTILES = {"q5": 0.05, "q50": 0.5, "q95": 0.95}
 _LEAST_YEARS = 1.5
@@ -47,7 +47,7 @@ def expected_counts(idata: InferenceData) -> pd.DataFrame:
     pandas.DataFrame
         One row a period and one column a state, for one unit of exposure.
     """
-    found, periods = parameter_dataset(idata), counts_of(idata).periods
+    found, periods = parameter_dataset(idata), fitted_counts(idata).periods
     rate = found["rate"].values
     mu, nu = (found[name].values if name in found else np.ones_like(rate) for name in SHAPES)
     means = period_means(rate, mu, nu, len(periods)).mean(axis=(0, 1))
@@ -108,7 +108,7 @@ def stateless_log_likelihood(idata: InferenceData) -> float:
     States also serve to reshape a season that no single beta density fits. If this plain model does as
     well, that is all they do, and the counts give no evidence that years differ.
     """
-    counts = counts_of(idata)
+    counts = fitted_counts(idata)
     claims, at_risk = counts.claims.sum(axis=0), counts.at_risk.sum(axis=0)
     fit = xlogy(claims, claims) - xlogy(claims, at_risk) - claims
     return float(fit.sum() + log_constants(counts.claims, counts.at_risk).sum())
@@ -127,7 +127,7 @@ def state_probabilities(idata: InferenceData) -> pd.DataFrame:
     pandas.DataFrame
         One row a year and one column a state.
     """
-    counts, draws = counts_of(idata), parameter_draws(idata)
+    counts, draws = fitted_counts(idata), parameter_draws(idata)
     total = sum(map(smooth, filter_each(draws, counts)))
     states = pd.RangeIndex(1, draws.rate.shape[1] + 1, name="state")
     return pd.DataFrame(total / len(draws.rate), pd.Index(counts.years, name="year"), states)
@@ -149,7 +149,7 @@ def most_likely_path(idata: InferenceData, *, draws: int = 500) -> pd.Series:
     pandas.Series
         Each year's state.
     """
-    counts, sets = counts_of(idata), parameter_draws(idata, draws)
+    counts, sets = fitted_counts(idata), parameter_draws(idata, draws)
     proposals = [
         viterbi(run.log_emission, run.at.transition, run.at.initial) for run in filter_each(sets, counts)
     ]
@@ -186,7 +186,7 @@ def sample_paths(
         States (chain, draw, year).
     """
     rng = np.random.default_rng(random_seed)
-    counts, sets = counts_of(idata), parameter_draws(idata, draws)
+    counts, sets = fitted_counts(idata), parameter_draws(idata, draws)
     aligned = draws is None and not is_estimate(idata)
     wanted = number_of_draws(idata, draws)
     repeats = np.bincount(np.resize(rng.permutation(len(sets.rate)), wanted))
@@ -221,7 +221,7 @@ def state_problems(idata: InferenceData) -> list[str]:
     list of str
         One sentence a problem; empty if none was found.
     """
-    counts = counts_of(idata)
+    counts = fitted_counts(idata)
     runs = list(filter_each(parameter_draws(idata, 200), counts))
     smoothed = [smooth(run) for run in runs]
     years = np.array([counts.at_risk.any(axis=1) @ probabilities for probabilities in smoothed])

@@ -8,13 +8,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...core.arguments import check_whole
-from ...core.errors import InputError
 from ..draws import RandomSeed
 from .events import empty_table, season_of
 from .fits import as_dataset
 from .inference.likelihood import period_means
 from .inference.recursions import walk
-from .inference.starts import checked_parameters
+from .inputs import checked_parameters, exposure_grid
 from .periods import Division, Season
 
 # Lu and Zeng's Table 1: three states, for hurricanes and tropical storms.
@@ -93,17 +92,3 @@ def simulate(
     return Simulation(
         table, as_dataset(truth, len(periods)).assign(path=xr.DataArray(path + 1, {"year": span}))
     )
-
-
-def exposure_grid(exposure: ArrayLike, years: int, periods: int) -> np.ndarray:
-    """Spread a number, one number a year, or an array (year, period) over the grid."""
-    try:
-        values = np.asarray(exposure, dtype=float)
-        grid = np.broadcast_to(values[:, None] if values.ndim == 1 else values, (years, periods))
-    except (TypeError, ValueError):
-        raise InputError(
-            f"exposure must be a number, {years} number(s) for the years, or an array ({years}, {periods})."
-        ) from None
-    if not (np.isfinite(grid) & (grid >= 0)).all():
-        raise InputError("exposure must be finite and not negative.")
-    return grid

@@ -1,9 +1,8 @@
 """Mak, Bingham and Lu's regional model of storm damage: how many storms, where, and how costly."""
 
-from .forecasting import forecast, intensity
+from .forecasting import forecast, intensity, phase_transitions
 from .model import build
 from .pointwise import log_likelihood, posterior_predictive
-from .process.phases import phase_transitions
 from .results import compare_harmonics
 from .simulation import Simulation, simulate
 

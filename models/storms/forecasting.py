@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from ...core.arguments import check_memory, check_whole
 from ...core.compat import InferenceData, from_groups
+from ...core.errors import InputError
 from ...core.old_names import renamed
-from ..draws import RandomSeed, as_one_chain, number_of_draws, posterior_draws
+from ..draws import RandomSeed, as_one_chain
 from ..settings import read_settings, settings_dataset
-from .inputs import recorded_graph
-from .process.events import PARAMETERS, daily_chances, draw_events
-from .process.phases import draw_phases, recorded_phases
+from .fits import fitted_graph, fitted_phases, parameter_draws
+from .inputs import MARKOV, checked_phases, phase_position, phase_probabilities
+from .process.events import PARAMETERS, Parameters, daily_chances, draw_events, seasonality_of
+from .process.phases import run_chain, transition_weights
 from .process.season import Season
 
 DEFAULT_DRAWS = 100_000
@@ -64,16 +67,14 @@ def forecast(
     draws = DEFAULT_DRAWS if draws is None else check_whole("draws", draws)
     years = check_whole("periods", periods)
     rng = np.random.default_rng(random_seed)
-    season, graph = Season.parse(settings["season"]), recorded_graph(settings)
-    parameters = _parameters(idata, settings, PARAMETERS, draws, rng)
-    a_year = (
-        float(parameters["annual_rate"].mean("sample").max()) * _BYTES_A_STORM + len(graph) * _BYTES_A_CELL
-    )
+    season, graph = Season.parse(settings["season"]), fitted_graph(settings)
+    parameters = Parameters.of(parameter_draws(idata, settings, PARAMETERS, draws, rng))
+    a_year = parameters.annual_rate.mean(axis=0).max() * _BYTES_A_STORM + len(graph) * _BYTES_A_CELL
     check_memory(
         f"{draws:,} draws of {years:,} year(s)", a_year * draws * years, max_gigabytes, "Ask for fewer"
     )
-    phase_index = draw_phases(recorded_phases(settings), phase, last_phase, (draws, years), rng)
-    sample_of_year = np.repeat(np.arange(draws) % parameters.sizes["sample"], years)
+    phase_index = _draw_phases(fitted_phases(settings), phase, last_phase, (draws, years), rng)
+    sample_of_year = np.repeat(np.arange(draws) % len(parameters.annual_rate), years)
     events = draw_events(parameters, sample_of_year, phase_index.ravel(), season, graph, rng)
 
     first_year = settings["years"][-1] + 1
@@ -134,21 +135,48 @@ def intensity(
     """
     settings = read_settings(idata, "storms")
     season = Season.parse(settings["season"])
-    parameters = _parameters(idata, settings, ["annual_rate"], draws, np.random.default_rng(random_seed))
+    parameters = parameter_draws(idata, settings, ["annual_rate"], draws, np.random.default_rng(random_seed))
     return xr.DataArray(
-        parameters["annual_rate"].values[..., None] * daily_chances(parameters, season),
+        parameters["annual_rate"].values[..., None] * daily_chances(seasonality_of(parameters), season),
         {"phase": settings["phases"], "day": season.labels()},
         ("sample", "phase", "day"),
         name="intensity",
     )
 
 
-def _parameters(
-    idata: InferenceData, settings: dict[str, Any], names: Any, most: int | None, rng: np.random.Generator
-) -> xr.Dataset:
-    """Return at most `most` distinct posterior draws, with their labels in the order of the settings."""
-    draws = None if most is None else min(most, number_of_draws(idata))
-    picked = posterior_draws(idata, [*names, *(["seasonality"] if settings["harmonics"] else [])], draws, rng)
-    picked = picked.transpose("sample", "phase", ...)
-    order = {"phase": settings["phases"], "location": settings["locations"]}
-    return picked.sel({dim: labels for dim, labels in order.items() if dim in picked.dims})
+def phase_transitions(source: InferenceData | pd.Series) -> pd.DataFrame:
+    """Fit a Markov chain to a record of phases.
+
+    Each row has a uniform Dirichlet prior. Only pairs of consecutive years count.
+
+    Parameters
+    ----------
+    source : InferenceData or pandas.Series
+        A fit of the storm model, or phases as `build` takes them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The posterior mean probability that a year of the row's phase is followed by the column's.
+    """
+    is_record = isinstance(source, pd.Series | dict)
+    phases = checked_phases(source) if is_record else fitted_phases(read_settings(source, "storms"))
+    weights, labels = transition_weights(phases.index, phases.cat.codes), list(phases.cat.categories)
+    return pd.DataFrame(
+        weights / weights.sum(axis=1, keepdims=True),
+        pd.Index(labels, name="phase"),
+        pd.Index(labels, name="next_phase"),
+    )
+
+
+def _draw_phases(
+    record: pd.Series, phase: Any, last_phase: str | None, shape: tuple[int, int], rng: np.random.Generator
+) -> NDArray[np.intp]:
+    """Return the position of each simulated year's phase among the labels, shaped (draw, year)."""
+    labels = list(record.cat.categories)
+    if isinstance(phase, str) and phase == MARKOV and MARKOV not in labels:
+        start = phase_position(record.iloc[-1] if last_phase is None else last_phase, labels)
+        return run_chain(transition_weights(record.index, record.cat.codes), start, shape, rng)
+    if last_phase is not None:
+        raise InputError(f'last_phase starts a Markov chain, so it needs phase="{MARKOV}".')
+    return rng.choice(len(labels), size=shape, p=phase_probabilities(record, phase))

@@ -1,6 +1,7 @@
 """Checking a list of storms against its years, season and graph."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,12 +14,13 @@ from ...core.errors import InputError, listing, suggestion, warn
 from ...data.graphs.graph import Graph
 from ...data.graphs.reading import read_graph
 from ...data.graphs.storm_regions import storm_graph
+from ...data.records.noaa import ENSO_PHASES
 from ...data.tables import columns
 from ...data.tables.reading import Table, read_table
 from ...distributions.connected_subsets import check_size
-from .process.phases import checked_phases
 from .process.season import Season
 
+MARKOV = "markov"
 _SEPARATORS = r"[,;|/+\n]"
 # A storm-free run at either end of the record is suspect once it is this unlikely.
 _UNLIKELY = 1e-3
@@ -28,7 +30,6 @@ _UNLIKELY = 1e-3
 class Arrivals:
     """When the storms came. `phases` has every observed year; the rest has one entry a storm."""
 
-    table: pd.DataFrame
     phases: pd.Series
     season: Season
     names: list[str]
@@ -86,11 +87,11 @@ def read_record(
     name: str | None,
 ) -> Record:
     """Read and check the data that `build` is given."""
-    graph = checked_graph(graph)
-    arrivals = read_arrivals(read_table(table, text=[locations]), phases, season, time=time, name=name)
+    graph, table = checked_graph(graph), read_table(table, text=[locations])
+    arrivals = read_arrivals(table, phases, season, time=time, name=name)
     _warn_of_empty_ends(arrivals)
-    paths = _read_paths(arrivals, graph, locations)
-    return Record(arrivals, graph, paths, _read_damage(arrivals, paths, damage))
+    paths = _read_paths(table, arrivals, graph, locations)
+    return Record(arrivals, graph, paths, _read_damage(table, arrivals, paths, damage))
 
 
 def checked_graph(graph: Any) -> Graph:
@@ -100,6 +101,56 @@ def checked_graph(graph: Any) -> Graph:
     if len(checked) < 2:
         raise InputError("The graph must have at least two locations.")
     return checked
+
+
+def checked_phases(phases: Any) -> pd.Series:
+    """Return the phases as a categorical Series on sorted whole years, with only the labels in use."""
+    if not isinstance(phases, pd.Series | Mapping) or len(phases) == 0:
+        raise InputError(
+            "phases must be a Series (or a dict) from every observed year to its label, as data.read_oni "
+            'returns. For no phases, give all years one label: pd.Series("all", range(1950, 2006)).'
+        )
+    given = pd.Series(phases)
+    index = given.index.year if isinstance(given.index, pd.DatetimeIndex | pd.PeriodIndex) else given.index
+    years = pd.Index(pd.to_numeric(index, errors="coerce"))
+    if (odd := ~(years % 1 == 0)).any():
+        raise InputError(f"The index of phases must hold years, not {listing(given.index[odd])}.")
+    years = pd.Index(years.astype(np.int64), name="year")
+    if years.has_duplicates:
+        raise InputError(f"phases has more than one label for {listing(years[years.duplicated()].unique())}.")
+    labels = ["" if pd.isna(label) else columns.as_label(label) for label in given]
+    if unlabelled := [year for year, label in zip(years, labels, strict=True) if not label]:
+        raise InputError(f"phases has no label for {listing(unlabelled)}.")
+    if isinstance(given.dtype, pd.CategoricalDtype):
+        order = [columns.as_label(label) for label in given.cat.categories]
+    else:
+        order = [*ENSO_PHASES, *sorted(labels)]
+    used = [label for label in dict.fromkeys(order) if label in labels]
+    return pd.Series(pd.Categorical(labels, used), years, name="phase").sort_index()
+
+
+def phase_probabilities(record: pd.Series, phase: Any) -> NDArray[np.float64]:
+    """Return the chance of each of the record's phases, from the `phase` that `forecast` is given."""
+    labels = list(record.cat.categories)
+    if phase is None:
+        return np.bincount(record.cat.codes) / len(record)
+    chances = np.zeros(len(labels))
+    for label, chance in phase.items() if isinstance(phase, Mapping | pd.Series) else [(phase, 1.0)]:
+        position = phase_position(label, labels)
+        chances[position] += pd.to_numeric(chance, errors="coerce")
+    if not (np.all(chances >= 0) and abs(chances.sum() - 1) < 1e-6):
+        raise InputError(f"The phases' probabilities must be from 0 to 1 and sum to 1, not {dict(phase)}.")
+    return chances / chances.sum()
+
+
+def phase_position(label: Any, labels: list[str]) -> int:
+    """Return the place of a user's label among a fit's phases."""
+    if columns.as_label(label) not in labels:
+        raise InputError(
+            f"The fit has no phase {label!r}{suggestion(label, [*labels, MARKOV])}. "
+            f"Its phases are {', '.join(labels)}."
+        )
+    return labels.index(columns.as_label(label))
 
 
 def read_arrivals(source: Table, phases: Any, season: Any, *, time: str, name: str | None) -> Arrivals:
@@ -113,7 +164,7 @@ def read_arrivals(source: Table, phases: Any, season: Any, *, time: str, name: s
     dates = columns.dates(table.set_axis(given), time) if any(given) else columns.dates(table, time)
     years, days = window.locate(dates)
     shown = list(dates.strftime("%Y-%m-%d"))
-    arrivals = Arrivals(table, by_year, window, _distinct_names(given, dates), years, days)
+    arrivals = Arrivals(by_year, window, _distinct_names(given, dates), years, days)
     arrivals.refuse(
         days >= window.days,
         f"a date outside the season, {' to '.join(window.window())}",
@@ -129,9 +180,9 @@ def read_arrivals(source: Table, phases: Any, season: Any, *, time: str, name: s
     return arrivals
 
 
-def _read_paths(arrivals: Arrivals, graph: Graph, column: str) -> NDArray[np.int64]:
+def _read_paths(table: pd.DataFrame, arrivals: Arrivals, graph: Graph, column: str) -> NDArray[np.int64]:
     """Return a 0/1 table of the locations that each storm hit, shaped (storm, location)."""
-    columns.require(arrivals.table, [column])
+    columns.require(table, [column])
     known = [region.casefold() for region in graph.regions]
 
     def position(text: str) -> int:
@@ -150,7 +201,7 @@ def _read_paths(arrivals: Arrivals, graph: Graph, column: str) -> NDArray[np.int
         # Spaces separate names only where they are not part of one, as in "New York".
         return text.split() if any(position(word) >= 0 for word in text.split()) else [text]
 
-    listed = [names_in(cell) for cell in columns.column(arrivals.table, column)]
+    listed = [names_in(cell) for cell in columns.column(table, column)]
     unknown = [[text for text in texts if position(text) < 0] for texts in listed]
     arrivals.refuse(
         [bool(texts) for texts in unknown],
@@ -173,9 +224,11 @@ def _read_paths(arrivals: Arrivals, graph: Graph, column: str) -> NDArray[np.int
     return paths
 
 
-def _read_damage(arrivals: Arrivals, paths: NDArray[np.int64], column: str) -> NDArray[np.float64]:
+def _read_damage(
+    table: pd.DataFrame, arrivals: Arrivals, paths: NDArray[np.int64], column: str
+) -> NDArray[np.float64]:
     """Return each storm's total damage."""
-    damage = columns.numbers(arrivals.table.set_axis(arrivals.names), column)
+    damage = columns.numbers(table.set_axis(arrivals.names), column)
     arrivals.refuse(
         ~(damage > 0),
         "a damage that is not positive",
@@ -189,26 +242,6 @@ def _read_damage(arrivals: Arrivals, paths: NDArray[np.int64], column: str) -> N
             "damage. Each row counts as a storm of its own."
         )
     return damage
-
-
-def settings_of(arrivals: Arrivals, graph: Graph) -> dict[str, Any]:
-    """Return what a fit must remember of its record and its graph, ready for JSON."""
-    return {
-        "season": arrivals.season.window(),
-        "phases": arrivals.labels,
-        "years": arrivals.phases.index.tolist(),
-        "phase_of_year": arrivals.phase_of_year.tolist(),
-        "phase_of_storm": arrivals.phase_of_storm.tolist(),
-        "year_of_storm": arrivals.year_of_storm.tolist(),
-        "locations": list(graph.regions),
-        "edges": graph.edges.tolist(),
-    }
-
-
-def recorded_graph(settings: dict[str, Any]) -> Graph:
-    """Return the locations and links that a fit was made with."""
-    names = settings["locations"]
-    return Graph.from_edges([(names[a], names[b]) for a, b in settings["edges"]], regions=names)
 
 
 def _given_names(table: pd.DataFrame, column: str | None) -> list[str]:

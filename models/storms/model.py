@@ -12,7 +12,8 @@ from ...distributions.mcar import IntrinsicMCAR
 from ...samplers.sampling import Plan
 from ..priors import PriorsArgument
 from ..settings import record_settings
-from .inputs import read_record, settings_of
+from .fits import settings_of
+from .inputs import read_record
 from .likelihood import observe_damage, observe_days, split_labels
 from .priors import choose_priors, damage_variances, refuse_improper, spatial_covariance
 from .process.season import DEFAULT_SEASON, wave_names

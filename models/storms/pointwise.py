@@ -1,7 +1,7 @@
 """How well a fit predicts each year's storms: log-likelihoods and replicates."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import log_softmax, ndtri
@@ -13,8 +13,8 @@ from ...distributions.connected_subsets import draw_paths, score_paths, subset_d
 from ..draws import RandomSeed
 from ..pointwise import MAX_GIGABYTES, REPLICATES, flat_draws, pointwise, thin, with_group
 from ..settings import read_settings
-from .inputs import recorded_graph
-from .process.events import PARAMETERS
+from .fits import fitted_graph, variable_names
+from .process.events import Parameters
 from .process.season import Season
 
 PARTS = ("storms", "day", "path", "damage")
@@ -49,21 +49,21 @@ def log_likelihood(
         raise InputError(f"parts must be one or more of {', '.join(PARTS)}, not {parts!r}.")
     settings = read_settings(idata, "storms")
     idata = thin(idata, draws, len(settings["years"]), max_gigabytes)
-    fitted, observed = _Parameters(idata, settings), get_group(idata, "observed_data")
+    observed, diagram = get_group(idata, "observed_data"), subset_diagram(fitted_graph(settings))
+    fitted = Parameters.of(flat_draws(idata, variable_names(settings)))
+    rates = fitted.annual_rate[:, settings["phase_of_year"]]
     counts, day, path, damage = (observed[name].values for name in PARTS)
     year = np.asarray(settings["year_of_storm"])
     totals = TotalDamageDensity(path) if "damage" in chosen else None
-    result = np.zeros((fitted.size, counts.size))
-    if "storms" in chosen:
-        result += poisson.logpmf(counts, fitted.yearly_rates())
-    for draw, row in enumerate(result):
+    result = poisson.logpmf(counts, rates) if "storms" in chosen else np.zeros(rates.shape)
+    for row, at in zip(result, _by_storm(fitted, settings), strict=True):
         each = np.zeros(day.size)
         if "day" in chosen:
-            each += fitted.log_chances(draw)[fitted.phase, day.astype(int)]
+            each += at.log_chances[settings["phase_of_storm"], day.astype(int)]
         if "path" in chosen:
-            each += score_paths(*fitted.path_parameters(draw), path.astype(float), fitted.diagram)[0]
+            each += score_paths(*at.path, path.astype(float), diagram)[0]
         if totals is not None:
-            each += totals.log_density(damage, *fitted.damage_parameters(draw))
+            each += totals.log_density(damage, *at.damage)
         row += np.bincount(year, each, counts.size)
     return with_group(idata, "log_likelihood", {"storms": (("year",), result)}, {"year": settings["years"]})
 
@@ -89,18 +89,20 @@ def posterior_predictive(
     settings, rng = read_settings(idata, "storms"), np.random.default_rng(random_seed)
     observed = get_group(idata, "observed_data")
     idata = thin(idata, draws, sum(observed[name].size for name in PARTS), max_gigabytes)
-    fitted, hit = _Parameters(idata, settings), observed["path"].values
+    hit, diagram = observed["path"].values, subset_diagram(fitted_graph(settings))
+    fitted = Parameters.of(flat_draws(idata, variable_names(settings)))
+    rates = fitted.annual_rate[:, settings["phase_of_year"]]
     storms = np.arange(len(hit), dtype=np.int64)
-    day, path = np.empty((fitted.size, len(hit)), np.int64), np.empty((fitted.size, *hit.shape), np.int64)
+    day, path = np.empty((len(rates), len(hit)), np.int64), np.empty((len(rates), *hit.shape), np.int64)
     damage = np.empty(day.shape)
-    for draw in range(fitted.size):
-        reached = np.exp(fitted.log_chances(draw)).cumsum(axis=1)[fitted.phase, :-1]
+    for draw, at in enumerate(_by_storm(fitted, settings)):
+        reached = np.exp(at.log_chances).cumsum(axis=1)[settings["phase_of_storm"], :-1]
         day[draw] = (reached < rng.random((len(hit), 1))).sum(axis=1)
-        path[draw] = draw_paths(*fitted.path_parameters(draw), storms, rng.random(len(hit)), fitted.diagram)
-        log_median, local, severity = fitted.damage_parameters(draw)
+        path[draw] = draw_paths(*at.path, storms, rng.random(len(hit)), diagram)
+        log_median, local, severity = at.damage
         log_damage = rng.normal(log_median, np.sqrt(local)) + rng.normal(0, np.sqrt(severity), (len(hit), 1))
         damage[draw] = (hit * np.exp(log_damage)).sum(axis=1)
-    drawn = zip(PARTS, (rng.poisson(fitted.yearly_rates()), day, path, damage), strict=True)
+    drawn = zip(PARTS, (rng.poisson(rates), day, path, damage), strict=True)
     variables = {name: (tuple(map(str, observed[name].dims)), values) for name, values in drawn}
     return with_group(idata, "posterior_predictive", variables, observed.coords)
 
@@ -138,30 +140,19 @@ class TotalDamageDensity:
         return exponent - np.log(2 * np.pi * variance) / 2 - log_total
 
 
-class _Parameters:
-    """A fit's parameters, one draw at a time, for each of its recorded storms."""
+class _Draw(NamedTuple):
+    """One draw: each phase's log-chances of the days, and the recorded storms' parameters of eq. 7 and 8."""
 
-    def __init__(self, idata: InferenceData, settings: dict[str, Any]) -> None:
-        self.drawn = flat_draws(idata, [*PARAMETERS, *["seasonality"] * bool(settings["harmonics"])])
-        self.size = len(self.drawn["clustering"])
-        self.phase, self.phase_of_year = np.array(settings["phase_of_storm"]), settings["phase_of_year"]
-        self.waves = Season.parse(settings["season"]).waves(settings["harmonics"])
-        self.drawn.setdefault("seasonality", np.zeros((self.size, len(settings["phases"]), 0)))
-        self.diagram = subset_diagram(recorded_graph(settings))
+    log_chances: np.ndarray
+    path: tuple[np.ndarray, np.ndarray]
+    damage: tuple[np.ndarray, float, float]
 
-    def yearly_rates(self) -> np.ndarray:
-        return self.drawn["annual_rate"][:, self.phase_of_year]
 
-    def log_chances(self, draw: int) -> np.ndarray:
-        return log_softmax(self.drawn["seasonality"][draw] @ self.waves, axis=1)
-
-    def path_parameters(self, draw: int) -> tuple[np.ndarray, np.ndarray]:
-        return self._field("path", draw), np.full(self.phase.size, float(self.drawn["clustering"][draw]))
-
-    def damage_parameters(self, draw: int) -> tuple[np.ndarray, float, float]:
-        local, severity = (self.drawn[name][draw] for name in ("damage_variance", "severity_variance"))
-        return self._field("damage", draw), local, severity
-
-    def _field(self, part: str, draw: int) -> np.ndarray:
-        by_phase = self.drawn[f"{part}_intercept"][draw, :, None] + self.drawn[f"{part}_effect"][draw]
-        return by_phase[self.phase]
+def _by_storm(fitted: Parameters, settings: dict[str, Any]) -> Iterator[_Draw]:
+    phase, waves = (
+        np.array(settings["phase_of_storm"]),
+        Season.parse(settings["season"]).waves(settings["harmonics"]),
+    )
+    for _, seasonality, field, log_median, clustering, local, severity in zip(*fitted, strict=True):
+        path = field[phase], np.full(phase.size, clustering)
+        yield _Draw(log_softmax(seasonality @ waves, axis=1), path, (log_median[phase], local, severity))

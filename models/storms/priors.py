@@ -31,7 +31,7 @@ def choose_priors(
         "annual_rate": pm.LogNormal.dist(np.log(arrivals.counts.mean()), 1.5),
         "seasonality": pm.Normal.dist(0, 2),
         "path_intercept": pm.Normal.dist(-3, 3),
-        # Large clustering trades off linearly against the intercepts; a logarithm would bend that ridge.
+        # Large clustering trades off linearly against the intercepts; a logarithm would curve that ridge.
         "clustering": lambda name: pm.HalfNormal(name, 2, default_transform=_Softplus()),
         "damage_intercept": pm.Normal.dist(np.log(damage).mean(), 3),
         **dict.fromkeys(_VARIANCES, pm.Exponential.dist(1 / _MEAN_VARIANCE)),

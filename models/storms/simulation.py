@@ -13,10 +13,9 @@ from ...data.graphs.graph import Graph
 from ...distributions.connected_subsets import score_paths, subset_diagram
 from ...distributions.mcar import spatial_basis
 from ..draws import RandomSeed
-from .inputs import checked_graph
+from .inputs import checked_graph, checked_phases
 from .priors import fixed_covariance
-from .process.events import draw_events
-from .process.phases import checked_phases
+from .process.events import Parameters, draw_events
 from .process.season import DEFAULT_SEASON, Season, wave_names
 
 _NOT_NEGATIVE = ("annual_rate", "damage_variance", "severity_variance")
@@ -74,7 +73,8 @@ def simulate(
     graph, window = checked_graph(graph), Season.parse(season)
     truth = _truth(dict(parameters or {}), list(by_year.cat.categories), graph, window, rng)
     codes = by_year.cat.codes.to_numpy(np.intp)
-    events = draw_events(truth.expand_dims("sample"), np.zeros_like(codes), codes, window, graph, rng)
+    one_draw = Parameters.of(truth.expand_dims("sample"))
+    events = draw_events(one_draw, np.zeros_like(codes), codes, window, graph, rng)
     days = window.calendar()[events.day_of_storm]
     years = by_year.index.to_numpy()[events.year_of_storm] + days.year - window.calendar().year[0]
     states = pd.Series(np.array(graph.regions)[events.location_of_hit]).groupby(events.storm_of_hit)

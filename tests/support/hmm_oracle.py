@@ -10,8 +10,7 @@ from scipy import linalg, special, stats
 from claimzoo.core.compat import from_groups
 from claimzoo.models import hmm
 from claimzoo.models.hmm.fits import as_dataset
-from claimzoo.models.hmm.inference.starts import checked_parameters
-from claimzoo.models.hmm.inputs import read_counts
+from claimzoo.models.hmm.inputs import checked_parameters, read_counts
 from claimzoo.models.settings import settings_dataset
 
 THREE_STATES = {

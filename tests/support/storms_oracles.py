@@ -10,7 +10,8 @@ from scipy.special import logsumexp
 from claimzoo.core.compat import from_groups
 from claimzoo.models import storms
 from claimzoo.models.settings import settings_dataset
-from claimzoo.models.storms.inputs import read_arrivals, settings_of
+from claimzoo.models.storms.fits import settings_of
+from claimzoo.models.storms.inputs import read_arrivals
 
 
 def connected_subsets(graph):

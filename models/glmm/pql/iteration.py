@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
-from ..inputs import Panel
 from .covariance import Array, Components
+from .observations import Observations
 from .working import Solution, Working
 
 LARGEST_RHO = 0.999
@@ -46,7 +46,7 @@ class Fit:
 
 
 def fit_pql(
-    panel: Panel,
+    panel: Observations,
     fixed: Mapping[str, float],
     *,
     tolerance: float,
@@ -62,7 +62,7 @@ def fit_pql(
     def newton(log_rate: Array) -> Solution:
         return Solution(panel, Working.near(panel, log_rate), components._replace(residual=1.0), ridge)
 
-    excess = panel.counts - panel.layout.zero_truncated
+    excess = panel.counts - panel.zero_truncated
     log_rate = np.log((excess / panel.exposure + panel.overall_rate) / 2)
     # The variances are worth scoring only once the working response has roughly settled.
     for _ in range(20):

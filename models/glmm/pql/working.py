@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..inputs import Panel
 from .covariance import Array, Components, Covariance
+from .observations import Observations
 
 _SMALLEST_WEIGHT = 1e-12
 
@@ -29,9 +29,9 @@ class Working:
     scatter: Array
 
     @classmethod
-    def near(cls, panel: Panel, log_rate: Array, *, equal_weights: bool = False) -> "Working":
+    def near(cls, panel: Observations, log_rate: Array, *, equal_weights: bool = False) -> "Working":
         """Linearise at each row's `log_rate`, with the working weights or the paper's equal ones."""
-        mean, variance = poisson_moments(panel.exposure * np.exp(log_rate), panel.layout.zero_truncated)
+        mean, variance = poisson_moments(panel.exposure * np.exp(log_rate), panel.zero_truncated)
         variance = np.maximum(variance, _SMALLEST_WEIGHT)
         values = np.vstack([panel.standardised, log_rate + (panel.counts - mean) / variance])
         row_weight = np.ones_like(variance) if equal_weights else variance
@@ -61,7 +61,7 @@ class Solution:
     """
 
     def __init__(
-        self, panel: Panel, working: Working, components: Components, ridge: Array | float = 0.0
+        self, panel: Observations, working: Working, components: Components, ridge: Array | float = 0.0
     ) -> None:
         self.panel, self.working, self.components, self.ridge = panel, working, components, ridge
         self.covariance = Covariance(panel.cells, working.weight, components)

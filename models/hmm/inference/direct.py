@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from ..inputs import Counts
+from .counts import Counts
 from .em import LEAST_SHAPE, MOST_SHAPE
 from .likelihood import LEAST_RATE, Parameters, slopes
 from .recursions import Floats, stationary

@@ -1,45 +1,16 @@
-"""Parameters given by the user, and random ones for an estimator to start from."""
+"""Where a search starts: random parameters for an estimator, and a rough fit for a sampler."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
-from ....core.errors import InputError
-from ..inputs import Counts, OrderBy
-from ..priors import check_transition
-from .em import LEAST_SHAPE, MOST_SHAPE
+from .counts import Counts
+from .em import LEAST_SHAPE, MOST_SHAPE, run_em
 from .likelihood import Parameters, period_means
 from .recursions import Floats, stationary
 
 
-def checked_parameters(given: Mapping[Any, Any], periods: int) -> Parameters:
-    """Return the parameters in a mapping or Dataset, with the stationary law for the first year."""
-    names = ["rate", "transition", *(["shape_mu", "shape_nu"] if periods > 1 else [])]
-    if missing := [name for name in names if name not in given or given[name] is None]:
-        raise InputError(f"The parameters lack {', '.join(missing)}. Give all of {', '.join(names)}.")
-    states = np.size(given["rate"])
-
-    def take(name: str, shape: tuple[int, ...]) -> Floats:
-        try:
-            values = np.broadcast_to(
-                np.asarray(given[name] if name in names else 1, dtype=float), shape
-            ).copy()
-        except (TypeError, ValueError):
-            raise InputError(f"{name} must be numbers of shape {shape}, to match rate.") from None
-        if not (np.isfinite(values) & (values > 0 if name.startswith("shape") else values >= 0)).all():
-            raise InputError(f"{name} must be finite and positive, not {values.tolist()}.")
-        return values
-
-    rate, mu, nu = (take(name, (states,)) for name in ("rate", "shape_mu", "shape_nu"))
-    transition = take("transition", (states, states))
-    # Loose enough for a matrix copied from a printed table.
-    check_transition(transition, tolerance=1e-3)
-    transition /= transition.sum(axis=1, keepdims=True)
-    return Parameters(rate, mu, nu, transition, stationary(transition))
-
-
-def in_order(at: Parameters, order_by: OrderBy) -> Parameters:
+def in_order(at: Parameters, order_by: str | None) -> Parameters:
     """Relabel the states so that `order_by` increases."""
     if order_by is None:
         return at
@@ -78,3 +49,13 @@ def _random_start(pooled: Parameters, counts: Counts, states: int, rng: np.rando
     )
     transition = 0.96 * rng.dirichlet(np.ones(states), states) + 0.04 / states
     return Parameters(rate, mu, nu, transition, stationary(transition))
+
+
+def rough_fit(counts: Counts, states: int, starts: int = 30) -> Parameters:
+    """Return the best of a few short runs of EM, from starts that are the same at every call."""
+
+    def climb(start: Parameters) -> tuple[Parameters, Floats]:
+        return run_em(start, counts.patterns, free_start=False, tolerance=1e-3, max_iterations=100)
+
+    runs = map(climb, random_starts(counts, states, starts, np.random.default_rng(0), climb))
+    return max(runs, key=lambda run: run[1][-1])[0]

@@ -1,9 +1,9 @@
 """Drawing the storms of many years from given parameters (eq. 6 to 9), on plain arrays."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
 from ....data.graphs.graph import Graph
@@ -22,6 +22,28 @@ PARAMETERS = (
 )
 
 
+class Parameters(NamedTuple):
+    """Draws of the parameters, along a first axis. Each intercept is added to its spatial effect."""
+
+    annual_rate: NDArray[np.float64]  # (draw, phase)
+    seasonality: NDArray[np.float64]  # (draw, phase, wave)
+    path_field: NDArray[np.float64]  # (draw, phase, location)
+    log_median: NDArray[np.float64]  # (draw, phase, location)
+    clustering: NDArray[np.float64]
+    damage_variance: NDArray[np.float64]
+    severity_variance: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, drawn: Mapping[Any, Any]) -> "Parameters":
+        """Take them from arrays under the posterior's names."""
+        values = {name: np.asarray(drawn[name], dtype=float) for name in PARAMETERS}
+        path_field, log_median = (
+            values.pop(f"{part}_intercept")[..., None] + values.pop(f"{part}_effect")
+            for part in ("path", "damage")
+        )
+        return cls(seasonality=seasonality_of(drawn), path_field=path_field, log_median=log_median, **values)
+
+
 class Events(NamedTuple):
     """Storms in order of time. A hit is one storm at one location."""
 
@@ -32,11 +54,14 @@ class Events(NamedTuple):
     damage_of_hit: NDArray[np.float64]
 
 
-def daily_chances(parameters: xr.Dataset, season: Season) -> NDArray[np.float64]:
-    """Return the chance that a storm falls on each day of the season, shaped (sample, phase, day)."""
-    if "seasonality" not in parameters:
-        return np.full((parameters.sizes["sample"], parameters.sizes["phase"], season.days), 1 / season.days)
-    chances = parameters["seasonality"].values @ season.waves(parameters.sizes["wave"] // 2)
+def seasonality_of(drawn: Mapping[Any, Any]) -> NDArray[np.float64]:
+    """Return the waves' coefficients (draw, phase, wave). A flat season has no waves."""
+    return np.asarray(drawn.get("seasonality", np.zeros((*drawn["annual_rate"].shape, 0))))
+
+
+def daily_chances(seasonality: NDArray[np.float64], season: Season) -> NDArray[np.float64]:
+    """Return the chance that a storm falls on each day of the season, shaped (draw, phase, day)."""
+    chances = seasonality @ season.waves(seasonality.shape[-1] // 2)
     chances -= chances.max(axis=-1, keepdims=True)
     np.exp(chances, out=chances)
     chances /= chances.sum(axis=-1, keepdims=True)
@@ -44,38 +69,38 @@ def daily_chances(parameters: xr.Dataset, season: Season) -> NDArray[np.float64]
 
 
 def draw_events(
-    parameters: xr.Dataset,
+    parameters: Parameters,
     sample_of_year: NDArray[np.intp],
     phase_of_year: NDArray[np.intp],
     season: Season,
     graph: Graph,
     rng: np.random.Generator,
 ) -> Events:
-    """Draw each year's storms under one `sample` of the parameters, in that year's phase."""
-    phases = parameters.sizes["phase"]
+    """Draw each year's storms under one draw of the parameters, in that year's phase."""
+    phases = parameters.annual_rate.shape[1]
 
-    def by_setting(values: xr.DataArray) -> NDArray[np.float64]:
-        """Give each setting, a pair of a sample and a phase, one row."""
-        if "phase" not in values.dims:
-            return np.repeat(values.values.astype(float), phases)
-        return np.ascontiguousarray(values.values.reshape(-1, *values.shape[2:]), dtype=float)
+    def by_setting(values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Give each setting, a pair of a draw and a phase, one row."""
+        if values.ndim == 1:
+            return np.repeat(values, phases)
+        return np.ascontiguousarray(values.reshape(-1, *values.shape[2:]))
 
     # Storms are drawn setting by setting, so that each setting's path normaliser is found once.
     setting_of_year = sample_of_year * phases + phase_of_year
     years = np.argsort(setting_of_year, kind="stable")
-    year = np.repeat(years, rng.poisson(by_setting(parameters["annual_rate"])[setting_of_year[years]]))
+    year = np.repeat(years, rng.poisson(by_setting(parameters.annual_rate)[setting_of_year[years]]))
     setting = setting_of_year[year].astype(np.int64)
-    day = _draw_days(daily_chances(parameters, season).reshape(-1, season.days), setting, rng)
-    field = by_setting(parameters["path_intercept"] + parameters["path_effect"])
-    clustering = by_setting(parameters["clustering"])
+    day = _draw_days(daily_chances(parameters.seasonality, season).reshape(-1, season.days), setting, rng)
+    field = by_setting(parameters.path_field)
+    clustering = by_setting(parameters.clustering)
     paths = draw_paths(field, clustering, setting, rng.random(setting.size), subset_diagram(graph))
 
     in_time = np.argsort(year * season.days + day, kind="stable")
     year, day, setting = year[in_time], day[in_time], setting[in_time]
     storm, location = np.nonzero(paths[in_time])
-    severity = rng.normal(0, np.sqrt(by_setting(parameters["severity_variance"]))[setting])
-    log_median = by_setting(parameters["damage_intercept"] + parameters["damage_effect"])
-    log_damage = rng.normal(0, np.sqrt(by_setting(parameters["damage_variance"]))[setting[storm]])
+    severity = rng.normal(0, np.sqrt(by_setting(parameters.severity_variance))[setting])
+    log_median = by_setting(parameters.log_median)
+    log_damage = rng.normal(0, np.sqrt(by_setting(parameters.damage_variance))[setting[storm]])
     log_damage += log_median[setting[storm], location]
     log_damage += severity[storm]
     return Events(year, day, storm, location, np.exp(log_damage, out=log_damage))

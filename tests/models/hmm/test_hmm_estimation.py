@@ -10,7 +10,7 @@ from claimzoo.models import hmm
 from claimzoo.models.hmm.inference import em
 from claimzoo.models.hmm.inference.likelihood import differentiate, evaluate, log_constants, slopes
 from claimzoo.models.hmm.inference.scaled import expect_scaled, find_patterns
-from claimzoo.models.hmm.inference.starts import checked_parameters
+from claimzoo.models.hmm.inputs import checked_parameters
 from claimzoo.models.hmm.results import stateless_log_likelihood
 
 pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.data.ConvergenceWarning")
