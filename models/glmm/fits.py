@@ -60,14 +60,8 @@ def parameter_draws(
 ) -> xr.Dataset:
     """Draw the parameters, with the effects of these groups and cells only, along `sample`."""
     if is_estimate(idata):
-        return _from_estimate(
-            get_group(idata, "estimates"),
-            panel,
-            groups,
-            cells,
-            number_of_draws(idata, draws, DRAWS_FROM_ESTIMATE),
-            rng,
-        )
+        count = number_of_draws(idata, draws, DRAWS_FROM_ESTIMATE)
+        return _from_estimate(fitted_group(idata), panel, groups, cells, count, rng)
     posterior = get_group(idata, "posterior").drop_vars(["group", "cell"]).isel(group=groups, cell=cells)
     return posterior_draws(from_groups({"posterior": posterior}), variable_names(idata, panel), draws, rng)
 

@@ -162,8 +162,8 @@ def _predictions(
         },
         {"row": scenario.rows, "group": names},
     )
-    settings = {name: value for name, value in read_settings(idata).items() if name != "model"}
-    constant_data = constant_data.merge(settings_dataset("glmm", **settings))
+    settings = read_settings(idata)
+    constant_data = constant_data.merge(settings_dataset(settings.pop("model"), **settings))
     return from_groups({"predictions": as_one_chain(drawn), "constant_data": constant_data})
 
 

@@ -1,7 +1,5 @@
 """Panels drawn from the model, with known parameters."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,24 +7,12 @@ import xarray as xr
 from ...core.arguments import check_whole
 from ...core.errors import InputError
 from ..draws import RandomSeed
+from ..simulated import Simulation
 from .inputs import checked_rho
 from .likelihood import draw_counts
 from .pql.cells import Cells
 
 _DEDUCTIBLES = (250_000, 500_000, 1_000_000, 2_500_000, 5_000_000)
-
-
-class Simulation(NamedTuple):
-    """A simulated table, and the true parameters under their names in a posterior.
-
-    Attributes
-    ----------
-    table : pandas.DataFrame
-    truth : xarray.Dataset
-    """
-
-    table: pd.DataFrame
-    truth: xr.Dataset
 
 
 def simulate(

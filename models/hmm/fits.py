@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ...core.arguments import check_whole
 from ...core.compat import InferenceData, get_group, group_names
 from ...core.errors import InputError
-from ..draws import fitted_group, is_estimate, require_variables
+from ..draws import fitted_group, is_estimate, number_of_draws, require_variables
 from ..settings import read_settings, settings_dataset
 from .inference.counts import Counts
 from .inference.likelihood import Parameters, log_constants, log_emissions
@@ -78,11 +77,8 @@ def parameter_dataset(idata: InferenceData) -> xr.Dataset:
 
 def parameter_draws(idata: InferenceData, most: int | None = None) -> Parameters:
     """Return a fit's parameters with a leading axis of draws, thinned evenly to at most `most`."""
-    found = parameter_dataset(idata)
-    available = found.sizes["chain"] * found.sizes["draw"]
-    if most is not None:
-        check_whole("draws", most)
-    kept = np.linspace(0, available - 1, min(available, most or available)).astype(int)
+    found, available = parameter_dataset(idata), number_of_draws(idata, from_estimate=1)
+    kept = np.linspace(0, available - 1, min(available, number_of_draws(idata, most))).astype(int)
     arrays = {
         name: np.array(array.values.reshape(available, *array.shape[2:])[kept], dtype=float, order="C")
         for name, array in found.data_vars.items()

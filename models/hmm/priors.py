@@ -112,15 +112,11 @@ class _Sorting(_WrappedTransform):
         return (sort_by(value, self.key), *inputs)
 
 
-class _SortingRows(_WrappedTransform):
+class _SortingRows(_Sorting):
     """The same for the simplex transform of the transition matrix, whose columns are states too.
 
     It restates `base` in far fewer operations, which shortens compilation.
     """
-
-    def __init__(self, base: Any, key: Any) -> None:
-        super().__init__(base)
-        self.key = key
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         return sort_by(RowsToSimplex()(value), self.key)

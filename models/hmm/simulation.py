@@ -1,14 +1,14 @@
 """Simulating counts from known parameters."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...core.arguments import check_whole
 from ..draws import RandomSeed
+from ..simulated import Simulation
 from .events import empty_table, season_of
 from .fits import as_dataset
 from .inference.likelihood import period_means
@@ -23,19 +23,6 @@ _PAPER: dict[str, Any] = {
     "shape_nu": [1.7782, 6.7634, 2.3575],
     "transition": [[0.2713, 0.6651, 0.0636], [0.4148, 0.3072, 0.2780], [0.9772, 0.0226, 0.0]],
 }
-
-
-class Simulation(NamedTuple):
-    """Simulated counts as `build` takes them, and the parameters and `path` of states behind them.
-
-    Attributes
-    ----------
-    table : pandas.DataFrame
-    truth : xarray.Dataset
-    """
-
-    table: pd.DataFrame
-    truth: xr.Dataset
 
 
 def simulate(
@@ -73,7 +60,7 @@ def simulate(
     Returns
     -------
     Simulation
-        The pair (table, truth).
+        The pair (table, truth). `truth` also has the `path` of states.
     """
     check_whole("years", years)
     periods = season_of(period, None if period is None else season)

@@ -1,5 +1,7 @@
 """Each model's log-likelihood and replicates at known parameters, against answers found another way."""
 
+import inspect
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -262,6 +264,7 @@ def test_thinning_keeps_the_limit_and_every_group_aligned(tmp_path):
         get_group(glmm.log_likelihood(fit, max_gigabytes=7 * 300 * 8e-9), "log_likelihood")["claims"].size
         == 7 * 300
     )
+    assert get_group(glmm.log_likelihood(fit, max_values=7 * 300), "log_likelihood")["claims"].size == 7 * 300
     assert "log_likelihood" not in group_names(fit)
 
 
@@ -279,3 +282,12 @@ def test_what_cannot_be_scored_is_refused():
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+@pytest.mark.parametrize(
+    "function", [hurdle.log_likelihood, triangle.log_likelihood, glmm.posterior_predictive]
+)
+def test_the_shared_and_the_own_arguments_are_documented_once_and_no_others(function):
+    section = function.__doc__.split("\nParameters\n----------\n")[1].split("\n\nReturns\n")[0]
+    documented = [line.partition(" :")[0] for line in section.splitlines() if not line.startswith(" ")]
+    assert sorted(documented) == sorted(inspect.signature(function).parameters)

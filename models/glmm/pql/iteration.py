@@ -1,4 +1,9 @@
-"""Penalised quasi-likelihood: Newton steps for the effects, in turn with Fisher scoring for the variances."""
+"""Penalised quasi-likelihood with REML variance components, as in Adam et al. (eq. 7 and 8).
+
+Each iteration linearises the counts around the current log-rates, which gives a linear mixed model.
+One step of Fisher scoring on that model's restricted likelihood moves the variances and rho. Solving
+the model at their new values is one Newton step for the fixed and random effects.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,7 +24,7 @@ _UPPER = np.array(Components(group=np.inf, time=np.inf, rho=LARGEST_RHO, residua
 # Newton's method overshoots a log-rate from below, though never from above.
 _LARGEST_RISE = 2.0
 _LARGEST_RHO_STEP = 0.3
-_LONGEST_SHARE = 4.0
+_LONGEST_STEP = 4.0
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,7 @@ def fit_pql(
         if moved < 0.5:
             break
 
-    iterations, revived, share, last_step = 0, False, 1.0, np.zeros(4)
+    iterations, restarted, length, last_step = 0, False, 1.0, np.zeros(4)
     while True:
         iterations += 1
         working = Working.near(panel, log_rate, equal_weights=equal_weights)
@@ -79,22 +84,22 @@ def fit_pql(
         target = _scoring_target(components, score, information, free)
         step = target - np.array(components)
         # Aitken's rule: shorten steps that swing back and forth, and lengthen steps that creep.
-        if (last_length := last_step @ information @ last_step) > 0:
-            repeated = step @ information @ last_step / last_length
-            share = float(np.clip(share / max(1 - repeated, 0.5), 0.02, _LONGEST_SHARE))
+        if (last_size := last_step @ information @ last_step) > 0:
+            repeated = step @ information @ last_step / last_size
+            length = float(np.clip(length / max(1 - repeated, 0.5), 0.02, _LONGEST_STEP))
         # The last step is taken in full, so that a component that is bound for a limit reaches it.
         settled = step @ information @ step < tolerance**2
         if settled:
             scored = current.at(Components(*target.tolist()))
         else:
-            scored, share = _line_search(current, score, step, share)
+            scored, length = _line_search(current, score, step, length)
         components, last_step = scored.components, step
 
         solution = newton(log_rate) if equal_weights else scored
         log_rate, moved = _advance(log_rate, solution)
         converged = bool(settled and moved < tolerance)
-        if converged and components.time == 0 and free[1] and free[2] and not revived:
-            components, revived = _rho_that_revives_time(scored), True
+        if converged and components.time == 0 and free[1] and free[2] and not restarted:
+            components, restarted = _restart_from_another_rho(scored), True
             converged = components == scored.components
         if converged or iterations >= max_iterations:
             return Fit(solution, scored.components, information, free, converged, iterations)
@@ -107,11 +112,11 @@ def centre_on_means(solution: Solution) -> Solution:
     The best normal (the variational one) has its weights at the mean rate, exp(mean + variance / 2).
     """
     panel = solution.panel
-    lift, log_rate = np.zeros(len(panel.cells)), solution.log_rate()
+    half_variance, log_rate = np.zeros(len(panel.cells)), solution.log_rate()
     for _ in range(30):
         # Half steps, because a full one can swing back and forth when the variances are large.
-        lift = (lift + solution.covariance.cell_uncertainty() / 2) / 2
-        working = Working.near(panel, log_rate + lift[panel.cell]).shifted(-lift)
+        half_variance = (half_variance + solution.covariance.cell_uncertainty() / 2) / 2
+        working = Working.near(panel, log_rate + half_variance[panel.cell]).shifted(-half_variance)
         solution = Solution(panel, working, solution.components, solution.ridge)
         log_rate, moved = _advance(log_rate, solution)
         if moved < 1e-3:
@@ -147,19 +152,19 @@ def _scoring_target(
     return np.where(moving, np.clip(start, lower, upper), start)
 
 
-def _line_search(current: Solution, score: Array, step: Array, share: float) -> tuple[Solution, float]:
-    """Go `share` of the step, or half as far until the restricted likelihood gains. Return that share too."""
+def _line_search(current: Solution, score: Array, step: Array, length: float) -> tuple[Solution, float]:
+    """Go `length` times the step, halved until the restricted likelihood gains. Return that length too."""
     start = np.array(current.components)
     rounding = 1e-11 * abs(current.objective)
-    for tried in share * 0.5 ** np.arange(20):
+    for tried in length * 0.5 ** np.arange(20):
         point = np.where(step == 0, start, np.clip(start + tried * step, _LOWER, _UPPER))
         trial = current.at(Components(*point.tolist()))
         if trial.objective - current.objective >= 0.1 * max(score @ (point - start), 0) - rounding:
             return trial, float(tried)
-    return current, share
+    return current, length
 
 
-def _rho_that_revives_time(stuck: Solution) -> Components:
+def _restart_from_another_rho(stuck: Solution) -> Components:
     """With sigma_u at zero rho has no say, yet at another rho sigma_u might leave zero: look for one."""
     best, steepest = stuck.components, 1e-2
     for rho in (-0.9, -0.5, 0.0, 0.5, 0.9):

@@ -173,17 +173,17 @@ def _coordinates(at: Parameters) -> Floats:
 
 @kernel
 def _extrapolate(
-    start: Parameters, once: Parameters, twice: Parameters, reach: float, free_start: bool
+    start: Parameters, once: Parameters, twice: Parameters, max_length: float, free_start: bool
 ) -> tuple[Parameters, float]:
-    """Return where two EM steps are heading, at most `reach` times as far, and how far that is."""
+    """Return where two EM steps are heading, at most `max_length` times as far, and how far that is."""
     x, y, z = _coordinates(start), _coordinates(once), _coordinates(twice)
     states = len(x)
-    speed, bend = 0.0, 1e-300
+    first_difference, second_difference = 0.0, 1e-300
     for i in range(states):
         for j in range(3 + states):
-            speed += (y[i, j] - x[i, j]) ** 2
-            bend += (z[i, j] - 2 * y[i, j] + x[i, j]) ** 2
-    length = min(max(np.sqrt(speed / bend), 1.0), reach)
+            first_difference += (y[i, j] - x[i, j]) ** 2
+            second_difference += (z[i, j] - 2 * y[i, j] + x[i, j]) ** 2
+    length = min(max(np.sqrt(first_difference / second_difference), 1.0), max_length)
     rate, mu, nu = np.empty(states), np.empty(states), np.empty(states)
     transition = np.empty((states, states))
     for i in range(states):
@@ -206,20 +206,20 @@ def climb(
 
     Returns the parameters that the last log-likelihood belongs to, and the number of entries written.
     """
-    at, reach = start, 1.0
+    at, max_length = start, 1.0
     history[0], once = step(at, patterns, free_start)
     for iteration in range(1, history.size):
         plain, twice = step(once, patterns, free_start)
-        leap, length = _extrapolate(at, once, twice, reach, free_start)
-        # A leap lands near the ridge that EM creeps along, not on it: judge it one step later.
-        _, landed = step(leap, patterns, free_start)
+        extrapolated, length = _extrapolate(at, once, twice, max_length, free_start)
+        # An extrapolation lands near the ridge that EM creeps along, not on it: judge it one step later.
+        _, landed = step(extrapolated, patterns, free_start)
         reached, onward = step(landed, patterns, free_start)
         if reached >= plain:
             history[iteration], at, once = reached, landed, onward
-            reach = 2 * reach if length == reach else reach
+            max_length = 2 * max_length if length == max_length else max_length
         else:
             history[iteration], at, once = plain, once, twice
-            reach = max(1.0, length / 4)
+            max_length = max(1.0, length / 4)
         if not history[iteration] - history[iteration - 1] > tolerance:
             return at, iteration + 1
     return at, history.size

@@ -1,6 +1,9 @@
-"""The arithmetic of the days' and the damage's likelihoods, with its gradients."""
+"""The likelihoods of storms' days and damage (Mak, Bingham and Lu's eq. 6 and 8), with their gradients.
 
-from collections.abc import Sequence
+A day's probability is a softmax of the waves over the season, found once for each phase. A total's
+log-median is the log-sum-exp of its locations' log-damages, and their shares are the softmax.
+"""
+
 from typing import Any
 
 import numpy as np
@@ -70,9 +73,7 @@ class ScoreDays(KernelOp):
     def shapes(self, *inputs: Shape) -> list[Shape]:
         return [inputs[2], (inputs[2][0], inputs[0][1])]
 
-    def gradient(
-        self, inputs: Sequence[Any], outputs: Sequence[Any], weights: Sequence[Any]
-    ) -> Sequence[Any]:
+    def gradient(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
         return [_SumScores()(inputs[0], inputs[2], outputs[1], *weights)]
 
 
@@ -169,7 +170,5 @@ class TotalDamage(KernelOp):
     def shapes(self, *inputs: Shape) -> list[Shape]:
         return [inputs[4], inputs[4], inputs[3]]
 
-    def gradient(
-        self, inputs: Sequence[Any], outputs: Sequence[Any], weights: Sequence[Any]
-    ) -> Sequence[Any]:
+    def gradient(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
         return _TotalDamageGradient()(*inputs, *outputs[1:], *weights)
