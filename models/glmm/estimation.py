@@ -6,14 +6,13 @@ from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
-from scipy.optimize import linprog
 
 from ...core.compat import InferenceData, from_groups
-from ...core.errors import ConvergenceWarning, InputError, listing, warn
+from ...core.errors import ConvergenceWarning, InputError, warn
 from ...core.old_names import renamed
 from ...data.tables.reading import Table
 from ..settings import settings_dataset
-from .inputs import Panel, checked_rho, coefficient_names, read_panel
+from .inputs import Panel, checked_rho, read_panel, refuse_separation
 from .likelihood import mean_count
 from .pql.covariance import Array
 from .pql.iteration import LARGEST_RHO, Fit, fit_pql
@@ -109,26 +108,6 @@ def estimate(
             for name, dataset in groups.items()
         }
     )
-
-
-def refuse_separation(panel: Panel) -> None:
-    """Refuse covariates that mark out rows without claims: the likelihood then has no maximum."""
-    has_claims = panel.counts > panel.zero_truncated
-    with_claims = panel.standardised[:, has_claims]
-    values, vectors = np.linalg.eigh(with_claims @ with_claims.T)
-    unseen = vectors[:, values < 1e-11 * values[-1]]
-    if not unseen.size:
-        return
-    # Is there a direction that leaves the rows with claims alone, and only lowers the others' rates?
-    others = np.unique(np.round(panel.standardised[:, ~has_claims].T @ unseen, 8), axis=0)
-    best = linprog(others.sum(axis=0), A_ub=others, b_ub=np.zeros(len(others)), bounds=(-1, 1))
-    if best.success and best.fun < -1e-5:
-        names = np.array(coefficient_names(panel.layout.coding))[np.abs(unseen @ best.x)[1:] > 1e-6]
-        none = "no count above 1" if panel.zero_truncated else "no claims"
-        raise InputError(
-            f"The rows marked out by {listing(names)} have {none}, so the estimate would be infinite. "
-            "Merge that category with another, or use the Bayesian fit with its default priors."
-        )
 
 
 def _refuse_unidentified(panel: Panel, fixed: dict[str, float]) -> None:

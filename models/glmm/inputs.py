@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import linprog
 
 from ...core.errors import InputError, listing, warn
 from ...data.tables import columns
@@ -339,3 +340,23 @@ def checked_family(family: str) -> str:
     if family not in get_args(Family):
         raise InputError(f'family must be "poisson" or "negative_binomial", not {family!r}.')
     return family
+
+
+def refuse_separation(panel: Panel) -> None:
+    """Refuse covariates that mark out rows without claims: the likelihood then has no maximum."""
+    has_claims = panel.counts > panel.zero_truncated
+    with_claims = panel.standardised[:, has_claims]
+    values, vectors = np.linalg.eigh(with_claims @ with_claims.T)
+    unseen = vectors[:, values < 1e-11 * values[-1]]
+    if not unseen.size:
+        return
+    # Is there a direction that leaves the rows with claims alone, and only lowers the others' rates?
+    others = np.unique(np.round(panel.standardised[:, ~has_claims].T @ unseen, 8), axis=0)
+    best = linprog(others.sum(axis=0), A_ub=others, b_ub=np.zeros(len(others)), bounds=(-1, 1))
+    if best.success and best.fun < -1e-5:
+        names = np.array(coefficient_names(panel.layout.coding))[np.abs(unseen @ best.x)[1:] > 1e-6]
+        none = "no count above 1" if panel.zero_truncated else "no claims"
+        raise InputError(
+            f"The rows marked out by {listing(names)} have {none}, so the estimate would be infinite. "
+            "Merge that category with another, or use the Bayesian fit with its default priors."
+        )

@@ -9,8 +9,7 @@ import pytensor.tensor as pt
 
 from ...core.errors import InputError
 from ..priors import Priors, PriorsArgument
-from .estimation import refuse_separation
-from .inputs import Panel, checked_rho
+from .inputs import Panel, checked_rho, refuse_separation
 from .pql.covariance import Array
 
 _WIDTH = 2.5
