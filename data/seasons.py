@@ -1,37 +1,37 @@
 """The periods that make up a season, and where a table's rows fall in it."""
 
-from collections.abc import Iterable
+import datetime
+from collections.abc import Iterable, Iterator
 from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...core.errors import InputError, listing
-from ...data.tables import columns
+from ..core.errors import InputError, listing
+from .periods import Label, form, read
+from .tables import columns
+from .tables.date_text import ENGLISH_MONTHS
+from .tables.period_text import MONTHS_IN, part_number
 
-Label: TypeAlias = int | str
 Season: TypeAlias = Iterable[Label] | None
 Division: TypeAlias = Literal["month", "quarter", "week"] | None
 
-# Spelt out, as the calendar module's names change with the locale.
-MONTHS = (
-    *("January", "February", "March", "April", "May", "June"),
-    *("July", "August", "September", "October", "November", "December"),
-)
-_MONTH_NUMBERS = {
-    spelling.casefold(): number
-    for number, name in enumerate(MONTHS, start=1)
-    for spelling in (name, name[:3], name[:4])
-}
 PER_YEAR = {"month": 12, "quarter": 4, "week": 52}
 _MOST_PERIODS = 366 * 24
 
 
-def as_period(value: object) -> Label:
-    """Return a period's number if it has one, as "Jun" and "06" do, or else its name."""
+def as_number(value: object) -> Label:
+    """Return a period's number in the year if it has one, as "06", "juin" and "Q2" do, or else its name."""
     text = columns.as_label(value)
-    return int(text) if text.isdecimal() else _MONTH_NUMBERS.get(text.casefold().rstrip("."), text)
+    return text if (number := part_number(text)) is None else number
+
+
+def _as_listed(value: object) -> Label:
+    """Return the label of a period that the user lists. Only figures and English months become numbers."""
+    text, number = columns.as_label(value), as_number(value)
+    is_month = any(name.startswith(text.casefold().rstrip(".")) for name in ENGLISH_MONTHS)
+    return number if is_month or text.isdecimal() else text
 
 
 def spell_out(season: Iterable[Label], last: int) -> list[Label]:
@@ -40,9 +40,10 @@ def spell_out(season: Iterable[Label], last: int) -> list[Label]:
         raise InputError(
             f"season must be (first, last), such as (6, 11), or a list of periods, not {season!r}."
         )
-    periods = [as_period(period) for period in season]
-    numbers = [period for period in periods if isinstance(period, int)]
-    if numbers and len(numbers) == len(periods):
+    periods = [_as_listed(period) for period in season]
+    numbers = [number for number in map(as_number, periods) if isinstance(number, int)]
+    has_periods_between = len(numbers) == 2 and numbers[1] != numbers[0] + 1
+    if numbers and len(numbers) == len(periods) and (numbers == periods or has_periods_between):
         first, final = numbers[0], numbers[-1]
         if max(numbers) > _MOST_PERIODS:
             raise InputError(f"season names the period {max(numbers)}, which no year has.")
@@ -61,13 +62,18 @@ def spell_out(season: Iterable[Label], last: int) -> list[Label]:
 def locate(table: pd.DataFrame, name: str, season: Season) -> tuple[list[Label], NDArray[np.intp]]:
     """Return the season's periods, and each row's position among them, or -1 outside the season."""
     codes, texts = columns.labels(table, name)
-    found = [as_period(text) for text in texts]
-    months = name.strip().casefold() == "month"
+    found = [as_number(text) for text in texts]
+    months, kind = name.strip().casefold() == "month", columns.column(table, name).dtype
+    season = list(season) if isinstance(season, Iterator) else season
+    listed = [] if season is None else spell_out(season, 12)
+    if all(form(text) == "date" for text in texts) and not set(texts) & set(listed):
+        within, months = _within_the_year(table, name, listed)
+        distinct, codes = np.unique(within, return_inverse=True)
+        texts = found = distinct.tolist()
+    elif season is None and isinstance(kind, pd.CategoricalDtype) and kind.ordered:
+        season = kind.categories
     if months and all(isinstance(period, int) for period in found):
         columns.refuse(table, name, ~np.isin(found, range(1, 13))[codes], "months outside 1 to 12")
-    kind = columns.column(table, name).dtype
-    if season is None and isinstance(kind, pd.CategoricalDtype) and kind.ordered:
-        season = kind.categories
     numbers = sorted({period for period in found if isinstance(period, int)})
     if season is not None:
         periods = spell_out(season, 12 if months else max(numbers, default=1))
@@ -87,11 +93,31 @@ def locate(table: pd.DataFrame, name: str, season: Season) -> tuple[list[Label],
                 "the season is unclear. Correct it, or give season=(first, last), even one like (10, 3)."
             )
         periods: list[Label] = [*numbers]
-    position = {period: index for index, period in enumerate(periods)}
-    return periods, np.array([position.get(period, -1) for period in found], dtype=np.intp)[codes]
+    position = {key(period): at for key in (as_number, str) for at, period in enumerate(periods)}
+    places = [position.get(str(text), position.get(n, -1)) for text, n in zip(texts, found, strict=True)]
+    return periods, np.array(places, dtype=np.intp)[codes]
+
+
+def _within_the_year(table: pd.DataFrame, name: str, season: list[Label]) -> tuple[NDArray[np.int64], bool]:
+    """Return the number in its year of each label such as 2014Q2, and whether the numbers are of months."""
+    found = read(table, name)
+    days = pd.DatetimeIndex(found.values)
+    if found.weekly or (found.step == "D" and any(isinstance(n, int) and n > 12 for n in season)):
+        return days.isocalendar()["week"].to_numpy(np.int64), False
+    length = MONTHS_IN.get(found.step, 1)
+    return (np.asarray(days.month, dtype=np.int64) - 1) // length + 1, length == 1
+
+
+def lacks_week_53(years: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Mark the years that have 52 ISO weeks. 28 December always lies in the last."""
+    return np.array(
+        [datetime.date((int(year) - 1) % 400 + 1, 12, 28).isocalendar().week == 52 for year in years]
+    )
 
 
 def period_names(periods: Iterable[Label], column: str | None) -> list[str]:
     """Return the periods as a reader would write them: "Jun" for month 6."""
     months = str(column).strip().casefold() == "month"
-    return [str(p) if isinstance(p, str) or not months else MONTHS[p - 1][:3] for p in periods]
+    return [
+        str(p) if isinstance(p, str) or not months else ENGLISH_MONTHS[p - 1][:3].title() for p in periods
+    ]

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from ...core.compat import InferenceData
 from ...core.errors import InputError
+from ...data.periods import Timeline
 from ...data.tables import columns
 from ...data.tables.reading import read_table
 from ...models import glmm
-from ...models.glmm.periods import Timeline
 from .adapter import Adapter, Fold, Target, drawn, grid_sum, rates, warn_unscored
 from .spans import Span
 
@@ -33,6 +33,8 @@ class GlmmAdapter(Adapter):
             raise InputError(f"No row has a count in column {arguments['count']!r}.")
         timeline = Timeline.of(table, time, arguments["step"])
         row_period = timeline.periods(table, time)
+        if timeline.kind:  # One fold's rows might not show what 201401 means.
+            self.table = table.assign(**{columns.find(table, time): timeline.labels(row_period)})
         self.period = np.unique(row_period[self.known])
         timeline.check_span(self.period, time, arguments["max_periods"])
         self.times, self.position = (

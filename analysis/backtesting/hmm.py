@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...core.compat import InferenceData
 from ...core.errors import InputError
-from ...data.tables import columns
+from ...data import periods
 from ...data.tables.reading import read_table
 from ...models import hmm
 from ...models.hmm.fits import fitted_counts
@@ -29,7 +29,7 @@ class HmmAdapter(Adapter):
             name: arguments[name] for name in ("year", "period", "count", "exposure", "season", "max_gap")
         }
         self.counts = read_counts(self.table, **layout)
-        self.year = columns.numbers(self.table, arguments["year"])
+        self.year = periods.years(self.table, arguments["year"])
         self.period = self.counts.years[self.counts.at_risk.any(axis=1)]
         self.times = pd.Index(self.period)
 

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from ...core.compat import InferenceData
 from ...core.errors import InputError, listing, warn
 from ...data.graphs.reading import read_graph
+from ...data.periods import periods_of
 from ...data.tables import columns
 from ...data.tables.derived import add_derived, derived_sources, parse_derived
 from ...data.tables.reading import read_with_names
 from ...models import hurdle
-from ...models.hurdle.inputs import periods_of, read_days
+from ...models.hurdle.inputs import read_days
 from ..scorecard import shown
 from .adapter import Adapter, Fold, Target, drawn, grid_sum, rates, warn_unscored
 from .spans import Span

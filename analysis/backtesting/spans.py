@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...core.arguments import check_whole
 from ...core.errors import InputError
+from ...data import periods
 from ..scorecard import shown
 
 _DEFAULT_SHARE = 0.2
@@ -92,21 +93,10 @@ def _pairs(test: Any) -> list[Any]:
 
 
 def _bound(times: pd.Index, value: Any, *, end: bool) -> Any:
-    """Read one end of a span. A year or a month stands for its first day, or for its last at the end."""
-    dated = isinstance(times, pd.DatetimeIndex)
+    """Read one end of a span. A period stands for its first day, or for its last at the end."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return periods.number(value, "The ends of test", end=end)
     try:
-        if not dated:
-            return int(str(value))
-        if isinstance(value, str | int | np.integer | pd.Period):
-            if not str(value)[:4].isdecimal():  # 01/02/2020 could be read in two ways
-                raise ValueError(value)
-            period = value if isinstance(value, pd.Period) else pd.Period(str(value))
-            value = period.end_time if end else period.start_time
-        return pd.Timestamp(value).tz_localize(None).normalize()
-    except (TypeError, ValueError) as error:
-        wanted = (
-            'dates, such as "2014-01-06", "2014-01" or "2014"'
-            if dated
-            else f"whole numbers, such as {times[-1]}"
-        )
-        raise InputError(f"The ends of test must be {wanted}, not {value!r}.") from error
+        return np.datetime64(periods.day_span(value, "Each end of test", times)[end], "D")
+    except InputError as error:
+        raise InputError(f"The data has dates, so the ends of test must be dates. {error}") from None

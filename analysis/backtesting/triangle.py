@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...core.compat import InferenceData
 from ...core.errors import InputError
-from ...data.triangles.axes import locate
+from ...data.periods import locate
 from ...data.triangles.reading import as_triangle
 from ...models import triangle
 from .adapter import Adapter, Fold, Target, drawn
@@ -32,8 +32,8 @@ class TriangleAdapter(Adapter):
 
     def locate(self, first: object, last: object) -> Span:
         known = self.times.tolist()
-        start = 0 if first is None else locate(first, known, "calendar period")
-        stop = len(known) if last is None else locate(last, known, "calendar period") + 1
+        start = 0 if first is None else locate(first, known, "calendar period", edge="start")
+        stop = len(known) if last is None else locate(last, known, "calendar period", edge="end") + 1
         if start >= stop:
             raise InputError(f"The test ends in {last}, before it begins in {first}.")
         return Span(start, stop)

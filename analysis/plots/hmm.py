@@ -9,10 +9,10 @@ from matplotlib.ticker import MaxNLocator
 from scipy.stats import beta
 
 from ...core.compat import InferenceData, get_group
+from ...data.seasons import period_names
 from ...models import hmm
 from ...models.draws import is_estimate
 from ...models.hmm.fits import fitted_counts, parameter_draws
-from ...models.hmm.periods import period_names
 from ...models.settings import read_settings
 from .style import BLUE, GREY, ORANGE, literal, panels
 

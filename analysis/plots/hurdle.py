@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from ...core.compat import InferenceData
 from ...core.old_names import renamed
+from ...data.periods import periods_of
 from ...models import hurdle
-from ...models.hurdle.inputs import periods_of
 from ...models.hurdle.results import PartName
 from ...models.settings import read_settings
 from .maps import plot_map

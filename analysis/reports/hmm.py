@@ -7,13 +7,13 @@ import pandas as pd
 
 from ...core.compat import InferenceData, get_group
 from ...core.errors import DataWarning
+from ...data.seasons import period_names
 from ...models import hmm
 from ...models.draws import RandomSeed, is_estimate
 from ...models.hmm.estimation import search_problems, starts_at_best
 from ...models.hmm.fits import filter_each, fitted_counts, parameter_dataset, parameter_draws
 from ...models.hmm.inference.counts import Counts
 from ...models.hmm.inference.recursions import stationary
-from ...models.hmm.periods import period_names
 from ...models.hmm.results import stateless_log_likelihood
 from ...models.settings import read_settings
 from ..plots.hmm import plot_forecast, plot_intensity, plot_states

@@ -1,6 +1,5 @@
 """The calendar of a panel: which days were observed, and the period that each falls in."""
 
-import datetime
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -11,19 +10,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ...core.errors import InputError
-from ..tables.date_text import parse_day, parse_period
+from ..periods import Days, day_span, period_bounds
 
-# Throughout, a day is a number: the days since 1 January 1970.
-Days = NDArray[np.int64]
 NO_DAY = np.iinfo(np.int64).min
-_MONTHS = {"M": 1, "Q": 3, "Y": 12}
-_FREQ_NAMES = {
-    "D": "day daily",
-    "W": "week weekly",
-    "M": "month monthly ms me",
-    "Q": "quarter quarterly qs qe",
-    "Y": "year yearly ys ye",
-}
 
 
 def day_numbers(dates: NDArray[np.datetime64]) -> Days:
@@ -37,44 +26,6 @@ def day_numbers(dates: NDArray[np.datetime64]) -> Days:
 def show_day(day: int) -> str:
     """Return a day as 2020-01-31."""
     return str(np.datetime64(int(day), "D"))
-
-
-def frequency(value: str, argument: str) -> str:
-    """Return "D", "W", "M", "Q" or "Y"."""
-    for step, names in _FREQ_NAMES.items():
-        if str(value).lower() in (step.lower(), *names.split()):
-            return step
-    raise InputError(f'{argument} must be "D", "W", "M", "Q" or "Y", not {value!r}.')
-
-
-def period_bounds(days: Days, step: str) -> tuple[Days, Days]:
-    """Return the first day of each day's period, and the first of the next. A week starts on Monday."""
-    if step == "D":
-        return days, days + 1
-    if step == "W":
-        monday = days - (days + 3) % 7
-        return monday, monday + 7
-    months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
-    first = months - months % _MONTHS[step]
-    bounds = np.array([first, first + _MONTHS[step]]).astype("datetime64[M]").astype("datetime64[D]")
-    return bounds[0].astype(np.int64), bounds[1].astype(np.int64)
-
-
-def day_span(value: Any, argument: str) -> tuple[int, int]:
-    """Return the first and the last day of an argument such as "2020-01-31", "2020-01" or 2020."""
-    step, start = "D", value
-    if isinstance(value, pd.Period):
-        return day_span(value.start_time, argument)[0], day_span(value.end_time, argument)[0]
-    if not isinstance(value, datetime.date | np.datetime64):
-        text = str(value).strip()
-        readings = {parse_day(text, dayfirst) for dayfirst in (True, False)} - {None}
-        start, step = (readings.pop(), "D") if len(readings) == 1 else parse_period(text) or (None, "D")
-    if pd.isna(start):
-        raise InputError(
-            f'{argument} must be a date written as "2020-01-31", a month or a year, not {value!r}.'
-        )
-    first, beyond = period_bounds(day_numbers(np.array([pd.Timestamp(start).tz_localize(None).asm8])), step)
-    return int(first[0]), int(beyond[0]) - 1
 
 
 def excluded_spans(exclude: Any) -> list[tuple[int, int]]:

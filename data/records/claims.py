@@ -9,15 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...core.errors import InputError, warn
+from ..periods import Days, dates_no_longer_than
 from ..tables import columns
-from ..tables.date_text import parse_period
 from ..tables.number_text import is_missing
-from .calendar import NO_DAY, Calendar, Days, day_numbers
+from .calendar import NO_DAY, Calendar, day_numbers
 
 # The user asked for these records to go, so they raise no warning.
 _ASKED_FOR = ("before the period", "after the period", "excluded date")
 _MOST_SPLITS = 100
-_SHORTEST_FIRST = "DWMQY"
 
 
 @dataclass(frozen=True)
@@ -34,8 +33,8 @@ class ClaimRecords:
 
     @classmethod
     def of(cls, table: pd.DataFrame, region: str, time: str, count: str, step: str) -> "ClaimRecords":
-        days = day_numbers(columns.dates_or_gaps(table, time))
-        is_coarse = _coarser_than(columns.column(table, time), step)
+        dates, is_coarse = dates_no_longer_than(table, time, step)
+        days = day_numbers(dates)
         days[is_coarse] = NO_DAY
         if days.size and days.max() == NO_DAY:
             advice = 'For a panel of months, quarters or years, give step= (--step) as "M", "Q" or "Y".'
@@ -134,13 +133,3 @@ class ClaimRecords:
                 parts.append(f"Unknown: {columns.with_suggestions(unknown, regions)}.")
         if faulty.any():
             warn(" ".join(parts))
-
-
-def _coarser_than(dates: pd.Series, step: str) -> NDArray[np.bool_]:
-    """Mark dates such as "2020-01" in a daily panel, which would otherwise pile up on the first day."""
-    if dates.dtype.kind == "M":
-        return np.zeros(len(dates), dtype=bool)
-    codes, distinct = pd.factorize(dates)
-    periods = [parse_period(columns.as_label(value)) for value in distinct]
-    lengths = [_SHORTEST_FIRST.index(period[1]) if period else 0 for period in periods]
-    return (np.array([*lengths, 0]) > _SHORTEST_FIRST.index(step))[codes]

@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ...core.errors import InputError, warn
 from ...core.old_names import renamed
-from ...data.tables import columns
-from ...data.tables.reading import Table, read_table
-from .inference.recursions import Integers
-from .periods import PER_YEAR, Division, Season, spell_out
+from ..periods import dates_no_longer_than, day_span
+from ..periods import years as read_years
+from ..seasons import PER_YEAR, Division, Season, as_number, spell_out
+from ..tables import columns
+from ..tables.reading import Table, read_table
+
+Integers = NDArray[np.int64]
 
 MAX_YEARS = 1000
 
@@ -19,7 +23,7 @@ MAX_YEARS = 1000
 @renamed(date="time")
 def count_events(
     events: Table,
-    years: Iterable[int],
+    years: Iterable[Any],
     *,
     time: str = "date",
     period: Division = "month",
@@ -44,7 +48,7 @@ def count_events(
         1 January, and the 52nd takes the last days. None gives one count a year.
     season : (first, last), optional
         The periods in which events can occur, such as (6, 11) or (10, 3). By default, the whole year.
-    until : date, optional
+    until : date or period, optional
         The last day observed, if the last year is unfinished. Periods that end later are missing.
     max_years : int
         Refuse a longer span of `years`, which is more likely a typing error.
@@ -69,7 +73,14 @@ def count_events(
         return np.asarray(dates.year) + earlier, position
 
     table = read_table(events)
-    dates = columns.dates(table, time).tz_localize(None).normalize()
+    step = (period or "year")[0].upper()
+    starts, too_long = dates_no_longer_than(table, time, step)
+    columns.refuse(table, time, np.isnat(starts), "values that are not dates")
+    columns.refuse(table, time, too_long, f"periods that are longer than a {period}", "Give another period=.")
+    dates = pd.DatetimeIndex(starts).normalize()
+    if period == "week" and dates_no_longer_than(table, time, "D")[1].all():  # 2020-W01 keeps its number
+        iso = dates.isocalendar().to_numpy(np.int64)
+        dates = pd.DatetimeIndex((iso[:, 0] - 1970).astype("M8[Y]") + 7 * (iso[:, 1] - 1).astype("m8[D]"))
     year, position = place(dates)
     columns.refuse(
         table,
@@ -89,7 +100,7 @@ def count_events(
     claims = np.bincount(cells, minlength=span.size * len(periods)).astype(float)
     claims[np.repeat(~np.isin(span, watched), len(periods))] = np.nan
     if until is not None:
-        last_day = _day(until)
+        last_day = pd.Timestamp(np.datetime64(day_span(until, "until")[1], "D"))
         columns.refuse(table, time, dates > last_day, f"events after until={last_day:%Y-%m-%d}")
         (open_year,), (open_position,) = place(pd.DatetimeIndex([last_day + pd.Timedelta(days=1)]))
         first_open = max(0, (open_year - span[0]) * len(periods) + min(open_position, len(periods)))
@@ -109,7 +120,7 @@ def season_of(period: Division, season: Season) -> list[int]:
     if period is not None and period not in PER_YEAR:
         raise InputError(f"period must be {', '.join(map(repr, PER_YEAR))} or None (years), not {period!r}.")
     per_year = PER_YEAR.get(str(period), 1)
-    periods = spell_out((1, per_year) if season is None else season, per_year)
+    periods = [as_number(label) for label in spell_out((1, per_year) if season is None else season, per_year)]
     if not set(periods) <= set(range(1, per_year + 1)):
         raise InputError(f"season must lie within {period or 'period'} 1 to {per_year}, unlike {season!r}.")
     return [int(number) for number in periods]
@@ -126,13 +137,14 @@ def empty_table(years: Integers, period: Division, periods: list[int]) -> pd.Dat
     return table
 
 
-def _watched(years: Iterable[int], max_years: int) -> Integers:
+def _watched(years: Iterable[Any], max_years: int) -> Integers:
     wrong = InputError(f"years must be (first, last) or a list of whole years, not {years!r}.")
     try:
-        given = np.array([years[0], years[-1]] if isinstance(years, range) else list(years), dtype=float)
+        labels = [years[0], years[-1]] if isinstance(years, range) else list(years)
+        given = read_years(pd.DataFrame({"years": pd.Series(labels, dtype=object)}), "years")
     except (TypeError, ValueError, IndexError):
         raise wrong from None
-    if given.ndim != 1 or given.size == 0 or not (given % 1 == 0).all():
+    if given.size == 0 or isinstance(years, str):
         raise wrong
     first, last = int(given.min()), int(given.max())
     if last - first >= max_years:
@@ -142,14 +154,4 @@ def _watched(years: Iterable[int], max_years: int) -> Integers:
         )
     if isinstance(years, range):
         return np.unique(years)
-    return np.arange(first, last + 1) if given.size == 2 else np.unique(given).astype(np.int64)
-
-
-def _day(until: Any) -> pd.Timestamp:
-    try:
-        day = pd.Timestamp(pd.to_datetime(until, format="ISO8601"))
-    except (TypeError, ValueError):
-        day = pd.NaT
-    if pd.isna(day) or (isinstance(until, str | int) and len(str(until)) < len("20240831")):
-        raise InputError(f"until must be a full date, such as 2024-08-31, not {until!r}.")
-    return day.tz_localize(None).normalize()
+    return np.arange(first, last + 1) if given.size == 2 else np.unique(given)

@@ -11,10 +11,11 @@ from ...core.arguments import bytes_allowed, check_memory
 from ...core.errors import InputError, listing, warn
 from ...core.old_names import memory_limit, renamed
 from ..graphs.graph import Graph
+from ..periods import Days, day_span, step_named
 from ..tables import columns
 from ..tables.derived import Derived, parse_derived
 from ..tables.reading import Table, read_with_names
-from .calendar import NO_DAY, Calendar, Days, day_span, excluded_spans, frequency, show_day
+from .calendar import NO_DAY, Calendar, excluded_spans, show_day
 from .claims import ClaimRecords
 from .side_tables import SideTable, about, spread_exposure, spread_weather
 
@@ -76,7 +77,7 @@ def records_to_panel(
         Dates and columns of numbers. Without a column of regions it serves them all.
     exposure : pandas.DataFrame or path-like, optional
         Exposure by region, by day, month, quarter or year, or by both.
-    start, end : date, month or year, optional
+    start, end : date or period, optional
         The observation period, both included. By default the first and last record, with a warning.
     exclude : iterable, optional
         Days that count as not observed, such as a catastrophe: dates, (first, last) pairs or
@@ -109,8 +110,8 @@ def records_to_panel(
     Panel
         The `table`, the `account` of all records, and those `dropped`. Exposure is in "exposure".
     """
-    step, derived = frequency(step, "step= (--step)"), parse_derived(derived)
-    exposure_step = exposure_step and frequency(exposure_step, "exposure_step= (--exposure-step)")
+    step, derived = step_named(step, "step= (--step)"), parse_derived(derived)
+    exposure_step = exposure_step and step_named(exposure_step, "exposure_step= (--exposure-step)")
     if derived and weather is None:
         raise InputError("derived= (--derived) needs a weather table (--weather).")
     with about("claim records"):

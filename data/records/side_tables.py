@@ -9,12 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...core.errors import InputError, listing, warn
+from ..periods import Days, period_bounds, warn_of_financial_years
 from ..tables import columns
-from ..tables.date_text import month_number, parse_period
 from ..tables.derived import Derived, add_derived
 from ..tables.number_text import is_number
+from ..tables.period_text import part_number
 from ..tables.reading import Table, read_with_names
-from .calendar import Calendar, Days, day_numbers, period_bounds
+from .calendar import Calendar, day_numbers
 
 _TIME_NAMES = ("date", "day", "month", "quarter", "period", "year")
 
@@ -59,9 +60,8 @@ class SideTable:
         if parts:
             days, spelt = _year_and_part(self.table, time, *parts)
         else:
-            days = day_numbers(columns.dates(self.table, time).to_numpy())
-            spelt = _spelt_frequency(columns.column(self.table, time))
-        step = step or spelt or _spaced_frequency(np.unique(days))
+            days, spelt = _days_and_step(self.table, time)
+        step = step or spelt or _step_by_spacing(np.unique(days))
         return period_bounds(days, step or "D")[0], step
 
     def places(self, regions: Sequence[str], starts: Days) -> NDArray[np.intp]:
@@ -102,7 +102,7 @@ def _time_columns(table: pd.DataFrame, time: str) -> tuple[str, ...]:
     for part in ("month", "quarter"):
         if columns.has(table, "year") and columns.has(table, part) and not columns.has(table, "date"):
             names = columns.labels(table, part)[1]
-            if all(month_number(name.upper().removeprefix("Q")) for name in names):
+            if all(1 <= (part_number(name) or 0) <= 12 for name in names):
                 day = ["day"] if part == "month" and columns.has(table, "day") else []
                 return tuple(columns.find(table, name) for name in ("year", part, *day))
     return tuple(named[:1])
@@ -110,10 +110,12 @@ def _time_columns(table: pd.DataFrame, time: str) -> tuple[str, ...]:
 
 def _year_and_part(table: pd.DataFrame, year: str, part: str, day: str | None = None) -> tuple[Days, str]:
     codes, names = columns.labels(table, part)
-    numbers = np.array([month_number(name.upper().removeprefix("Q")) for name in names])[codes]
+    numbers = np.array([part_number(name) for name in names])[codes]
     step, months = ("M", 1) if columns.folded(part) == "month" else ("Q", 3)
     columns.refuse(table, part, numbers * months > 12, "values that are not quarters")
-    january = columns.dates(table, year).to_numpy().astype("datetime64[Y]").astype("datetime64[M]")
+    january = (
+        _days_and_step(table, year)[0].astype("datetime64[D]").astype("datetime64[Y]").astype("datetime64[M]")
+    )
     first = january + ((numbers - 1) * months).astype("timedelta64[M]")
     starts = first.astype("datetime64[D]").astype(np.int64)
     if day is None:
@@ -132,18 +134,18 @@ def _holds_numbers(values: pd.Series) -> bool:
     return sum(is_number(str(value)) for value in sample) > len(sample) / 2
 
 
-def _spelt_frequency(values: pd.Series) -> str | None:
-    """Return the length of periods written as 2020, 2020Q1 or 2020-01."""
-    if isinstance(values.dtype, pd.PeriodDtype):
-        return values.dt.freq.rule_code[0]
-    periods = [parse_period(columns.as_label(value)) for value in values.unique()]
-    lengths = {period[1] if period else "D" for period in periods}
-    if len(lengths) > 1:
-        raise InputError(f"Column {values.name!r} mixes periods of different lengths.")
-    return next(iter(lengths - {"D"}), None)
+def _days_and_step(table: pd.DataFrame, name: str) -> tuple[Days, str | None]:
+    """Return a column's days, and the length of its periods if they are written as 2020 or 2020Q1."""
+    starts, steps, _, financial = columns.periods(table, name)
+    columns.refuse(table, name, np.isnat(starts), "values that are not dates")
+    if (steps != steps[0]).any():
+        raise InputError(f"Column {name!r} mixes periods of different lengths.")
+    if financial:
+        warn_of_financial_years(f"Column {name!r}")
+    return day_numbers(starts), None if steps[0] == "D" else str(steps[0])
 
 
-def _spaced_frequency(days: Days) -> str | None:
+def _step_by_spacing(days: Days) -> str | None:
     """Return the length of periods that are each given by one date, if the dates' spacing shows it."""
     if len(days) < 2:
         return None

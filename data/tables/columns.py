@@ -6,7 +6,7 @@ A column is found whatever its letter case and spacing, so take it with `column`
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from .conventions import DAY_ORDER, DECIMAL, Convention, Readings, differences
 from .date_text import DATES, date_readings, is_dotted
 from .number_text import is_missing, number_readings
 from .origin import file_row, origin
+from .period_text import settle
 
 _ROWS_SHOWN = 5
 
@@ -181,31 +182,50 @@ def positive(table: pd.DataFrame, name: str) -> NDArray[np.float64]:
     return values
 
 
+class Dated(NamedTuple):
+    """Each row's date, or the start of its period, with NaT where there is neither; and its step, as "Q".
+
+    `kind` is the spelling of most of the periods, and `financial` says whether any is of a financial year.
+    """
+
+    starts: NDArray[np.datetime64]
+    steps: NDArray[np.str_]
+    kind: str = ""
+    financial: bool = False
+
+
+def periods(table: pd.DataFrame, name: str, prefer: str = "", gapless: bool = False) -> Dated:
+    """Return a column of dates or longer periods. The options are those of `period_text.settle`."""
+    raw = column(table, name)
+    daily = np.broadcast_to("D", len(raw))
+    if isinstance(raw.dtype, pd.PeriodDtype):
+        step = raw.dt.freq.rule_code[0].replace("A", "Y")
+        return Dated(raw.dt.start_time.to_numpy(), np.full(len(raw), step) if step in "WMQY" else daily)
+    if isinstance(raw.dtype, pd.DatetimeTZDtype):
+        return Dated(raw.dt.tz_localize(None).to_numpy(), daily)
+    if raw.dtype.kind == "M":
+        is_numpy, gap = isinstance(raw.dtype, np.dtype), np.datetime64("NaT", "us")
+        return Dated(raw.to_numpy() if is_numpy else raw.to_numpy(DATES, na_value=gap), daily)
+    days, unread = _read_text(
+        table, name, DAY_ORDER, as_label, date_readings, lambda cells: is_dotted(cells) or None
+    )
+    if not unread.any():
+        return Dated(days, daily)
+    codes, distinct = pd.factorize(raw)
+    kind, found = settle([*map(as_label, distinct.tolist()), ""], f"Column {name!r}", prefer, gapless)
+    starts = pd.array([period and period.start for period in found], dtype=DATES).to_numpy()
+    steps = np.array([period.step if period else "D" for period in found])
+    financial = any(period.financial for period in found if period)
+    return Dated(np.where(unread, starts[codes], days), steps[codes], kind, financial)
+
+
 def dates_or_gaps(table: pd.DataFrame, name: str) -> NDArray[np.datetime64]:
     """Return a column as `dates` does, but with NaT where it is empty or is not a date."""
-    raw = column(table, name)
-    if isinstance(raw.dtype, pd.DatetimeTZDtype):
-        return raw.dt.tz_localize(None).to_numpy()
-    if isinstance(raw.dtype, pd.PeriodDtype):
-        return raw.dt.start_time.to_numpy()
-    if raw.dtype.kind == "M":
-        return (
-            raw.to_numpy()
-            if isinstance(raw.dtype, np.dtype)
-            else raw.to_numpy(DATES, na_value=np.datetime64("NaT", "us"))
-        )
-    return _read_text(
-        table,
-        name,
-        DAY_ORDER,
-        as_label,
-        lambda cells: date_readings(cells, periods=True),
-        lambda cells: is_dotted(cells) or None,
-    )[0]
+    return periods(table, name).starts
 
 
 def dates(table: pd.DataFrame, name: str) -> pd.DatetimeIndex:
-    """Return a column of dates, none of them empty. A year, a quarter or a month gives its first day."""
+    """Return a column of dates, none of them empty. A longer period gives its first day."""
     parsed = pd.DatetimeIndex(dates_or_gaps(table, name), name=name)
     refuse(table, name, parsed.isna(), "values that are not dates")
     return parsed

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError, warn
 from .cells import Cell, Column, joined
-from .date_text import date_readings, is_dotted, parse_period, short_year
+from .date_text import date_readings, is_dotted, short_year
 from .number_text import is_missing, number_readings
+from .period_text import are_quarter_codes, day_in_figures
 from .read_options import ReadOptions
 
 # Leading zeros, or more digits than a float holds, mark a code.
@@ -164,10 +165,10 @@ def _narrowed(name: str, values: NDArray[np.float64]) -> NDArray[Any]:
     """Return integers if all are whole, and dates if a column called a date holds 20200131 or 43861."""
     known = values[~np.isnan(values)]
     if known.size and _DATE_HEADER.search(name):
-        periods = {value: parse_period(f"{value:.15g}") for value in known.tolist()}
-        starts = {value: period[0] for value, period in periods.items() if period and period[1] == "D"}
-        if len(starts) == len(periods):
-            return np.array([starts.get(value) for value in values.tolist()], dtype="datetime64[us]")
+        texts = {value: f"{value:.15g}" for value in set(known.tolist())}
+        days = {value: day_in_figures(text) for value, text in texts.items()}
+        if all(days.values()) and not are_quarter_codes(texts.values()):
+            return np.array([days.get(value) for value in values.tolist()], dtype="datetime64[us]")
     whole = len(known) == len(values) and (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
     return values.astype(np.int64) if whole else values
 

@@ -28,7 +28,8 @@ _MONTH_NAMES = [
     "november novembre noviembre",
     "december dezember desember décembre decembre diciembre dicembre",
 ]
-_WORD = r"(?P<month>[^\W\d_]{3,})\.?"
+ENGLISH_MONTHS = [names.split()[0] for names in _MONTH_NAMES]
+MONTH_WORD = r"(?P<month>[^\W\d_]{3,})\.?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
@@ -41,29 +42,13 @@ _DAY_SPELLINGS = [
     for spelling in (
         r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
         rf"(?P<first>\d\d?)(?P<mark>[-/]|\. ?)(?P<other>\d\d?)(?P=mark){_YEAR}",
-        rf"{_WEEKDAY}{_DAY}[-/. ]*(?:de )?{_WORD}[-/, ]*(?:de )?{_YEAR}",
-        rf"{_WEEKDAY}{_WORD}[-/ ]{_DAY}[-/, ]+{_YEAR}",
-        rf"(?P<year>\d{{4}})[-/ ]{_WORD}[-/ ]{_DAY}",
+        rf"{_WEEKDAY}{_DAY}[-/. ]*(?:de )?{MONTH_WORD}[-/, ]*(?:de )?{_YEAR}",
+        rf"{_WEEKDAY}{MONTH_WORD}[-/ ]{_DAY}[-/, ]+{_YEAR}",
+        rf"(?P<year>\d{{4}})[-/ ]{MONTH_WORD}[-/ ]{_DAY}",
         r"(?P<year>\d{4})年(?P<month>\d\d?)月(?P<day>\d\d?)日",
     )
 ]
-_PERIOD_SPELLINGS = [
-    (freq, re.compile(spelling, re.IGNORECASE))
-    for freq, spelling in (
-        ("D", r"(?P<year>[1-9]\d{3})(?P<month>\d\d)(?P<day>\d\d)"),
-        ("Y", r"(?P<year>[12]\d{3})"),
-        ("M", r"(?P<year>[12]\d{3})(?:[-/.]|-?M)(?P<month>\d\d?)"),
-        ("M", r"(?P<year>[12]\d{3})(?P<month>\d\d)"),
-        ("M", r"(?P<month>\d\d?)[-/.](?P<year>\d{4})"),
-        ("M", rf"{_WORD}[-/ ]*(?P<year>\d{{4}})"),
-        ("M", rf"(?P<year>\d{{4}})[-/ ]*{_WORD}"),
-        ("Q", r"(?P<year>\d{4})[- ]?Q(?P<quarter>[1-4])"),
-        ("Q", r"Q(?P<quarter>[1-4])[-/ ]?(?P<year>\d{4})"),
-    )
-]
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?")
-_SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)
-SERIAL_DAYS = (10_000, 80_000)  # 1927 to 2119; a smaller number might be a year
 
 
 @functools.lru_cache(maxsize=256)
@@ -99,15 +84,9 @@ def is_value(cell: Cell) -> bool:
     return is_number(cell) or is_day(cell)
 
 
-def parse_period(cell: Cell) -> tuple[datetime.datetime, str] | None:
-    """Return the start and the length ("D", "M", "Q" or "Y") of 2020, 2020-01, 2020Q1, 20200131 or 43861."""
-    text = str(cell)
-    for freq, spelling in _PERIOD_SPELLINGS:
-        if (found := spelling.fullmatch(text)) and (start := _assemble(found.groupdict(), True)):
-            return start, freq
-    if re.fullmatch(r"\d{5}(\.\d+)?", text) and SERIAL_DAYS[0] <= float(text) <= SERIAL_DAYS[1]:
-        return _SPREADSHEET_EPOCH + datetime.timedelta(seconds=round(float(text) * 86_400)), "D"
-    return None
+def full_year(digits: str) -> int:
+    """Return a year, which is from 1950 to 2049 if it has two digits."""
+    return int(digits) if len(digits) > 2 else 1950 + (int(digits) - 50) % 100
 
 
 def _assemble(parts: dict[str, str], dayfirst: bool) -> datetime.datetime | None:
@@ -116,10 +95,7 @@ def _assemble(parts: dict[str, str], dayfirst: bool) -> datetime.datetime | None
         day, month = (parts["first"], parts["other"]) if dayfirst else (parts["other"], parts["first"])
         if len(parts["year"]) == 2 and parts["mark"] != "/" and len(day + month) < 4:
             return None  # 1.2.10 and 1-2-10 are more often codes
-    number = 3 * int(parts["quarter"]) - 2 if "quarter" in parts else month_number(month)
-    year = int(parts["year"])
-    if len(parts["year"]) == 2:
-        year += 2000 if year < 50 else 1900
+    year, number = full_year(parts["year"]), month_number(month)
     hour = int(parts.get("hour") or 0)
     if half := parts.get("half"):
         hour = hour % 12 + (12 if half.lower() == "pm" else 0)
@@ -130,12 +106,10 @@ def _assemble(parts: dict[str, str], dayfirst: bool) -> datetime.datetime | None
         return None
 
 
-def date_readings(
-    cells: Sequence[Cell], *, give_up: bool = False, periods: bool = False
-) -> dict[bool, NDArray[np.datetime64]]:
+def date_readings(cells: Sequence[Cell], *, give_up: bool = False) -> dict[bool, NDArray[np.datetime64]]:
     """Return the cells' dates with the day first (True) and the month first (False); NaT where none.
 
-    With `give_up`, an order that fails on a cell is absent. With `periods`, `parse_period` is tried too.
+    With `give_up`, an order that fails on a cell is absent.
     """
     if all(cell == "" or (isinstance(cell, str) and _ISO.fullmatch(cell)) for cell in cells):
         try:
@@ -147,8 +121,6 @@ def date_readings(
         values = []
         for cell in cells:
             value = parse_day(cell, dayfirst)
-            if value is None and periods and (period := parse_period(cell)):
-                value = period[0]
             if value is None and give_up and not is_missing(cell):
                 break
             values.append(value)

@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...core.errors import InputError, listing
-from .axes import GRAINS, Label, Periods, period_label, read_periods, refuse_leaps, whole_numbers
+from ..periods import Label, whole_numbers
+from .axes import GRAINS, Axis, read_axis, refuse_leaps
 from .layouts import Cells
 from .triangle import name_cells
 
@@ -35,7 +36,7 @@ def arrange(cells: Cells, table: pd.DataFrame, development_grain: str | None) ->
     """Work out what the labels of `cells` mean, and put the values in order."""
     if development_grain not in (None, *GRAINS):
         raise InputError(f"development_grain must be one of {listing(GRAINS)}, not {development_grain!r}.")
-    origins = read_periods(cells.origin, "origin", table)
+    origins = read_axis(cells.origin, "origin", table)
     _refuse_repeats(origins.month, cells.origin, "origin")
     refuse_leaps(origins.month // origins.grain, cells.origin, "origin")
     lags = _lags(cells, origins, table, GRAINS.get(development_grain or ""))
@@ -65,28 +66,28 @@ def arrange(cells: Cells, table: pd.DataFrame, development_grain: str | None) ->
     skipped = np.setdiff1d(np.arange(starts[0], starts[-1], origins.grain), starts)
     frame = pd.DataFrame(
         values[rows],
-        index=[period_label(month, origins.grain) for month in starts],
+        index=origins.labels(starts, origins.grain),
         columns=(lags.first + lags.stride * span).tolist(),
     )
     return Grid(
         frame,
         rows,
-        tuple(period_label(month, lags.grain) for month in months),
+        tuple(origins.labels(months, lags.grain)),
         index,
-        [period_label(month, origins.grain) for month in skipped],
+        origins.labels(skipped, origins.grain),
     )
 
 
-def _lags(cells: Cells, origins: Periods, table: pd.DataFrame, grain: int | None) -> _Lags:
+def _lags(cells: Cells, origins: Axis, table: pd.DataFrame, grain: int | None) -> _Lags:
     numbers = whole_numbers(cells.development)
     if numbers is not None and numbers.min() < 1000 and not _numbered_calendar(cells, origins, numbers):
         _refuse_repeats(numbers, cells.development, "development period")
         return _from_lags_or_ages(cells, origins, numbers, grain)
-    calendar = read_periods(cells.development, "calendar period", table)
-    if calendar.dated != origins.dated:
+    calendar = read_axis(cells.development, "calendar period", table)
+    if calendar.unit != origins.unit:
         raise InputError(
-            "The development periods are dates, but the origins are not. If the table has its origins "
-            "across the top, transpose it; otherwise give the origins as years, quarters, months or dates."
+            f"The development periods are {calendar.unit}, but the origins are {origins.unit}. If the table "
+            "has its origins across the top, transpose it; otherwise label both in the same way."
         )
     _refuse_repeats(calendar.month, cells.development, "calendar period")
     refuse_leaps(calendar.month // calendar.grain, cells.development, "calendar period")
@@ -103,19 +104,21 @@ def _lags(cells: Cells, origins: Periods, table: pd.DataFrame, grain: int | None
     return _Lags(lag, calendar.grain)
 
 
-def _numbered_calendar(cells: Cells, origins: Periods, numbers: NDArray[np.int64]) -> bool:
+def _numbered_calendar(cells: Cells, origins: Axis, numbers: NDArray[np.int64]) -> bool:
     """Notice origins 1, 2, 3 by calendar periods 1, 2, 3: only the upper right of the table is filled."""
-    if origins.dated or len(cells.origin) < 2:
+    if origins.unit != "numbers" or len(cells.origin) < 2:
         return False
     lag = numbers[None, :] - origins.month[:, None] // 12
     filled = ~np.isnan(cells.values)
     return bool((lag == 0).any(axis=1).all() and filled[lag == 0].all() and not filled[lag < 0].any())
 
 
-def _from_lags_or_ages(
-    cells: Cells, origins: Periods, numbers: NDArray[np.int64], grain: int | None
-) -> _Lags:
+def _from_lags_or_ages(cells: Cells, origins: Axis, numbers: NDArray[np.int64], grain: int | None) -> _Lags:
     lowest = int(numbers.min())
+    if origins.unit == "weeks":
+        if grain is not None or np.gcd.reduce(numbers - lowest) > 1:
+            raise InputError("Weekly origins take lags in weeks, as 0, 1, 2, and no development_grain.")
+        grain = origins.grain
     stride = int(np.gcd.reduce(numbers - lowest)) or (lowest if lowest in GRAINS.values() else 1)
     if stride not in GRAINS.values():
         raise InputError(
@@ -130,11 +133,15 @@ def _from_lags_or_ages(
         raise InputError(f"The development ages are {stride} months apart, unlike development_grain.")
     if grain is None:
         # Undated origins give ages no meaning, so only the shape can tell how many lags make an origin.
-        grain = stride if stride > 1 and origins.dated else _grain_from_shape(cells.values, origins, lag)
+        grain = (
+            stride
+            if stride > 1 and origins.unit == "dates"
+            else _grain_from_shape(cells.values, origins, lag)
+        )
     return _Lags(lag, grain, first, stride)
 
 
-def _grain_from_shape(values: NDArray[np.float64], origins: Periods, lag: NDArray[np.int64]) -> int:
+def _grain_from_shape(values: NDArray[np.float64], origins: Axis, lag: NDArray[np.int64]) -> int:
     """Return the length of a lag under which the rows end most nearly on one diagonal.
 
     Yearly origins by quarterly lags, for instance, make a staircase whose steps are four cells wide.

@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...core.errors import InputError, listing, warn
+from ..periods import form
 from ..tables import columns
 from ..tables.origin import origin as read_from
-from .axes import label_form
 
 _ORIGIN_WORDS = {"origin", "accident", "acc", "ay", "underwriting", "uw", "uy", "occurrence", "cohort"}
 _DEVELOPMENT_WORDS = {"development", "dev", "dy", "lag", "age", "delay", "calendar", "cy", "valuation"}
@@ -111,10 +111,10 @@ def _chainladder_exposure(exposure: Any) -> pd.Series:
 
 def _period_headers(names: list[str]) -> list[str]:
     """Return the headers that are development periods: the largest family of one form."""
-    forms = {name: label_form(name) for name in names}
-    for form, count in Counter(filter(None, forms.values())).most_common(1):
-        if count > 1 or form == "#":
-            return [name for name in names if forms[name] == form]
+    forms = {name: form(name) for name in names}
+    for shared, count in Counter(filter(None, forms.values())).most_common(1):
+        if count > 1 or shared == "#":
+            return [name for name in names if forms[name] == shared]
     return []
 
 

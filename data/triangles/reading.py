@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...core.errors import InputError, listing, warn
 from ..examples.bundled import bundled_path
+from ..periods import locate
 from ..tables.reading import Table, read_table
 from . import layouts
-from .axes import locate, period_label, read_periods
+from .axes import read_axis
 from .grid import Grid, arrange
 from .triangle import Triangle, name_cells
 
@@ -34,8 +35,8 @@ def read_triangle(
 ) -> Triangle:
     """Read a triangle of claim counts or paid amounts.
 
-    Origins may be years, half-years, quarters, months, dates or plain numbers. Development may be lags from
-    0 or 1, ages in months, or calendar periods. The triangle need not be square.
+    Origins may be years, half-years, quarters, months, weeks, dates or plain numbers. Development may be
+    lags from 0 or 1, ages in months, or calendar periods. The triangle need not be square.
 
     Parameters
     ----------
@@ -165,8 +166,8 @@ def _exposures(cells: layouts.Cells, exposure: Any, grid: Grid, table: pd.DataFr
     except (TypeError, ValueError) as error:
         raise InputError(f"exposure must be a column's name, or one number an origin: {error}") from error
     if isinstance(exposure, Mapping | pd.Series):
-        periods = read_periods(list(given.index), "exposure's origin", table)
-        given = given.set_axis([period_label(month, periods.grain) for month in periods.month])
+        axis = read_axis(list(given.index), "exposure's origin", table)
+        given = given.set_axis(axis.labels(axis.month, axis.grain))
         if given.index.has_duplicates:
             raise InputError(
                 f"The exposure repeats origins: {listing(given.index[given.index.duplicated()])}."
@@ -198,7 +199,7 @@ def _up_to_valuation(
                 f"outstanding. To leave them out, pass valuation={grid.calendar[latest]!r}.",
             )
     else:
-        latest = locate(valuation, grid.calendar, "calendar period")
+        latest = locate(valuation, grid.calendar, "calendar period", edge="end")
         values = values.mask(index > latest).loc[index[:, 0] <= latest]
     reached = int((index[0] <= latest).sum())
     if valuation is None and reached < values.shape[1]:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...core.errors import InputError, listing
-from .axes import Label, locate
+from ..periods import Label, locate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +83,7 @@ class Triangle:
         -------
         Triangle
         """
-        future = self.calendar_index > locate(valuation, self.calendar, "calendar period")
+        future = self.calendar_index > locate(valuation, self.calendar, "calendar period", edge="end")
         if (self.future & ~future).any():
             raise InputError(f"The triangle is valued at {self.valuation}, which is before {valuation}.")
         origins, developments = int((~future[:, 0]).sum()), int((~future[0]).sum())

@@ -1,7 +1,7 @@
 """Lu and Zeng's seasonal Poisson hidden Markov model: quiet and active years, each with its own season."""
 
+from ...data.records.events import count_events
 from .estimation import compare_states, estimate
-from .events import count_events
 from .forecasting import forecast
 from .model import build
 from .pointwise import log_likelihood, posterior_predictive

@@ -11,6 +11,7 @@ import xarray as xr
 from ...core.arguments import check_whole
 from ...core.compat import InferenceData, from_groups, get_group
 from ...core.errors import ConvergenceWarning, InputError, warn
+from ...data.seasons import Season
 from ...data.tables.reading import Table
 from ..draws import RandomSeed
 from ..settings import read_settings
@@ -23,7 +24,6 @@ from .inference.recursions import Floats
 from .inference.scaled import LEAST_PROBABILITY
 from .inference.starts import in_order, random_starts
 from .inputs import MAX_GAP, OrderBy, check_fittable, checked_parameters, read_counts
-from .periods import Season
 from .results import state_problems
 
 # Starts that end within this log-likelihood of each other count as finding the same optimum.

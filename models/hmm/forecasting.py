@@ -16,7 +16,7 @@ from .fits import GRID, constant_data, filter_each, fitted_counts, parameter_dra
 from .inference.counts import Counts
 from .inference.likelihood import Parameters, period_means
 from .inference.recursions import Floats, Integers, walk
-from .inputs import MAX_GAP, future_exposure, read_recent
+from .inputs import MAX_GAP, future_exposure, in_calendar, read_recent
 
 MAX_GIGABYTES = 0.64
 # With the working arrays.
@@ -82,7 +82,7 @@ def forecast(
         "periods is how many years to forecast, not a calendar year. Lower periods or draws",
     )
     ahead = known.over(known.years[last] + np.arange(1 - running, years + 1))
-    ahead = replace(ahead, exposure=future_exposure(known, ahead, exposure))
+    ahead = replace(ahead, exposure=future_exposure(known, ahead, exposure) * in_calendar(known, ahead.years))
 
     rng = np.random.default_rng(random_seed)
     now, log_weights = _filter(sets, known, last)

@@ -10,12 +10,14 @@ from scipy.sparse.csgraph import connected_components
 
 from ...core.arguments import check_whole
 from ...core.errors import InputError, listing, warn
+from ...data.periods import Label
+from ...data.periods import years as read_years
+from ...data.seasons import Season, lacks_week_53, locate
 from ...data.tables import columns
 from ...data.tables.reading import Table, read_table
 from .inference.counts import Counts
 from .inference.likelihood import Parameters
 from .inference.recursions import Floats, Integers, stationary
-from .periods import Label, Season, locate
 
 OrderBy: TypeAlias = Literal["rate", "shape_mu", "shape_nu"] | None
 
@@ -52,7 +54,8 @@ def read_counts(
         )
     if not inside.any():
         raise InputError(f"No row of the table lies in the season ({listing(periods, 12)}).")
-    keys: dict[str, Any] = {year: years[inside]} | ({} if period is None else {period: position[inside]})
+    place = (years * len(periods) + position)[inside]  # One column, such as 2014Q1, may give both.
+    keys: dict[str, Any] = dict.fromkeys([year] if period is None else [year, period], place)
     advice = "Sum them to one row a period, or turn one row an event into counts with count_events."
     columns.refuse_duplicates(table[inside], keys, advice)
     at_risk = np.ones(len(table)) if exposure is None else _exposure(table, exposure, claims, inside)
@@ -90,10 +93,19 @@ def check_fittable(counts: Counts, states: int, order_by: OrderBy) -> None:
         raise InputError(f"order_by must be one of {valid}, not {order_by!r}.")
 
 
+def in_calendar(counts: Counts, years: Integers) -> NDArray[np.bool_]:
+    """Mark the periods that exist in these years. In counts by ISO week, most years have no week 53."""
+    exists = np.ones((len(years), len(counts.periods)), dtype=bool)
+    if counts.periods == list(range(1, 54)) and not counts.at_risk[lacks_week_53(counts.years), -1].any():
+        exists[:, -1] = ~lacks_week_53(years)
+    return exists
+
+
 def _years(table: pd.DataFrame, name: str, max_gap: int) -> Integers:
     check_whole("max_gap", max_gap, least=0)
-    years = columns.numbers(table, name)
-    columns.refuse(table, name, ~(years % 1 == 0) | (abs(years) > 2**31), "values that are not years")
+    columns.refuse(table, name, columns.column(table, name).isna(), "values that are not years")
+    years = read_years(table, name)
+    columns.refuse(table, name, abs(years) > 2**31, "values that are not years")
     distinct = np.unique(years)
     if (gaps := np.flatnonzero(np.diff(distinct) - 1 > max_gap)).size:
         before, after = distinct[gaps[0] : gaps[0] + 2]
@@ -105,7 +117,7 @@ def _years(table: pd.DataFrame, name: str, max_gap: int) -> Integers:
             f"No row lies between {before:.0f} and {after:.0f}, and the limit is {max_gap} years. "
             f"If that is no typing error, pass max_gap={after - before - 1:.0f}.",
         )
-    return years.astype(np.int64)
+    return years
 
 
 def _periods(table: pd.DataFrame, name: str | None, season: Season) -> tuple[list[Label], NDArray[np.intp]]:
@@ -131,6 +143,7 @@ def _exposure(table: pd.DataFrame, name: str, claims: Floats, inside: NDArray[np
 def _warn_about_rows(counts: Counts, cells: NDArray[np.intp]) -> None:
     """Warn about the two layouts that would otherwise be misread in silence."""
     absent = np.setdiff1d(np.arange(cells.min(), cells.max()), cells)
+    absent = absent[in_calendar(counts, counts.years).ravel()[absent]]
     width = len(counts.periods)
     if absent.size:
         named = [

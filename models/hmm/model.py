@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 
+from ...data.seasons import Season
 from ...data.tables.reading import Table
 from ...samplers.sampling import Plan
 from ..priors import PriorsArgument
@@ -11,7 +12,6 @@ from .fits import GRID, state_coords
 from .inference.likelihood import LEAST_RATE
 from .inputs import MAX_GAP, OrderBy, check_fittable, read_counts
 from .likelihood import Stationary, hidden_markov_poisson
-from .periods import Season
 from .priors import choose_priors, create_transition, keep_in_order, start_near_the_best_fit
 
 

@@ -7,14 +7,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...core.arguments import check_whole
+from ...data.records.events import empty_table, season_of
+from ...data.seasons import Division, Season
 from ..draws import RandomSeed
 from ..simulated import Simulation
-from .events import empty_table, season_of
 from .fits import as_dataset
 from .inference.likelihood import period_means
 from .inference.recursions import walk
 from .inputs import checked_parameters, exposure_grid
-from .periods import Division, Season
 
 # Lu and Zeng's Table 1: three states, for hurricanes and tropical storms.
 _PAPER: dict[str, Any] = {

@@ -8,10 +8,11 @@ from ...core.arguments import check_memory
 from ...core.compat import InferenceData, from_groups, get_group
 from ...core.errors import listing, warn
 from ...core.old_names import memory_limit, renamed
+from ...data.periods import periods_of
 from ...data.tables.reading import Table, read_table
 from ..draws import RandomSeed, as_one_chain, posterior_draws
 from ..settings import read_settings, settings_dataset
-from .inputs import ExtrapolationWarning, periods_of, read_scenario
+from .inputs import ExtrapolationWarning, read_scenario
 from .regressions.dependence import draw_shared_scores, residual_dependence
 from .regressions.region_forecast import EXPLOSION, RegionForecaster
 

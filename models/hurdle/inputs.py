@@ -9,7 +9,6 @@ import xarray as xr
 
 from ...core.errors import DataWarning, InputError, listing, warn
 from ...data.graphs.graph import Graph
-from ...data.records.calendar import frequency
 from ...data.tables import columns
 from ...data.tables.derived import add_derived
 from .regressions.designs import CountModel, Panel
@@ -130,15 +129,6 @@ def read_scenario(table: pd.DataFrame, fitted: xr.Dataset, settings: dict[str, A
     weather = features.matrix({name: column[kept] for name, column in values.items()}, day[kept])
     _warn_of_extrapolation(weather, fitted.isel(covariate=slice(len(features.weather))))
     return Scenario(rows, day[kept], weather, values[exposure][kept] if has_exposure else None)
-
-
-def periods_of(day: np.ndarray, freq: str | None) -> tuple[np.ndarray, pd.DatetimeIndex]:
-    """Return each day's period, as a position among the first days of all the periods that occur."""
-    name = "D" if freq is None else str(freq).upper()
-    if not name.startswith(("W-", "Q-", "Y-")):
-        name = frequency("Y" if name == "A" else freq or name, "freq")
-    position, periods = pd.DatetimeIndex(day).to_period(name).factorize(sort=True)
-    return position, periods.start_time
 
 
 def _warn_of_extrapolation(weather: np.ndarray, fitted: xr.Dataset) -> None:

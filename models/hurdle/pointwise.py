@@ -9,12 +9,12 @@ from scipy.special import expit
 
 from ...core.compat import InferenceData, from_groups, get_group, get_groups
 from ...core.errors import InputError, warn
+from ...data.periods import periods_of
 from ...distributions.positive_poisson import MAX_RATE, draw_positive_poisson
 from ..draws import RandomSeed, batches, number_of_draws
 from ..mixing import log_mixed_counts
 from ..pointwise import MAX_GIGABYTES, REPLICATES, flat_draws, pointwise, thin, with_group
 from ..settings import read_settings
-from .inputs import periods_of
 from .regressions.designs import CountModel
 
 _PARAMETERS = ("intercept_occurrence", "beta_occurrence", "intercept_count", "beta_count", "sigma_count")

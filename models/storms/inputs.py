@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from ...core.errors import InputError, listing, suggestion, warn
+from ...data import periods
 from ...data.graphs.graph import Graph
 from ...data.graphs.reading import read_graph
 from ...data.graphs.storm_regions import storm_graph
@@ -111,11 +112,10 @@ def checked_phases(phases: Any) -> pd.Series:
             'returns. For no phases, give all years one label: pd.Series("all", range(1950, 2006)).'
         )
     given = pd.Series(phases)
-    index = given.index.year if isinstance(given.index, pd.DatetimeIndex | pd.PeriodIndex) else given.index
-    years = pd.Index(pd.to_numeric(index, errors="coerce"))
-    if (odd := ~(years % 1 == 0)).any():
-        raise InputError(f"The index of phases must hold years, not {listing(given.index[odd])}.")
-    years = pd.Index(years.astype(np.int64), name="year")
+    try:
+        years = pd.Index(periods.years(pd.DataFrame({"year": given.index}), "year"), name="year")
+    except InputError as error:
+        raise InputError(f"The index of phases must hold years. {error}") from None
     if years.has_duplicates:
         raise InputError(f"phases has more than one label for {listing(years[years.duplicated()].unique())}.")
     labels = ["" if pd.isna(label) else columns.as_label(label) for label in given]

@@ -13,7 +13,7 @@ from ...core.arguments import check_memory
 from ...core.compat import InferenceData, from_groups, get_group, group_names
 from ...core.errors import InputError
 from ...core.old_names import Spelling, memory_limit, renamed
-from ...data.triangles.axes import locate
+from ...data.periods import locate
 from ...data.triangles.triangle import Triangle
 from ..draws import RandomSeed, as_one_chain, is_estimate, number_of_draws, posterior_draws
 from ..settings import read_settings

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ....core.errors import InputError
+from ....data.tables.date_text import month_number
 
 DEFAULT_SEASON = ("05-01", "11-30")
 DAYS_A_YEAR = 365
@@ -72,7 +73,9 @@ def wave_names(harmonics: int) -> list[str]:
 
 
 def _day_of_year(bound: Any, *, end: bool) -> int:
-    parts = [int(part) for part in str(bound).split("-")]
+    parts = [month_number(part) or int(part) for part in str(bound).split("-")]
+    if not str(bound).rpartition("-")[2].isdecimal():
+        parts.reverse()  # 1-May
     if len(parts) == 1:
         parts.append(pd.Timestamp(2001, parts[0], 1).days_in_month if end else 1)
     month, day = (2, 28) if parts == [2, 29] else parts

@@ -126,7 +126,7 @@ def test_events_by_other_periods(period, rows):
         ({"years": range(2000, 10**12)}, "max_years="),
         ({"years": 2000}, "years must be"),
         ({"years": (2000, 2001), "until": "2001-07-31"}, "after until.*2001-08-01"),
-        ({"years": (2000, 2001), "until": "2001-08"}, "full date"),
+        ({"years": (2000, 2001), "until": "01/09/2001"}, "2001-01-09 or the day 2001-09-01"),
         ({"years": (2000, 2001), "period": "day"}, "period must be"),
     ],
 )
