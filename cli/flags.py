@@ -1,47 +1,108 @@
-"""Arguments and flags that the models' commands share."""
+"""How a flag is declared, and the flags that several commands share.
 
-from collections.abc import Iterable
-from enum import StrEnum
+A command is a list of flags and a function. The function gets those that have a value, so that the library's
+own defaults hold for the others.
+"""
+
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, TypeAlias
 
-import typer
+import click
 
+from ..core.old_names import Spelling
 
-class PriorSet(StrEnum):
-    default = "default"
-    paper = "paper"
+Flags: TypeAlias = dict[str, Any]
 
-    def argument(self) -> Literal["paper"] | None:
-        """Return the value for a model's `priors=`."""
-        return "paper" if self is PriorSet.paper else None
+PATH = click.Path(path_type=Path)
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
-File = Annotated[Path, typer.Argument(help="The data.", exists=True, dir_okay=False)]
-Fit = Annotated[Path, typer.Argument(help="A fit.nc written by `claimzoo fit`.", exists=True, dir_okay=False)]
-Out = Annotated[Path, typer.Option(help="Folder for the results.")]
-ForecastOut = Annotated[Path | None, typer.Option(help="Folder for the results; by default the fit's.")]
-Priors = Annotated[PriorSet, typer.Option(help="Weakly informative priors, or the paper's.")]
-Draws = Annotated[int | None, typer.Option(min=1, help="Draws to keep from each chain.")]
-ForecastDraws = Annotated[int | None, typer.Option(min=1, help="Simulated outcomes.")]
-Tune = Annotated[int | None, typer.Option(min=0, help="Warm-up steps in each chain.")]
-Chains = Annotated[int | None, typer.Option(min=1, help="Number of chains.")]
-RandomSeed = Annotated[
-    int | None, typer.Option("--random-seed", "--seed", min=0, help="Makes the run repeatable.")
+def flag(
+    spellings: str, about: str, kind: Any = str, *, parse: Callable[[Any], Any] | None = None, **settings: Any
+) -> click.Option:
+    """Declare a flag. `kind` is a click type or a list of choices, and `parse` reads the value further."""
+
+    def parsed(_context: click.Context, _flag: click.Parameter, value: Any) -> Any:
+        return None if value in (None, ()) else parse(value) if parse else value
+
+    kind = click.Choice(kind) if isinstance(kind, list) else kind
+    return click.Option(
+        spellings.split(), help=about, type=kind, callback=parsed, show_default=True, **settings
+    )
+
+
+def whole(spellings: str, about: str, least: int = 1, **settings: Any) -> click.Option:
+    """Declare a flag that takes a whole number."""
+    return flag(spellings, about, click.IntRange(min=least), metavar="INTEGER", **settings)
+
+
+def switch(spellings: str, about: str, default: bool | None = None) -> click.Option:
+    """Declare a flag without a value, as "--smooth" or "--clamp/--no-clamp"."""
+    return flag(spellings, about, bool, is_flag=True, default=default)
+
+
+def repeated(spellings: str, about: str, kind: Any = str, **settings: Any) -> click.Option:
+    """Declare a flag that may be repeated."""
+    return flag(spellings, about, kind, multiple=True, **{"parse": list, **settings})
+
+
+def names(spellings: str, about: str, **settings: Any) -> click.Option:
+    """Declare a flag that may be repeated, or hold several names with commas between."""
+    return repeated(spellings, about, parse=split_names, **settings)
+
+
+def split_names(texts: Iterable[str]) -> list[str]:
+    return [name.strip() for text in texts for name in text.split(",") if name.strip()]
+
+
+class OldFlag(click.Option):
+    """A released flag that another has replaced. It works, and the help does not show it."""
+
+    def __init__(self, old: str, new: click.Option | Spelling) -> None:
+        """`new` is the flag that takes the same values, or the `memory_limit` that converts a count."""
+        if isinstance(new, Spelling):
+            super().__init__([old], type=click.IntRange(min=1), hidden=True)
+        else:
+            super().__init__([old], type=new.type, callback=new.callback, hidden=True)
+        self.spelling = new if isinstance(new, Spelling) else Spelling(new.name)
+
+
+def take(flags: Flags, wanted: Iterable[click.Parameter]) -> Flags:
+    """Remove the `wanted` flags from `flags`, and return them."""
+    return {one.name: flags.pop(one.name) for one in wanted if one.name in flags}
+
+
+def pick(flags: Flags, *wanted: str) -> Flags:
+    """Return those of the named flags that have a value."""
+    return {name: flags[name] for name in wanted if name in flags}
+
+
+def spelt(name: str) -> str:
+    """Return the flag for an argument of the library."""
+    return f"--{name.replace('_', '-')}"
+
+
+def refuse(given: Iterable[str], method: str) -> None:
+    """Refuse the first of the flags that were `given`, of which `method` takes none."""
+    for name in given:
+        raise ValueError(f"{spelt(name)} cannot go with --method {method}.")
+
+
+FILE = click.Argument(["file"], type=EXISTING_FILE, help="The data.")
+OUT = flag("--out", "Folder for the results.", PATH, required=True)
+PRIORS = flag(
+    "--priors",
+    "Weakly informative priors, or the paper's.",
+    ["default", "paper"],
+    default="default",
+    parse={"paper": "paper"}.get,
+)
+SAMPLING = [
+    whole("--draws", "Draws to keep from each chain."),
+    whole("--tune", "Warm-up steps in each chain.", 0),
+    whole("--chains", "Number of chains."),
 ]
-
-
-def split_names(values: list[str] | None) -> list[str]:
-    """Return the names in a flag that may be repeated, or hold several names with commas between."""
-    return [name.strip() for value in values or [] for name in value.split(",") if name.strip()]
-
-
-def refuse_unless(allowed: bool, flags: Iterable[str], method: str) -> None:
-    """Refuse the first of the flags that were given, unless `method` allows them."""
-    for flag in () if allowed else flags:
-        raise ValueError(f"--{flag.replace('_', '-')} cannot go with --method {method}.")
-
-
-def given(**flags: Any) -> dict[str, Any]:
-    """Return the flags that were set, so that the library's own defaults hold for the others."""
-    return {name: value for name, value in flags.items() if value is not None}
+RANDOM_SEED = whole("--random-seed --seed", "Makes the run repeatable.", 0)
+FORECAST_DRAWS = whole("--draws", "Simulated outcomes.")
+MAX_GIGABYTES = flag("--max-gigabytes", "The most memory that a forecast may take.", float)

@@ -3,12 +3,12 @@
 import functools
 import re
 import warnings
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
-import typer
+import click
 
-from .reading import Command
+from ..core.errors import InputError
 
 # A message means an argument by `name=`, or by a name with an underscore in it. Quoted text is the user's.
 _ARGUMENT = re.compile(r"(?<![\w'\"-])([a-z]+(?:_[a-z]+)+\b|[a-z]+(?==))(=False)?")
@@ -30,22 +30,18 @@ def name_flags(message: str, arguments: Collection[str]) -> str:
     return " ".join(map(with_flags, re.split(r"(?<=\.) (?=[A-Z])", message)))
 
 
-def with_plain_messages(command: Command) -> Command:
-    """Make a command print each warning as one line, and name its own flags in warnings and errors."""
+@contextmanager
+def plain_messages(arguments: Collection[str]) -> Iterator[None]:
+    """Print each warning once, as one line, and name the flags of `arguments` in warnings and errors."""
 
-    @functools.wraps(command)
-    def wrapper(**values: Any) -> None:
-        from ..core.errors import InputError
+    @functools.cache
+    def show(text: str) -> None:
+        click.echo(f"Warning: {name_flags(text, arguments)}", err=True)
 
-        def show(message: Any, *_: Any, **__: Any) -> None:
-            typer.echo(f"Warning: {name_flags(str(message), values)}", err=True)
-
-        with warnings.catch_warnings():
-            warnings.showwarning = show
-            try:
-                command(**values)
-            except InputError as error:
-                error.args = (name_flags(str(error), values),)
-                raise
-
-    return wrapper
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: show(str(message))
+        try:
+            yield
+        except InputError as error:
+            error.args = (name_flags(str(error), arguments),)
+            raise

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import typer
+import click
 
 
 def prepare_folder(out: Path) -> None:
@@ -26,7 +26,7 @@ def write_fit(idata: Any, out: Path, **report_options: Any) -> None:
     from ..analysis.reports.composing import compose
     from ..data.storage import save
 
-    typer.echo(f"Saved {save(idata, out / 'fit.nc')}")
+    click.echo(f"Saved {save(idata, out / 'fit.nc')}")
     write_page(compose(idata, **report_options), out / "report.html")
 
 
@@ -38,10 +38,10 @@ def write_page(page: Any, path: Path) -> None:
         write_csv(summary.table, path.with_name(f"{summary.name}.csv"))
     for picture in page.pictures:
         path.with_name(f"{picture.name}.png").write_bytes(picture.png())
-    typer.echo("\n".join(page.answer))
+    click.echo("\n".join(page.answer))
     if page.problems:
-        typer.echo("Do not rely on this fit yet: the report says why.")
-    typer.echo(f"Wrote {page.write(path)}")
+        click.echo("Do not rely on this fit yet: the report says why.")
+    click.echo(f"Wrote {page.write(path)}")
 
 
 def write_forecast(forecast: Any, out: Path, tables: Mapping[str, Any]) -> None:
@@ -49,7 +49,7 @@ def write_forecast(forecast: Any, out: Path, tables: Mapping[str, Any]) -> None:
     from ..data.storage import save
     from ..data.tables.writing import write_csv
 
-    typer.echo(f"Saved {save(forecast, out / 'forecast.nc')}")
+    click.echo(f"Saved {save(forecast, out / 'forecast.nc')}")
     for name, table in tables.items():
         write_csv(table, out / f"{name}.csv")
-        typer.echo(f"Wrote {out / f'{name}.csv'}")
+        click.echo(f"Wrote {out / f'{name}.csv'}")

@@ -9,7 +9,6 @@ import dask.distributed
 import matplotlib.pyplot as plt
 import pymc as pm
 import pytest
-import typer.main
 from manual_files import FILES
 
 from claimzoo.cli import app
@@ -110,10 +109,8 @@ def flags_by_command():
                 yield from leaves(inner, (*path, name))
         yield path, {"--help", *(flag for one in command.params for flag in one.opts + one.secondary_opts)}
 
-    forecasts = [
-        leaves(typer.main.get_command(app.forecast_app(name)), ("forecast", name)) for name in app.MODELS
-    ]
-    return dict(itertools.chain(leaves(typer.main.get_command(app.app), ()), *forecasts))
+    forecasts = [leaves(app.forecast_command(name), ("forecast", name)) for name in app.MODELS]
+    return dict(itertools.chain(leaves(app.app, ()), *forecasts))
 
 
 def test_the_flags_in_the_prose_are_those_of_the_command():

@@ -1,139 +1,119 @@
 """The hurdle model's commands."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
-from .. import options, output
+from ...core.old_names import memory_limit
+from .. import output, panel
+from ..flags import (
+    EXISTING_FILE,
+    MAX_GIGABYTES,
+    PATH,
+    PRIORS,
+    SAMPLING,
+    Flags,
+    OldFlag,
+    flag,
+    names,
+    repeated,
+    switch,
+    take,
+    whole,
+)
+from ..request import Request, read_outlines
 
+ABOUT = "Daily claims by region: which weather drives them where (Scheel et al.)."
 QUESTION = "Which weather drives claims where, and how many will a given weather bring?"
 
+_NEIGHBOURS = [
+    repeated("--graph", "Neighbours: an edge list, a GAL file or a map. May be repeated.", PATH),
+    names("--islands", "Regions without neighbours. Those on the map need no mention."),
+    flag("--weight", "The edge list's column of weights."),
+    flag("--distance", "Its column of distances d, for weights 1/d."),
+]
+_HARMONICS = whole("--harmonics", "Pairs of yearly waves; 1 is recommended.", 0, default=0)
+_MODEL = [
+    names("--covariates", "Weather columns, with commas between.", required=True),
+    *_NEIGHBOURS,
+    flag("--polygons", "The regions' outlines, for maps.", PATH),
+    *panel.COLUMNS,
+    flag("--exposure", "The column of insured units."),
+    panel.DERIVED,
+    repeated("--transform", "Temper a covariate's extremes: rain=sqrt or rain=log1p."),
+    _HARMONICS,
+    OldFlag("--season", _HARMONICS),
+    whole("--trend", "Straight pieces of a trend; 1 is recommended.", 0, default=0),
+    switch("--clamp", "Forecast no rate above the worst fitted day's; recommended."),
+    switch("--dependence", "Forecast regions and days as dependent; recommended."),
+    whole("--min-claim-days", "Days with claims that a count part needs for covariates.", 0),
+    whole(
+        "--min-multi-claim-days",
+        "Days with several claims that a region needs for a count part.",
+        0,
+        default=3,
+    ),
+    PRIORS,
+    *panel.RECORDS,
+]
+FIT = [*_MODEL, *panel.STEP]
+# A back-test's panel is always daily.
+BACKTEST = [*_MODEL, flag("--freq", "Score sums by D (day), W, M, Q or Y.", default="W")]
+FORECAST = [
+    click.Argument(["file"], type=EXISTING_FILE, help="The weather, in the fit's columns."),
+    flag("--freq", "Sum by D (day), W, M, Q or Y.", default="D"),
+    whole("--draws", "Simulated outcomes.", default=1000),
+    switch("--clamp/--no-clamp", "Hold back the rate; by default as in the fit."),
+    switch("--dependence/--no-dependence", "Share noise; by default as in the fit."),
+    MAX_GIGABYTES,
+    OldFlag("--max-cells", memory_limit(8)),
+]
 
-def fit(
-    file: options.File,
-    out: options.Out,
-    covariates: Annotated[list[str], typer.Option(help="Weather columns, with commas between.")],
-    graph: Annotated[
-        list[Path] | None,
-        typer.Option(help="Neighbours: an edge list, a GAL file or a map. May be repeated."),
-    ] = None,
-    polygons: Annotated[Path | None, typer.Option(help="The regions' outlines, for maps.")] = None,
-    islands: Annotated[
-        list[str] | None, typer.Option(help="Regions without neighbours. Those on the map need no mention.")
-    ] = None,
-    weight: Annotated[str | None, typer.Option(help="The edge list's column of weights.")] = None,
-    distance: Annotated[str | None, typer.Option(help="Its column of distances d, for weights 1/d.")] = None,
-    region: Annotated[str, typer.Option(help="The column of regions.")] = "region",
-    time: Annotated[str, typer.Option(help="The column of dates.")] = "date",
-    count: Annotated[str, typer.Option(help="The column of claim counts.")] = "claims",
-    exposure: Annotated[str | None, typer.Option(help="The column of insured units.")] = None,
-    derived: Annotated[
-        list[str] | None, typer.Option(help='A column to compute, such as "rain_3day=sum(rain, 3)".')
-    ] = None,
-    transform: Annotated[
-        list[str] | None, typer.Option(help="Temper a covariate's extremes: rain=sqrt or rain=log1p.")
-    ] = None,
-    season: Annotated[int, typer.Option(min=0, help="Pairs of yearly waves; 1 is recommended.")] = 0,
-    trend: Annotated[int, typer.Option(min=0, help="Straight pieces of a trend; 1 is recommended.")] = 0,
-    clamp: Annotated[
-        bool, typer.Option("--clamp", help="Forecast no rate above the worst fitted day's; recommended.")
-    ] = False,
-    dependence: Annotated[
-        bool, typer.Option("--dependence", help="Forecast regions and days as dependent; recommended.")
-    ] = False,
-    min_claim_days: Annotated[
-        int | None, typer.Option(min=0, help="Days with claims that a count part needs for covariates.")
-    ] = None,
-    min_multi_claim_days: Annotated[
-        int, typer.Option(min=0, help="Days with several claims that a region needs for a count part.")
-    ] = 3,
-    priors: options.Priors = options.PriorSet.default,
-    draws: options.Draws = None,
-    tune: options.Tune = None,
-    chains: options.Chains = None,
-    random_seed: options.RandomSeed = None,
-) -> None:
-    """Daily claims by region: which weather drives them where (Scheel et al.)."""
-    output.prepare_folder(out)
-    from ... import data, samplers
+
+def request(flags: Flags, out: Path) -> Request:
+    panel.count_records(flags, out, flags["region"], take(flags, [*panel.RECORDS, *panel.STEP]))
+    outlines = read_outlines(flags)
+    data = flags.pop("file"), _read_neighbours(outlines, **take(flags, _NEIGHBOURS))
+    sampling = take(flags, SAMPLING)
+    return Request(data, flags, sampling, polygons=outlines)
+
+
+def _read_neighbours(outlines: Any, graph: list[Path] | None = None, **described: Any) -> Any:
+    """Return the graph that the flags describe, with the map's other regions as islands; or None."""
+    from ... import data
+    from ...analysis.plots.maps import match_outlines
+
+    if not graph:
+        if any(described.values()):
+            raise click.UsageError("--islands, --weight and --distance describe a --graph, which is missing.")
+        return None
+    islands = described.pop("islands", [])
+    linked = data.read_graph(graph, **described)
+    if outlines:
+        match_outlines(linked.regions, outlines)
+    return data.read_graph(linked, regions=[*(outlines or ()), *islands])
+
+
+def fit(out: Path, random_seed: int | None = None, **flags: Any) -> None:
     from ...analysis.plots.maps import match_outlines
     from ...models import hurdle
 
-    outlines = None if polygons is None else data.read_polygons(polygons)
-    neighbours = read_neighbours(graph, outlines, islands, weight, distance)
-    if outlines and not graph:
-        typer.echo("Without --graph, regions are not smoothed. The map itself can serve as --graph.")
-    model = hurdle.build(
-        file,
-        neighbours,
-        covariates=options.split_names(covariates),
-        region=region,
-        time=time,
-        count=count,
-        exposure=exposure,
-        priors=priors.argument(),
-        derived=derived,
-        transform=transform,
-        season=season,
-        trend=trend,
-        clamp=clamp,
-        dependence=dependence,
-        min_claim_days=min_claim_days,
-        min_multi_claim_days=min_multi_claim_days,
-    )
-    if outlines and not graph:
-        match_outlines(model.coords["region"], outlines)
-    output.write_fit(samplers.sample(model, draws, tune, chains, random_seed), out, polygons=outlines)
+    only_a_map = "polygons" in flags and "graph" not in flags
+    asked = request(flags, out)
+    model = hurdle.build(*asked.data, **asked.options)
+    if only_a_map:
+        click.echo("Without --graph, regions are not smoothed. The map itself can serve as --graph.")
+        match_outlines(model.coords["region"], asked.polygons)
+    output.write_fit(asked.sample(model, random_seed), out, polygons=asked.polygons)
 
 
-def read_neighbours(
-    graph: list[Path] | None,
-    outlines: Any,
-    islands: list[str] | None,
-    weight: str | None,
-    distance: str | None,
-) -> Any:
-    """Return the graph that the flags describe, with the map's other regions as islands; or None."""
-    if not graph:
-        if islands or weight or distance:
-            raise typer.BadParameter(
-                "--islands, --weight and --distance describe a --graph, which is missing."
-            )
-        return None
-    from ... import data
-    from ...analysis.plots.maps import match_outlines
-
-    linked = data.read_graph(graph, weight=weight, distance=distance)
-    if outlines:
-        match_outlines(linked.regions, outlines)
-    return data.read_graph(linked, regions=[*(outlines or ()), *options.split_names(islands)])
-
-
-def forecast(
-    fit: options.Fit,
-    file: Annotated[
-        Path, typer.Argument(help="The weather, in the fit's columns.", exists=True, dir_okay=False)
-    ],
-    out: options.ForecastOut = None,
-    freq: Annotated[str, typer.Option(help="Sum by D (day), W, M, Q or Y.")] = "D",
-    draws: options.ForecastDraws = 1000,
-    clamp: Annotated[bool | None, typer.Option(help="Hold back the rate; by default as in the fit.")] = None,
-    dependence: Annotated[bool | None, typer.Option(help="Share noise; by default as in the fit.")] = None,
-    max_cells: Annotated[
-        int | None, typer.Option(min=1, help="Raise the limit on draws x regions x periods.")
-    ] = None,
-    random_seed: options.RandomSeed = None,
-) -> None:
+def forecast(idata: Any, out: Path, file: Path, **flags: Any) -> None:
     """Forecast the claims that a table of weather brings."""
-    out = out or fit.parent
-    output.prepare_folder(out)
-    from ... import data
     from ...analysis.plots.hurdle import plot_forecast
     from ...models import hurdle
 
-    given = options.given(clamp=clamp, dependence=dependence, max_cells=max_cells)
-    prediction = hurdle.forecast(data.load(fit), file, freq, draws=draws, random_seed=random_seed, **given)
+    prediction = hurdle.forecast(idata, file, **flags)
     tables = {
         "forecast": hurdle.forecast_summary(prediction),
         "forecast_total": hurdle.forecast_summary(prediction, total=True),

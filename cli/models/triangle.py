@@ -1,121 +1,104 @@
-"""`claimzoo fit triangle`, its forecast and its demo."""
+"""The run-off triangle's commands."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
-from .. import options, output
+from ...core.old_names import memory_limit
+from .. import output
+from ..flags import (
+    FORECAST_DRAWS,
+    MAX_GIGABYTES,
+    RANDOM_SEED,
+    SAMPLING,
+    Flags,
+    OldFlag,
+    flag,
+    pick,
+    refuse,
+    switch,
+    take,
+)
+from ..request import Request
 
+ABOUT = "Outstanding claims from a run-off triangle (Barnett and Tong)."
 QUESTION = "How many claims are still to come from past accident periods?"
 
 
-class Method(StrEnum):
-    exact = "exact"
-    mcmc = "mcmc"
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
-MaxPoints = Annotated[
-    int | None, typer.Option(min=1, help="Lifts the limit on the outcomes of a convolution.")
+# These go to `read_triangle`.
+_LAYOUT = [
+    flag("--exposure", "Column of each origin's exposure."),
+    switch("--cumulative", "The values are running totals."),
+    flag("--origin", "Column of origin periods."),
+    flag("--development", "Column of lags, ages or dates (long files)."),
+    flag("--value", "Column of claims (long files)."),
+    flag("--development-grain", "year, half-year, quarter or month."),
+    flag("--valuation", "Leave out what follows this calendar period."),
+    flag("--blanks", "What a blank past cell is: missing or zero."),
+    flag("--negatives", "For negative increments: refuse, net or missing.", default="refuse"),
 ]
-MaxValues = Annotated[
-    int | None, typer.Option(min=1, help="Lifts the limit on a forecast's draws times cells.")
+_ONLY_MCMC = [
+    switch("--calendar-effects", "Add calendar effects."),
+    switch("--smooth", "Smooth the rates across development."),
+    switch("--overdispersion", "Negative binomial counts."),
+    flag("--priors", "Weakly informative priors, or the paper's.", ["default", "paper"]),
 ]
+_MODEL = [
+    *_LAYOUT,
+    flag("--dispersion", "Quasi-Poisson: a number, deviance or pearson.", parse=_number_or_word),
+    flag("--method", "By default exact, unless a flag needs sampling.", ["exact", "mcmc"]),
+    *_ONLY_MCMC,
+]
+_LIMIT = [MAX_GIGABYTES, OldFlag("--max-points", memory_limit(50)), OldFlag("--max-values", memory_limit(8))]
+FIT = [*_MODEL, *_LIMIT]
+BACKTEST = _MODEL
+FORECAST = [FORECAST_DRAWS, *_LIMIT]
 
 
-def fit(
-    file: options.File,
-    out: options.Out,
-    exposure: Annotated[str | None, typer.Option(help="Column of each origin's exposure.")] = None,
-    cumulative: Annotated[bool, typer.Option("--cumulative", help="The values are running totals.")] = False,
-    origin: Annotated[str | None, typer.Option(help="Column of origin periods.")] = None,
-    development: Annotated[
-        str | None, typer.Option(help="Column of lags, ages or dates (long files).")
-    ] = None,
-    value: Annotated[str | None, typer.Option(help="Column of claims (long files).")] = None,
-    development_grain: Annotated[str | None, typer.Option(help="year, half-year, quarter or month.")] = None,
-    valuation: Annotated[
-        str | None, typer.Option(help="Leave out what follows this calendar period.")
-    ] = None,
-    blanks: Annotated[str | None, typer.Option(help="What a blank past cell is: missing or zero.")] = None,
-    negatives: Annotated[
-        str, typer.Option(help="For negative increments: refuse, net or missing.")
-    ] = "refuse",
-    dispersion: Annotated[
-        str | None, typer.Option(help="Quasi-Poisson: a number, deviance or pearson.")
-    ] = None,
-    calendar_effects: Annotated[
-        bool, typer.Option("--calendar-effects", help="Add calendar effects.")
-    ] = False,
-    smooth: Annotated[bool, typer.Option("--smooth", help="Smooth the rates across development.")] = False,
-    overdispersion: Annotated[
-        bool, typer.Option("--overdispersion", help="Negative binomial counts.")
-    ] = False,
-    method: Annotated[
-        Method | None, typer.Option(help="By default exact, unless a flag needs sampling.")
-    ] = None,
-    priors: Annotated[
-        options.PriorSet | None, typer.Option(help="Weakly informative, or the paper's.")
-    ] = None,
-    draws: options.Draws = None,
-    tune: options.Tune = None,
-    chains: options.Chains = None,
-    random_seed: options.RandomSeed = None,
-    max_points: MaxPoints = None,
-    max_values: MaxValues = None,
-) -> None:
-    """Outstanding claims from a run-off triangle (Barnett and Tong)."""
+def request(flags: Flags, out: Path) -> Request:
     from ...data.triangles.reading import read_triangle
+
+    sampling, terms = take(flags, SAMPLING), take(flags, _ONLY_MCMC)
+    method = flags.pop("method", "mcmc" if terms or sampling else "exact")
+    if method == "exact":
+        refuse(terms | sampling, method)
+    if terms.get("priors") == "default":
+        del terms["priors"]
+    claims = read_triangle(flags.pop("file"), **take(flags, _LAYOUT))
+    return Request((claims,), flags | terms, sampling, method)
+
+
+def fit(out: Path, **flags: Any) -> None:
     from ...models import triangle
-    from ...samplers.sampling import sample
 
-    terms = {"calendar_effects": calendar_effects, "smooth": smooth, "overdispersion": overdispersion}
-    run = options.given(draws=draws, tune=tune, chains=chains)
-    sampled = [name for name, on in terms.items() if on] + list(run) + list(options.given(priors=priors))
-    needs_sampling = choose_method(method, sampled) == Method.mcmc
-    output.prepare_folder(out)
-    names = options.given(origin=origin, development=development, value=value, exposure=exposure)
-    reading = options.given(
-        development_grain=development_grain, valuation=valuation, blanks=blanks, negatives=negatives
-    )
-    claims = read_triangle(file, cumulative=cumulative, **names, **reading)
-    if needs_sampling:
-        chosen = priors.argument() if priors else None
-        model = triangle.build(claims, dispersion=parse_dispersion(dispersion), priors=chosen, **terms)
-        idata = sample(model, random_seed=random_seed, **run)
+    seed, limit = take(flags, [RANDOM_SEED]), take(flags, _LIMIT)
+    asked = request(flags, out)
+    if asked.method == "exact":
+        idata = triangle.estimate(*asked.data, **asked.options)
     else:
-        idata = triangle.estimate(claims, parse_dispersion(dispersion))
-    output.write_fit(
-        idata, out, **options.given(random_seed=random_seed, max_points=max_points, max_values=max_values)
-    )
+        idata = asked.sample(triangle.build(*asked.data, **asked.options), **seed)
+    output.write_fit(idata, out, **seed, **limit)
 
 
-def forecast(
-    fit: options.Fit,
-    out: options.ForecastOut = None,
-    draws: options.ForecastDraws = None,
-    random_seed: options.RandomSeed = None,
-    max_points: MaxPoints = None,
-    max_values: MaxValues = None,
-) -> None:
+def forecast(idata: Any, out: Path, **flags: Any) -> None:
     """Draw a triangle's future cells jointly, and tabulate the outstanding claims."""
     from ...core.compat import group_names
-    from ...data.storage import load
     from ...models import triangle
 
-    out = fit.parent if out is None else out
-    output.prepare_folder(out)
-    idata = load(fit)
-    drawn = triangle.forecast(
-        idata, draws=draws, random_seed=random_seed, **options.given(max_values=max_values)
-    )
-    found = triangle.predictive(
-        idata if "estimates" in group_names(idata) else drawn, **options.given(max_points=max_points)
-    )
+    drawn = triangle.forecast(idata, **flags)
+    exact = "estimates" in group_names(idata)
+    found = triangle.predictive(idata if exact else drawn, **pick(flags, "max_gigabytes"))
     tables = {f"forecast_by_{by}": found.summary(by) for by in ("origin", "development", "calendar", "cell")}
     output.write_forecast(drawn, out, {"forecast_total": found.summary(), **tables})
-    typer.echo(found)
+    click.echo(found)
 
 
 def demo(out: Path) -> None:
@@ -128,17 +111,3 @@ def demo(out: Path) -> None:
         "Insurance. The dispersion is estimated from the deviance, as in their section 3.5."
     )
     output.write_fit(triangle.estimate(example_triangle(), "deviance"), out, notes=note)
-
-
-def choose_method(method: str | None, sampled: list[str]) -> str:
-    """Return the method, which by default is exact unless some flags, `sampled`, need sampling."""
-    method = method or ("mcmc" if sampled else "exact")
-    options.refuse_unless(method == "mcmc", sampled, method)
-    return method
-
-
-def parse_dispersion(text: str | None) -> Any:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text
