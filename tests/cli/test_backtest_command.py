@@ -99,7 +99,7 @@ def test_the_other_models_flags_reach_their_build(command, tmp_path, built):
     record.phases.to_csv(tmp_path / "phases.csv")
     group_panel().to_csv(tmp_path / "panel.csv", index=False)
     triangle.simulate(random_seed=1).triangle.to_frame().to_csv(tmp_path / "triangle.csv")
-    events = ["--date", "date", "--years", "1950-2005", "--season", "5-11"]
+    events = ["--time", "date", "--years", "1950-2005", "--season", "5-11"]
     for model, file, flags in [
         (
             "storms",
@@ -131,7 +131,7 @@ def test_the_other_models_flags_reach_their_build(command, tmp_path, built):
         ("glmm", ["--test", "2020-01"], "--test takes FIRST..LAST"),
         ("glmm", ["--test", "2020"], "give its first and last period"),
         ("glmm", ["--method", "pql", "--tune", 5], "--tune cannot go with --method pql"),
-        ("glmm", ["--intervals", "wide"], "--intervals takes numbers"),
+        ("glmm", ["--level", "wide"], "--level takes numbers"),
         ("triangle", ["--method", "exact", "--smooth"], "--smooth cannot go with --method exact"),
         ("hmm", ["--compare-states", 3], "No such option"),
         ("storms", ["--phases", __file__, "--harmonics", "loo"], "would have seen the held-out years"),

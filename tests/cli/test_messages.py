@@ -7,13 +7,13 @@ from claimzoo.cli.messages import name_flags
     ("message", "shown"),
     [
         ('It is odd. Pass blanks="zero"; blanks="missing" confirms.', " (--blanks)."),
-        ("Pass keep_rows=False, or raise max_values.", " (--no-keep-rows, --max-values)."),
+        ("Pass keep_rows=False, or raise max_periods.", " (--no-keep-rows, --max-periods)."),
         ("Give blanks= (--blanks).", "."),
-        ("Column 'max_values' has blanks, as other= says.", "."),
+        ("Column 'max_periods' has blanks, as other= says.", "."),
     ],
 )
 def test_a_sentence_about_arguments_ends_with_their_flags(message, shown):
-    assert name_flags(message, ["blanks", "keep_rows", "max_values"]) == message[:-1] + shown
+    assert name_flags(message, ["blanks", "keep_rows", "max_periods"]) == message[:-1] + shown
 
 
 def test_a_command_names_its_flags_in_warnings_and_errors(command, tmp_path):

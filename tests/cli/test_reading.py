@@ -97,7 +97,7 @@ def test_fitting_records_is_fitting_their_panel(command, tmp_path):
     monthly = records.groupby(["area", records["date"].dt.strftime("%Y-%m-01")]).size().unstack(fill_value=0)
     monthly = monthly.stack().reset_index(name="claims")
     monthly.merge(pd.read_csv(tmp_path / "policies.csv")).to_csv(tmp_path / "monthly.csv", index=False)
-    shared = ("--group", "area", "--exposure", "policies", "--freq", "M", "--method", "pql", "--rho", 0.5)
+    shared = ("--group", "area", "--exposure", "policies", "--step", "M", "--method", "pql", "--rho", 0.5)
     from_records = ("--exposure-table", tmp_path / "policies.csv", "--start", 2020, "--end", 2020)
     estimates = []
     for name, flags in (("records", from_records), ("monthly", ())):

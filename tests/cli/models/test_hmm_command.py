@@ -33,7 +33,7 @@ def test_events_to_estimates_to_a_forecast_of_the_running_year(command, tmp_path
     pd.DataFrame({"when": pd.to_datetime(rows[["year", "month"]].assign(day=9))}).to_csv(
         tmp_path / "e.csv", index=False
     )
-    flags = ["--date", "when", "--years", "1960-2019", "--until", "2019-08-31", "--season", "jun-nov"]
+    flags = ["--time", "when", "--years", "1960-2019", "--until", "2019-08-31", "--season", "jun-nov"]
     flags += ["--method", "direct", "--starts", 10, "--compare-states", 2]
     status, printed = command("fit", "hmm", tmp_path / "e.csv", *flags, "--out", tmp_path)
     so_far = table["claims"].tail(3).sum()
@@ -41,11 +41,11 @@ def test_events_to_estimates_to_a_forecast_of_the_running_year(command, tmp_path
     best = get_group(hmm.estimate(table), "estimates")["log_likelihood"].item()
     assert pd.read_csv(tmp_path / "comparison.csv")["log_likelihood"][1] == pytest.approx(best)
 
-    assert command("forecast", tmp_path / "fit.nc", "--years", 2, "--seed", 1)[0] == 0
+    assert command("forecast", tmp_path / "fit.nc", "--periods", 2, "--seed", 1)[0] == 0
     by_year = pd.read_csv(tmp_path / "forecast_by_year.csv")
     assert by_year[["year", "so_far"]].values.tolist() == [[2019, so_far], [2020, 0], [2021, 0]]
-    status, printed = command("forecast", tmp_path / "fit.nc", "--years", 2030)
-    assert status == 1 and "max_gigabytes" in printed
+    status, printed = command("forecast", tmp_path / "fit.nc", "--periods", 2030)
+    assert status == 1 and "--max-gigabytes" in printed
 
 
 def test_yearly_counts_with_exposure_and_awkward_names(command, tmp_path):
@@ -68,7 +68,7 @@ def test_yearly_counts_with_exposure_and_awkward_names(command, tmp_path):
     [
         (["--season", "7-9"], "outside the season"),
         (["--count", "claim"], "did you mean 'claims'"),
-        (["--date", "year"], "--date and --years"),
+        (["--time", "year"], "--time and --years"),
         (["--method", "em", "--draws", 5], "--draws cannot go with --method em"),
     ],
 )

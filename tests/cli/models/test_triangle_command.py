@@ -24,8 +24,8 @@ def test_fit_then_forecast(command, tmp_path):
     assert command("forecast", tmp_path / "fit.nc", "--draws", 20, "--seed", 1)[0] == 0
     assert get_group(data.load(tmp_path / "forecast.nc"), "predictions").sizes["draw"] == 20
     assert pd.read_csv(tmp_path / "forecast_by_calendar.csv")["mean"].round(2).tolist() == [38.13, 2.97]
-    status, printed = command("forecast", tmp_path / "fit.nc", "--max-values", 10)
-    assert (status, "max_gigabytes" in printed) == (1, True)
+    status, printed = command("forecast", tmp_path / "fit.nc", "--max-gigabytes", 1e-7)
+    assert (status, "--max-gigabytes" in printed) == (1, True)
 
 
 @pytest.mark.parametrize(
