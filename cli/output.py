@@ -1,7 +1,7 @@
 """Writing a command's results to its output folder."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -44,12 +44,16 @@ def write_page(page: Any, path: Path) -> None:
     click.echo(f"Wrote {page.write(path)}")
 
 
-def write_forecast(forecast: Any, out: Path, tables: Mapping[str, Any]) -> None:
-    """Write forecast.nc, and each DataFrame in `tables` as a CSV file under its name."""
+def write_forecast(
+    forecast: Any, out: Path, tables: Mapping[str, Any], by: Iterable[str] = ("region", "time")
+) -> None:
+    """Write forecast.nc, the model's own `tables`, and `forecast_table` in total and `by` each name."""
+    from ..analysis.tables import forecast_table
     from ..data.storage import save
     from ..data.tables.writing import write_csv
 
     click.echo(f"Saved {save(forecast, out / 'forecast.nc')}")
-    for name, table in tables.items():
+    common = {f"forecast_table_by_{name}": forecast_table(forecast, name) for name in by}
+    for name, table in {**tables, "forecast_table": forecast_table(forecast), **common}.items():
         write_csv(table, out / f"{name}.csv")
         click.echo(f"Wrote {out / f'{name}.csv'}")

@@ -81,7 +81,7 @@ FORECAST = [
     FORECAST_DRAWS,
     _MAX_GAP,
     MAX_GIGABYTES,
-    OldFlag("--max-values", memory_limit(8)),
+    OldFlag("--max-values", memory_limit(32)),
 ]
 
 
@@ -136,8 +136,9 @@ def forecast(idata: Any, out: Path, **flags: Any) -> None:
     from ...models import hmm
 
     ahead = hmm.forecast(idata, **flags)
-    by_year, by_period = hmm.forecast_table(ahead), hmm.forecast_table(ahead, "period")
-    output.write_forecast(ahead, out, {"forecast_by_year": by_year, "forecast_by_period": by_period})
+    by_year = hmm.forecast_table(ahead)
+    tables = {"forecast_by_year": by_year, "forecast_by_period": hmm.forecast_table(ahead, "period")}
+    output.write_forecast(ahead, out, tables, by=["time"])
     click.echo(by_year.to_string(max_rows=20, float_format="{:,.2f}".format))
 
 
