@@ -70,7 +70,9 @@ class OldFlag(click.Option):
 
 def take(flags: Flags, wanted: Iterable[click.Parameter]) -> Flags:
     """Remove the `wanted` flags from `flags`, and return them."""
-    return {one.name: flags.pop(one.name) for one in wanted if one.name in flags}
+    # Another flag may bear an old one's name, as --freq does.
+    today = [one.name for one in wanted if not isinstance(one, OldFlag)]
+    return {name: flags.pop(name) for name in today if name in flags}
 
 
 def pick(flags: Flags, *wanted: str) -> Flags:
