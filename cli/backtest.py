@@ -21,15 +21,17 @@ from .reading import READING
 
 def _spans(values: Iterable[str]) -> int | list[tuple[str, str | None]] | None:
     """Read --test: a number of final periods, or the first and last period of each span."""
+    from ..data.periods import split_range
+
     texts = split_names(values)
     if len(texts) == 1 and texts[0].isdecimal():
         return int(texts[0])
-    spans = [text.partition("..") for text in texts]
-    if not all(first and dots for first, dots, _ in spans):
+    # The dots are required, since 2014-01 alone could be read as a range.
+    if not all(text.count("..") == 1 and not text.startswith("..") for text in texts):
         raise click.UsageError(
             f"--test takes FIRST..LAST, as in 2014-01..2015, or a number of periods; not {', '.join(texts)}."
         )
-    return [(first.strip(), last.strip() or None) for first, _, last in spans] or None
+    return [(first, last or None) for first, last in map(split_range, texts)] or None
 
 
 def _numbers(name: str, about: str, kind: type, default: str) -> click.Option:

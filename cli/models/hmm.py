@@ -1,6 +1,5 @@
 """The hidden Markov model's commands."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +21,6 @@ from ..flags import (
     pick,
     refuse,
     repeated,
-    split_names,
     take,
     whole,
 )
@@ -86,31 +84,22 @@ FORECAST = [
 
 
 def request(flags: Flags, out: Path) -> Request:
+    from ...data.periods import split_range
+    from ...models.hmm import count_events
+
     method, sampling = flags.pop("method"), take(flags, SAMPLING)
     refuse(pick(flags, "starts") if method == "mcmc" else sampling | pick(flags, "priors"), method)
     if flags["period"].casefold() == "none":
         flags["period"] = None
-    if "season" in flags:
-        flags["season"] = _split_range(flags["season"])
+    flags |= {name: split_range(text) for name, text in pick(flags, "season", "years").items()}
     table, events = flags.pop("file"), take(flags, _EVENTS)
     if events.keys() - {"max_years"}:
+        if not {"time", "years"} <= events.keys():
+            raise InputError("A list of events needs both --time and --years, and --until needs them too.")
         if "exposure" in take(flags, _COUNTS):
             raise InputError("A list of events has no exposure. Give counts by period to use --exposure.")
-        table = _count_events(table, **events, **pick(flags, "period", "season"))
+        table = count_events(table, **events, **pick(flags, "period", "season"))
     return Request((table,), flags, sampling, method)
-
-
-def _count_events(file: Path, years: str | None = None, **flags: Any) -> Any:
-    from ...models.hmm import count_events
-
-    if years is None or "time" not in flags:
-        raise InputError("A list of events needs both --time and --years, and --until needs them too.")
-    return count_events(file, _split_range(years), **flags)
-
-
-def _split_range(text: str) -> list[str]:
-    """Read "6-11" as (first, last), and "a,b,c" as a list."""
-    return split_names([text]) if "," in text else re.split(r"\s*[-:]\s*", text.strip())
 
 
 def fit(out: Path, compare_states: int | None = None, **flags: Any) -> None:

@@ -137,6 +137,7 @@ def request(flags: Flags, out: Path) -> Request:
 
 
 def _read_phases(path: Path, first_year: int | None = None, last_year: int | None = None) -> Any:
+    from ...data import periods
     from ...data.records import noaa
     from ...data.tables import columns
     from ...data.tables.reading import read_table
@@ -146,7 +147,7 @@ def _read_phases(path: Path, first_year: int | None = None, last_year: int | Non
         phases = noaa.read_oni(path)
     else:
         table = read_table(path)
-        phases = checked_phases(columns.column(table, "phase").set_axis(columns.counts(table, "year")))
+        phases = checked_phases(columns.column(table, "phase").set_axis(periods.years(table, "year")))
     first, last = phases.index[[0, -1]]
     for name, year in (("--first-year", first_year), ("--last-year", last_year)):
         if year is not None and not first <= year <= last:
