@@ -14,10 +14,11 @@ from ..core.errors import InputError
 from . import output
 from .backtest import backtest_command
 from .command import Command
-from .flags import EXISTING_FILE, FILE, OUT, PATH, RANDOM_SEED, SAMPLING, flag, repeated, split_names
+from .flags import EXISTING_FILE, PATH, flag, repeated, split_names
 from .models import MODELS
 from .panel import PANEL
 from .reading import READING
+from .shared import FILE, OUT, RANDOM_SEED, SAMPLING
 
 
 def fit_command(name: str) -> Command:

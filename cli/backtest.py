@@ -14,9 +14,10 @@ import click
 from ..core.errors import import_extra
 from . import output
 from .command import Command
-from .flags import FILE, OUT, PATH, RANDOM_SEED, SAMPLING, OldFlag, flag, repeated, split_names, take, whole
+from .flags import PATH, OldFlag, flag, repeated, split_names, take, whole
 from .models import MODELS
 from .reading import READING
+from .shared import FILE, OUT, RANDOM_SEED, SAMPLING
 
 
 def _spans(values: Iterable[str]) -> int | list[tuple[str, str | None]] | None:

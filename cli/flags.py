@@ -1,4 +1,4 @@
-"""How a flag is declared, and the flags that several commands share.
+"""How a flag is declared, and how a command sorts the values that it gets.
 
 A command is a list of flags and a function. The function gets those that have a value, so that the library's
 own defaults hold for the others.
@@ -89,22 +89,3 @@ def refuse(given: Iterable[str], method: str) -> None:
     """Refuse the first of the flags that were `given`, of which `method` takes none."""
     for name in given:
         raise ValueError(f"{spelt(name)} cannot go with --method {method}.")
-
-
-FILE = click.Argument(["file"], type=EXISTING_FILE, help="The data.")
-OUT = flag("--out", "Folder for the results.", PATH, required=True)
-PRIORS = flag(
-    "--priors",
-    "Weakly informative priors, or the paper's.",
-    ["default", "paper"],
-    default="default",
-    parse={"paper": "paper"}.get,
-)
-SAMPLING = [
-    whole("--draws", "Draws to keep from each chain."),
-    whole("--tune", "Warm-up steps in each chain.", 0),
-    whole("--chains", "Number of chains."),
-]
-RANDOM_SEED = whole("--random-seed --seed", "Makes the run repeatable.", 0)
-FORECAST_DRAWS = whole("--draws", "Simulated outcomes.")
-MAX_GIGABYTES = flag("--max-gigabytes", "The most memory that a forecast may take.", float)

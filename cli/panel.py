@@ -8,8 +8,9 @@ import click
 from ..core.old_names import memory_limit
 from . import output
 from .command import Command
-from .flags import FILE, OUT, PATH, Flags, OldFlag, flag, names, pick, repeated, switch, whole
+from .flags import PATH, Flags, OldFlag, flag, names, pick, repeated, switch, whole
 from .reading import READING
+from .shared import FILE, OUT
 
 COLUMNS = [
     flag("--region", "The column of regions.", default="region"),

@@ -8,24 +8,9 @@ import click
 from ...core.errors import InputError
 from ...core.old_names import memory_limit
 from .. import output, panel
-from ..flags import (
-    EXISTING_FILE,
-    FORECAST_DRAWS,
-    MAX_GIGABYTES,
-    PRIORS,
-    RANDOM_SEED,
-    SAMPLING,
-    Flags,
-    OldFlag,
-    flag,
-    names,
-    pick,
-    refuse,
-    switch,
-    take,
-    whole,
-)
+from ..flags import EXISTING_FILE, Flags, OldFlag, flag, names, pick, refuse, switch, take, whole
 from ..request import Request
+from ..shared import FORECAST_DRAWS, MAX_GIGABYTES, PRIORS, RANDOM_SEED, SAMPLING
 
 ABOUT = "Claim counts by group and period, with lasting and drifting effects (Adam et al.)."
 QUESTION = "How many claims will each region or policyholder have in the coming periods?"

@@ -8,23 +8,9 @@ import click
 from ...core.errors import InputError
 from ...core.old_names import memory_limit
 from .. import output
-from ..flags import (
-    EXISTING_FILE,
-    FORECAST_DRAWS,
-    MAX_GIGABYTES,
-    PRIORS,
-    RANDOM_SEED,
-    SAMPLING,
-    Flags,
-    OldFlag,
-    flag,
-    pick,
-    refuse,
-    repeated,
-    take,
-    whole,
-)
+from ..flags import EXISTING_FILE, Flags, OldFlag, flag, pick, refuse, repeated, take, whole
 from ..request import Request
+from ..shared import FORECAST_DRAWS, MAX_GIGABYTES, PRIORS, RANDOM_SEED, SAMPLING
 
 ABOUT = "Quiet and active years in seasonal counts (Lu and Zeng)."
 QUESTION = "Do quiet and active years take turns, and what will the next season bring?"

@@ -7,22 +7,9 @@ import click
 
 from ...core.old_names import memory_limit
 from .. import output, panel
-from ..flags import (
-    EXISTING_FILE,
-    MAX_GIGABYTES,
-    PATH,
-    PRIORS,
-    SAMPLING,
-    Flags,
-    OldFlag,
-    flag,
-    names,
-    repeated,
-    switch,
-    take,
-    whole,
-)
+from ..flags import EXISTING_FILE, PATH, Flags, OldFlag, flag, names, repeated, switch, take, whole
 from ..request import Request, read_outlines
+from ..shared import MAX_GIGABYTES, PRIORS, SAMPLING
 
 ABOUT = "Daily claims by region: which weather drives them where (Scheel et al.)."
 QUESTION = "Which weather drives claims where, and how many will a given weather bring?"

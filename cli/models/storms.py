@@ -8,20 +8,9 @@ import click
 
 from ...core.errors import InputError
 from .. import output
-from ..flags import (
-    EXISTING_FILE,
-    FORECAST_DRAWS,
-    PRIORS,
-    SAMPLING,
-    Flags,
-    OldFlag,
-    flag,
-    pick,
-    switch,
-    take,
-    whole,
-)
+from ..flags import EXISTING_FILE, Flags, OldFlag, flag, pick, switch, take, whole
 from ..request import Request, read_outlines
+from ..shared import FORECAST_DRAWS, PRIORS, SAMPLING
 
 ABOUT = "Regional storm damage, from one row a storm: its date, locations and total damage."
 QUESTION = "What should each coastal state pay for storm cover?"

@@ -7,20 +7,9 @@ import click
 
 from ...core.old_names import memory_limit
 from .. import output
-from ..flags import (
-    FORECAST_DRAWS,
-    MAX_GIGABYTES,
-    RANDOM_SEED,
-    SAMPLING,
-    Flags,
-    OldFlag,
-    flag,
-    pick,
-    refuse,
-    switch,
-    take,
-)
+from ..flags import Flags, OldFlag, flag, pick, refuse, switch, take
 from ..request import Request
+from ..shared import FORECAST_DRAWS, MAX_GIGABYTES, RANDOM_SEED, SAMPLING
 
 ABOUT = "Outstanding claims from a run-off triangle (Barnett and Tong)."
 QUESTION = "How many claims are still to come from past accident periods?"
