@@ -15,7 +15,7 @@ from ...data.seasons import Season
 from ...data.tables.reading import Table
 from ..draws import RandomSeed
 from ..settings import read_settings
-from .fits import GRID, as_dataset, constant_data, fitted_counts
+from .fits import GRID, as_dataset, fitted_counts
 from .inference.counts import Counts
 from .inference.direct import maximise, standard_errors
 from .inference.em import LEAST_SHAPE, MOST_SHAPE, run_em

@@ -38,6 +38,12 @@ def constant_data(counts: Counts, **settings: Any) -> xr.Dataset:
     )
 
 
+def data_groups(counts: Counts, **settings: Any) -> dict[str, xr.Dataset]:
+    """Return the groups that `fitted_counts` reads."""
+    observed = xr.Dataset({"claims": (GRID, counts.claims.astype(np.int64))}, counts.coords)
+    return {"observed_data": observed, "constant_data": constant_data(counts, **settings)}
+
+
 def fitted_counts(idata: InferenceData) -> Counts:
     """Return the counts that a fit was made from."""
     names = read_settings(idata, "hmm")["columns"]

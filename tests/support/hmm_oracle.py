@@ -9,9 +9,8 @@ from scipy import linalg, special, stats
 
 from claimzoo.core.compat import from_groups
 from claimzoo.models import hmm
-from claimzoo.models.hmm.fits import as_dataset
+from claimzoo.models.hmm.fits import as_dataset, data_groups
 from claimzoo.models.hmm.inputs import checked_parameters, read_counts
-from claimzoo.models.settings import settings_dataset
 
 THREE_STATES = {
     "rate": np.array([1.5, 4.0, 9.0]),
@@ -64,8 +63,7 @@ def fit_at(table, *parameter_sets, exposure=None):
     periods = len(counts.periods)
     draws = xr.concat([as_dataset(checked_parameters(p, periods), periods) for p in parameter_sets], "draw")
     posterior = draws.assign_coords(draw=range(len(parameter_sets))).expand_dims(chain=[0])
-    settings = settings_dataset("hmm", columns=counts.columns, order_by="rate")
-    return from_groups({"posterior": posterior, **counts.groups(settings)})
+    return from_groups({"posterior": posterior, **data_groups(counts, order_by="rate")})
 
 
 def short_series():

@@ -126,7 +126,7 @@ def test_a_forecast_past_the_limit_is_refused_until_it_is_lifted(fit):
         ),
         ({"exposure": [1, 2, 3]}, "exposure must be a number, 2 number"),
         ({"exposure": -1}, "not negative"),
-        ({"years": 1.5}, "years must be"),
+        ({"periods": 1.5}, "periods must be"),
         ({"draws": 0}, "draws must be"),
     ],
 )
