@@ -15,7 +15,7 @@ from ...data.seasons import Season
 from ...data.tables.reading import Table
 from ..draws import RandomSeed
 from ..settings import read_settings
-from .fits import GRID, as_dataset, fitted_counts
+from .fits import as_dataset, data_groups, fitted_counts
 from .inference.counts import Counts
 from .inference.direct import maximise, standard_errors
 from .inference.em import LEAST_SHAPE, MOST_SHAPE, run_em
@@ -114,20 +114,10 @@ def estimate(
     estimates["history"] = xr.DataArray(
         histories[best] + constant, {"iteration": np.arange(histories[best].size)}
     )
-    settings = {
-        "order_by": order_by,
-        "method": method,
-        "initial": initial,
-        "max_iterations": int(max_iterations),
-    }
-    observed = xr.Dataset({"claims": (GRID, counts.claims.astype(np.int64))}, counts.coords)
-    idata = from_groups(
-        {
-            "estimates": estimates,
-            "observed_data": observed,
-            "constant_data": constant_data(counts, **settings),
-        }
+    data = data_groups(
+        counts, order_by=order_by, method=method, initial=initial, max_iterations=int(max_iterations)
     )
+    idata = from_groups({"estimates": estimates, **data})
     if problems := search_problems(idata) + state_problems(idata):
         warn(" ".join(problems), ConvergenceWarning)
     return idata
