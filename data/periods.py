@@ -299,7 +299,7 @@ def day_span(value: Any, argument: str, grid: ArrayLike = ()) -> tuple[int, int]
     """
     if isinstance(value, pd.Period):
         return day_span(value.start_time, argument)[0], day_span(value.end_time, argument)[0]
-    labelled = np.asarray(grid, dtype="M8[D]").astype(np.int64)
+    labelled = np.asarray(grid).astype("M8[D]").astype(np.int64)
 
     def data_is_by(step: str) -> bool:
         return labelled.size > 0 and bool((period_bounds(labelled, step)[0] == labelled).all())

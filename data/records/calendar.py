@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from ...core.errors import InputError
@@ -28,7 +28,7 @@ def show_day(day: int) -> str:
     return str(np.datetime64(int(day), "D"))
 
 
-def excluded_spans(exclude: Any) -> list[tuple[int, int]]:
+def excluded_spans(exclude: Any, grid: ArrayLike) -> list[tuple[int, int]]:
     """Return the first and the last day of each date, (first, last) pair or "first..last" in `exclude`."""
     argument = "exclude= (--exclude)"
     several = isinstance(exclude, Iterable) and not isinstance(exclude, str)
@@ -39,7 +39,7 @@ def excluded_spans(exclude: Any) -> list[tuple[int, int]]:
         )
         if len(ends) not in (1, 2):
             raise InputError(f"{argument} takes dates and (first, last) pairs, not {item!r}.")
-        first, last = day_span(ends[0], argument)[0], day_span(ends[-1], argument)[1]
+        first, last = day_span(ends[0], argument, grid)[0], day_span(ends[-1], argument, grid)[1]
         if last < first:
             raise InputError(f"In {argument}, the range {item!r} ends before it starts.")
         spans.append((first, last))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...core.arguments import bytes_allowed, check_memory
 from ...core.errors import InputError, listing, warn
@@ -125,14 +125,16 @@ def records_to_panel(
         exposure_names = _regions_of(exposure_side)
     known = _panel_regions(regions, exposure_names, claims.names + weather_names)
 
-    first, last = _observation_period(claims.days, start, end)
+    # Records by year or by quarter show what an argument such as 2011-12 or 201404 means.
+    grid = pd.unique(claims.days[claims.days != NO_DAY]) if step in "QY" else ()
+    first, last = _observation_period(claims.days, start, end, grid)
     _refuse_size(claims, first, last, len(known), step, max_gigabytes, max_years)
     if start is None or end is None:
         warn(
             f"The observation period was taken from the records as {show_day(first)} to {show_day(last)}. "
             "State it with start= and end= (--start, --end), so that claim-free days at its ends count."
         )
-    calendar = Calendar.of(first, last, excluded_spans(exclude), step)
+    calendar = Calendar.of(first, last, excluded_spans(exclude, grid), step)
     shape = (len(calendar.starts), len(known))
     values, insured = {}, np.ones(shape, dtype=bool)
     if exposure_side is not None:
@@ -181,9 +183,9 @@ def _panel_regions(
     return sorted(set(names), key=lambda name: (0, int(name), name) if name.isdecimal() else (1, 0, name))
 
 
-def _observation_period(days: Days, start: Any, end: Any) -> tuple[int, int]:
-    first = None if start is None else day_span(start, "start= (--start)")[0]
-    last = None if end is None else day_span(end, "end= (--end)")[1]
+def _observation_period(days: Days, start: Any, end: Any, grid: ArrayLike) -> tuple[int, int]:
+    first = None if start is None else day_span(start, "start= (--start)", grid)[0]
+    last = None if end is None else day_span(end, "end= (--end)", grid)[1]
     if first is None or last is None:
         if days.max(initial=NO_DAY) == NO_DAY:
             raise InputError(
