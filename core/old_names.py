@@ -36,6 +36,7 @@ MOVED = {
     "data.polygons": "data.graphs.polygons",
     "data.stack": "core.compat",
     "data.storm_example": "data.examples.storms",
+    "data.storm_regions": "data.examples.storm_states",
     "data.triangle": "data.triangles.triangle",
     "data.triangle_readers": "data.triangles.reading",
     "models.hurdle.weather": "models.hurdle.simulation",
@@ -162,12 +163,17 @@ def find_moved_modules() -> None:
     sys.meta_path.append(_MovedModules())
 
 
-def moved_attribute(package: str) -> Callable[[str], ModuleType]:
-    """Return a package's `__getattr__`, so that `data.stack` needs no import of its own."""
+def moved_attribute(owner: str, **homes: str) -> Callable[[str], Any]:
+    """Return a module's `__getattr__`, so that `data.stack` needs no import of its own.
 
-    def find(name: str) -> ModuleType:
-        if f"{package.partition('.')[2]}.{name}" not in MOVED:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return importlib.import_module(f"{package}.{name}")
+    `homes` gives the module of each function or class that a program may still look for in `owner`.
+    """
+
+    def find(name: str) -> Any:
+        if name in homes:
+            return getattr(importlib.import_module(f"{_PACKAGE}.{homes[name]}"), name)
+        if f"{owner.partition('.')[2]}.{name}" not in MOVED:
+            raise AttributeError(f"module {owner!r} has no attribute {name!r}")
+        return importlib.import_module(f"{owner}.{name}")
 
     return find

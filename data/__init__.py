@@ -5,18 +5,20 @@ from ..core.old_names import moved_attribute
 from .examples.counties import example_counties
 from .examples.landfall_counts import example_landfall_counts
 from .examples.motor_claims import example_motor_claims
+from .examples.storm_states import storm_graph, storm_polygons
 from .examples.storms import example_storms
+from .examples.triangle import example_triangle
 from .graphs.graph import Graph
+from .graphs.line_of_sight import line_of_sight_graph
 from .graphs.polygons import read_polygons
 from .graphs.reading import read_graph
-from .graphs.storm_regions import line_of_sight_graph, storm_graph, storm_polygons
 from .records.noaa import read_hurdat2, read_oni, storm_paths
 from .records.panel import Panel, records_to_panel
 from .storage import load, save
 from .tables.derived import add_derived
 from .tables.reading import read_table
 from .tables.writing import write_csv
-from .triangles.reading import example_triangle, read_triangle
+from .triangles.reading import read_triangle
 from .triangles.triangle import Triangle
 
 __getattr__ = moved_attribute(__name__)

@@ -12,7 +12,7 @@ from ...core.arguments import check_level
 from ...core.compat import InferenceData, get_group
 from ...core.errors import InputError
 from ...core.old_names import renamed
-from ...data.graphs.storm_regions import storm_polygons
+from ...data.examples.storm_states import storm_polygons
 from ...models.settings import read_settings
 from ...models.storms import intensity
 from ...models.storms.results import hit_probability, typical_damage

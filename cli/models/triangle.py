@@ -92,7 +92,7 @@ def forecast(idata: Any, out: Path, **flags: Any) -> None:
 
 def demo(out: Path) -> None:
     """Solve the paper's own triangle, with the dispersion that the paper estimates."""
-    from ...data.triangles.reading import example_triangle
+    from ...data.examples.triangle import example_triangle
     from ...models import triangle
 
     note = (

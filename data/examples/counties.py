@@ -3,7 +3,7 @@
 from shapely.geometry.base import BaseGeometry
 
 from ..graphs.polygons import read_polygons
-from .bundled import bundled_path
+from .bundled import read_bundled
 
 
 def example_counties() -> dict[str, BaseGeometry]:
@@ -14,4 +14,4 @@ def example_counties() -> dict[str, BaseGeometry]:
     dict
         From name to shapely geometry, as `read_polygons` returns. `read_graph` takes it too.
     """
-    return read_polygons(bundled_path("washington_counties.geojson"))
+    return read_bundled(read_polygons, "washington_counties.geojson")

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from ...core.errors import import_extra
-from ..graphs.storm_regions import storm_graph
+from .storm_states import storm_graph
 
 # From NOAA's Oceanic Niño Index of July 2017, for August to October, by the rule of `read_oni`.
 _YEARS = range(1950, 2017)

@@ -1,4 +1,4 @@
-"""The 14 US coastal states of the storm model, and line-of-sight graphs for other coasts."""
+"""The graph of a coast: which regions one storm can hit in turn, over land or across the sea."""
 
 import itertools
 from typing import Any
@@ -9,31 +9,10 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 from ...core.errors import InputError
-from ..examples.bundled import bundled_path
 from .graph import Graph
 from .polygons import read_polygons
-from .reading import read_graph
 
-_STATES = ("ME", "MA", "RI", "CT", "NY", "VA", "NC", "SC", "GA", "FL", "AL", "MS", "LA", "TX")
 _DEFAULT_TOLERANCE = 1e-4  # of the map's diagonal
-
-
-def storm_graph() -> Graph:
-    """Return the line-of-sight graph of the 14 US states that Mak, Bingham and Lu study.
-
-    Returns
-    -------
-    Graph
-        The states by postal code, along the coast from Maine to Texas. Two are neighbours if they share
-        a border, or if a straight line over the sea joins their coasts.
-    """
-    edges = read_graph(bundled_path("storm_states_edges.csv"))
-    return Graph.from_edges(np.array(edges.regions)[edges.edges].tolist(), regions=_STATES)
-
-
-def storm_polygons() -> dict[str, BaseGeometry]:
-    """Return the outlines of the states in `storm_graph`, in degrees, by postal code."""
-    return read_polygons(bundled_path("storm_states.geojson"))
 
 
 def line_of_sight_graph(

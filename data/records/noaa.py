@@ -12,8 +12,8 @@ import shapely
 
 from ...core.errors import InputError, listing
 from ...core.files import FilePath
+from ..examples.storm_states import storm_polygons
 from ..graphs.polygons import read_polygons
-from ..graphs.storm_regions import storm_polygons
 from ..tables.decoding import read_bytes
 
 ENSO_PHASES = ("el_nino", "neutral", "la_nina")

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...core.errors import InputError
-from ..examples.bundled import bundled_path
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ def options_for(path: Path | None, **arguments: Any) -> ReadOptions:
     """Return the options for one file: its arguments, over the flags of the command that is running."""
     given = {name: value for name, value in arguments.items() if value is not None}
     running = _FLAGS.get()
-    if running is None or (path is not None and path == bundled_path(path.name)):
+    if running is None:
         return ReadOptions(**given)
     flags, main_file = running
     if path == main_file:

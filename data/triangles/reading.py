@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ...core.errors import InputError, listing, warn
-from ..examples.bundled import bundled_path
+from ...core.old_names import moved_attribute
 from ..periods import locate
 from ..tables.reading import Table, read_table
 from . import layouts
@@ -17,6 +17,7 @@ from .grid import Grid, arrange
 from .triangle import Triangle, name_cells
 
 TriangleLike: TypeAlias = Triangle | Table
+__getattr__ = moved_attribute(__name__, example_triangle="data.examples.triangle")
 
 
 def read_triangle(
@@ -133,11 +134,6 @@ def read_triangle(
         calendar_index=calendar_index,
         future=future,
     )
-
-
-def example_triangle() -> Triangle:
-    """Return Table 1 of Barnett and Tong: closed claim counts from Texas for 1998 to 2003, with exposures."""
-    return read_triangle(bundled_path("barnett_tong_table1.csv"), exposure="exposure")
 
 
 def as_triangle(source: TriangleLike) -> Triangle:

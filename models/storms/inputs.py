@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import connected_components
 
 from ...core.errors import InputError, listing, suggestion, warn
 from ...data import periods
+from ...data.examples.storm_states import storm_graph
 from ...data.graphs.graph import Graph
 from ...data.graphs.reading import read_graph
-from ...data.graphs.storm_regions import storm_graph
 from ...data.records.noaa import ENSO_PHASES
 from ...data.tables import columns
 from ...data.tables.reading import Table, read_table

@@ -9,7 +9,8 @@ from claimzoo.analysis.plots import triangle as plots
 from claimzoo.analysis.reports.composing import compose
 from claimzoo.core.compat import get_group
 from claimzoo.data.examples.bundled import bundled_path
-from claimzoo.data.triangles.reading import example_triangle, read_triangle
+from claimzoo.data.examples.triangle import example_triangle
+from claimzoo.data.triangles.reading import read_triangle
 from claimzoo.models import triangle
 
 PAPER = bundled_path("barnett_tong_table1.csv")

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from claimzoo.data import DataWarning, InputError
-from claimzoo.data.triangles.reading import example_triangle, read_triangle
+from claimzoo.data.examples.triangle import example_triangle
+from claimzoo.data.triangles.reading import read_triangle
 
 pytestmark = pytest.mark.filterwarnings("error::claimzoo.data.DataWarning")
 

@@ -9,7 +9,8 @@ from scipy import stats
 
 from claimzoo import analysis, data, samplers
 from claimzoo.core.compat import az, get_group
-from claimzoo.data.triangles.reading import example_triangle, read_triangle
+from claimzoo.data.examples.triangle import example_triangle
+from claimzoo.data.triangles.reading import read_triangle
 from claimzoo.models import triangle
 from claimzoo.models.triangle.likelihood import random_walk
 

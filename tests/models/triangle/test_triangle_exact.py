@@ -10,7 +10,8 @@ from scipy import integrate, stats
 
 from claimzoo.core.compat import get_group
 from claimzoo.data import DataWarning, InputError
-from claimzoo.data.triangles.reading import example_triangle, read_triangle
+from claimzoo.data.examples.triangle import example_triangle
+from claimzoo.data.triangles.reading import read_triangle
 from claimzoo.models import triangle
 from claimzoo.models.triangle.outstanding import convolution
 

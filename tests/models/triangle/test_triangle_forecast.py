@@ -7,7 +7,8 @@ from monte_carlo import assert_mean_matches
 
 from claimzoo import analysis, data
 from claimzoo.core.compat import get_group
-from claimzoo.data.triangles.reading import example_triangle, read_triangle
+from claimzoo.data.examples.triangle import example_triangle
+from claimzoo.data.triangles.reading import read_triangle
 from claimzoo.models import triangle
 
 
