@@ -1,5 +1,6 @@
 """Whether a fit has converged, in numbers and in plain words."""
 
+import hashlib
 import warnings
 from collections.abc import Iterable
 
@@ -13,6 +14,11 @@ MAX_R_HAT = 1.05
 MIN_ESS = 100
 _SHORTLIST = 60
 _ELEMENTS_AT_A_TIME = 256
+
+# Sampling and the report both ask for a verdict. It is remembered under a digest of the draws themselves,
+# so draws that were thinned, sliced or edited since can never get the old one.
+_verdicts: dict[tuple[object, ...], tuple[float, int | None, float]] = {}
+_MOST_VERDICTS = 10_000
 
 
 def convergence(idata: InferenceData, var_names: Iterable[str] | None = None) -> pd.DataFrame:
@@ -77,24 +83,36 @@ def convergence_problems(idata: InferenceData, table: pd.DataFrame | None = None
 
 def _least_converged(draws: xr.DataArray) -> tuple[float, str, float]:
     draws = draws.transpose("chain", "draw", ...)
-    values = draws.values.reshape(*draws.shape[:2], -1)
+    values = np.ascontiguousarray(draws.values).reshape(*draws.shape[:2], -1)
+    key = (values.shape, values.dtype, hashlib.sha256(values.data).digest())
+    if len(_verdicts) > _MOST_VERDICTS:
+        _verdicts.clear()
+    r_hat, worst, ess = _verdicts[key] = _verdicts.get(key) or _judge(values)
+    if worst is None or draws.ndim == 2:
+        return r_hat, "", ess
+    index = np.unravel_index(worst, draws.shape[2:])
+    place = ", ".join(str(draws[dim].values[i]) for dim, i in zip(draws.dims[2:], index, strict=True))
+    return r_hat, f"[{place}]", ess
+
+
+def _judge(values: np.ndarray) -> tuple[float, int | None, float]:
+    """Return the largest R-hat of draws (chain, draw, element), the element with it, and the least ESS."""
+    chains, draws, _ = values.shape
     varying = np.flatnonzero(
         np.isfinite(values).all(axis=(0, 1)) & (values != values[:1, :1]).any(axis=(0, 1))
     )
-    if varying.size == 0 or draws.sizes["draw"] < 4:
-        return np.nan, "", np.nan
+    if varying.size == 0 or draws < 4:
+        return np.nan, None, np.nan
     varying = _suspects(values, varying)
     flat = xr.Dataset({"x": (("chain", "draw", "element"), values[..., varying].astype(float))})
     with warnings.catch_warnings():
         # An indicator that is constant within a chain divides by zero inside R-hat.
         warnings.simplefilter("ignore", RuntimeWarning)
         ess = float(np.nanmin(az.ess(flat, method="bulk")["x"].values))
-        r_hat = az.rhat(flat)["x"].values if draws.sizes["chain"] > 1 else np.full(1, np.nan)
+        r_hat = az.rhat(flat)["x"].values if chains > 1 else np.full(1, np.nan)
     if np.isnan(r_hat).all():
-        return np.nan, "", ess
-    index = np.unravel_index(varying[np.nanargmax(r_hat)], draws.shape[2:])
-    place = ", ".join(str(draws[dim].values[i]) for dim, i in zip(draws.dims[2:], index, strict=True))
-    return float(np.nanmax(r_hat)), f"[{place}]" if place else "", ess
+        return np.nan, None, ess
+    return float(np.nanmax(r_hat)), int(varying[np.nanargmax(r_hat)]), ess
 
 
 def _suspects(values: np.ndarray, elements: np.ndarray) -> np.ndarray:
