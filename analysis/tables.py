@@ -73,7 +73,12 @@ def forecast_table(
     return describe_forecast(forecast, _variables(forecast), by, central(level)).astype(float)
 
 
-def _variables(idata: InferenceData) -> Variables:
+def model_of(idata: InferenceData) -> str:
+    """Return the name of the model that a fit or a forecast is of."""
     if (model := read_settings(idata)["model"]) not in _MODELS:
         raise InputError(f"This version of claimzoo has no {model!r} model.")
-    return _MODELS[model].results.VARIABLES
+    return model
+
+
+def _variables(idata: InferenceData) -> Variables:
+    return _MODELS[model_of(idata)].results.VARIABLES

@@ -9,19 +9,10 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from ...core.errors import InputError, listing, suggestion
 from ..pricing.estimators import MIN_TAIL_DRAWS, Sample
 from ..pricing.exceedance import RETURN_PERIODS, kinds_of, losses_of_kind
+from ..wording import amount
 from .style import BLUE, ORANGE, literal, panels
 
 _STYLES = {"aggregate": (BLUE, "All of a year (AEP)"), "occurrence": (ORANGE, "Costliest event (OEP)")}
-_SCALES = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
-
-
-def amount(value: float) -> str:
-    """Write a loss to three figures, as "1.25 billion"."""
-    rounded = float(f"{value:.3g}")
-    for size, word in _SCALES:
-        if size <= abs(rounded) < 1e15:
-            return f"{rounded / size:g}{word}"
-    return f"{rounded:,g}"
 
 
 def plot_exceedance(forecast: Any, region: Any = None, *, var_name: str | None = None) -> Figure:

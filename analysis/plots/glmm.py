@@ -14,6 +14,7 @@ from ...data.tables.columns import match_labels, with_suggestions
 from ...models import glmm
 from ...models.glmm.fits import fitted_panel
 from ...models.glmm.inputs import Panel
+from ..tables import forecast_table
 from .style import BLUE, GREY, ORANGE, literal, panels
 
 _MOST_NAMES = 50
@@ -94,9 +95,9 @@ def plot_counts(
         [np.array(panel.groups)[panel.cells.group], times], names=["group", "time"]
     )
     observed = pd.Series(panel.cell_sums(panel.counts), cells)
-    past = glmm.forecast_table(fitted, by, level=level)
+    past = forecast_table(fitted, by, level=level)
     past["observed"] = observed.groupby("time").sum() if groups is None else observed
-    future = past.iloc[:0] if forecast is None else glmm.forecast_table(forecast, by, level=level)
+    future = past.iloc[:0] if forecast is None else forecast_table(forecast, by, level=level)
 
     if groups is None:
         figure, axes = panels(size=(8.0, 3.6))

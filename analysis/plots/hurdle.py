@@ -12,6 +12,7 @@ from ...data.periods import periods_of
 from ...models import hurdle
 from ...models.hurdle.results import PartName
 from ...models.settings import read_settings
+from ..tables import forecast_table
 from .maps import plot_map
 from .style import BLUE, NO_VALUE, ORANGE, date_axis, literal, panels
 
@@ -53,10 +54,8 @@ def plot_most_probable_models(idata: InferenceData, polygons: Any, part: PartNam
 
     Parameters
     ----------
-    idata : InferenceData
-        A fit of the hurdle model.
-    polygons : path-like, mapping or GeoDataFrame
-    part : {"occurrence", "count"}
+    idata, polygons, part
+        As for `plot_inclusion`, but the outlines are needed.
 
     Returns
     -------
@@ -74,10 +73,8 @@ def plot_coefficients(idata: InferenceData, polygons: Any, part: PartName = "occ
 
     Parameters
     ----------
-    idata : InferenceData
-        A fit of the hurdle model.
-    polygons : path-like, mapping or GeoDataFrame
-    part : {"occurrence", "count"}
+    idata, polygons, part
+        As for `plot_most_probable_models`.
 
     Returns
     -------
@@ -113,7 +110,7 @@ def plot_forecast(
     -------
     matplotlib.figure.Figure
     """
-    total = hurdle.forecast_summary(prediction, total=True, level=level)
+    freq, total = read_settings(prediction, "hurdle")["freq"], forecast_table(prediction, "time", level)
     figure, (ax,) = panels(size=(9, 3.6))
     band = {"color": BLUE, "alpha": 0.25, "label": f"{level:.0%} interval"}
     if len(total) > 12:
@@ -122,9 +119,7 @@ def plot_forecast(
         ax.vlines(total.index, total["lower"], total["upper"], linewidth=10, **band)
     ax.plot(total.index, total["median"], "-" if len(total) > 12 else "s", color=BLUE, label="median")
     if observed is not None:
-        period, starts = periods_of(
-            pd.DatetimeIndex(observed.index).to_numpy(), read_settings(prediction)["freq"]
-        )
+        period, starts = periods_of(pd.DatetimeIndex(observed.index).to_numpy(), freq)
         sums = observed.groupby(starts[period]).sum(min_count=1).reindex(total.index)
         ax.plot(total.index, sums, ".", color=ORANGE, label="observed")
     date_axis(ax)

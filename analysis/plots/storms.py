@@ -16,7 +16,7 @@ from ...data.examples.storm_states import storm_polygons
 from ...models.settings import read_settings
 from ...models.storms import intensity
 from ...models.storms.results import hit_probability, typical_damage
-from .exceedance import amount
+from ..wording import amount
 from .maps import plot_map
 from .style import BLUE, GREY, literal, panels
 

@@ -10,6 +10,7 @@ from ...core.compat import InferenceData
 from ...core.errors import InputError
 from ...models import triangle as model
 from ...models.triangle import Distribution, Predictive
+from ..wording import number
 from .style import BLUE, GREY, ORANGE, literal, panels
 
 _MOST_BARS = 120
@@ -42,13 +43,13 @@ def plot_predictive(
     width = steps * found.step
     edges = lowest - found.step / 2 + width * np.arange(-(-outcomes // steps) + 1)
     ax.bar(edges[:-1] + width / 2, np.diff(found.cdf(edges)), 0.85 * width, color=BLUE, alpha=0.75)
-    ax.axvline(found.mean, color="black", linewidth=1.2, label=f"mean: {amount(found.mean)}")
+    ax.axvline(found.mean, color="black", linewidth=1.2, label=f"mean: {number(found.mean)}")
     for level, style in ((0.95, "--"), (0.995, ":")):
         value = found.quantile(level)
-        ax.axvline(value, color=GREY, linestyle=style, label=f"{100 * level:g}%: {amount(value)}")
+        ax.axvline(value, color=GREY, linestyle=style, label=f"{100 * level:g}%: {number(value)}")
     if actual is not None:
-        ax.axvline(actual, color=ORANGE, linewidth=2, label=f"actual: {amount(actual)}")
-    ax.set(xlabel="outstanding claims", ylabel="probability" + (f" per {amount(width)}" if steps > 1 else ""))
+        ax.axvline(actual, color=ORANGE, linewidth=2, label=f"actual: {number(actual)}")
+    ax.set(xlabel="outstanding claims", ylabel="probability" + (f" per {number(width)}" if steps > 1 else ""))
     ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10], integer=found.step >= 1))
     ax.xaxis.set_major_formatter(_THOUSANDS)
     ax.legend(framealpha=1, edgecolor="none")
@@ -153,11 +154,6 @@ def plot_residuals(idata: InferenceData, *, kind: Literal["deviance", "pearson"]
     axes[0].set_ylabel(f"{'Pearson' if kind == 'pearson' else kind} residual")
     axes[-1].legend(frameon=False)
     return figure
-
-
-def amount(value: float) -> str:
-    """Write a number of claims, or of money, with the few digits that a reader wants."""
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def _label_periods(ax: Any, labels: Any, by: str) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.arguments import check_level
 from ...core.errors import ConvergenceWarning, InputError, listing, warn
 from .estimators import Estimate, Sample
 from .losses import period_losses
@@ -165,8 +166,7 @@ def warn_unstable(figures: Iterable[str]) -> None:
 
 
 def _check(level: float = 0.5, loading: float = 0) -> None:
-    if not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, such as 0.95; not {level}.")
+    check_level(level)
     if not 0 <= loading < np.inf:
         raise InputError(f"loading must be zero or positive, not {loading}.")
 

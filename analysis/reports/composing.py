@@ -5,14 +5,15 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ...core.compat import InferenceData, group_names
+from ...core.compat import InferenceData
 from ...core.errors import InputError
 from ...core.files import FilePath
 from ...core.old_names import in_new_names
-from ...models.settings import read_settings
+from ...models.draws import fitted_group
 from ...samplers.diagnostics import MAX_R_HAT, MIN_ESS, convergence, convergence_problems
+from ..tables import model_of
 from . import glmm, hmm, hurdle, storms, triangle
-from .page import Page, Summary
+from .page import Page
 
 _REPORTS = {"hurdle": hurdle, "triangle": triangle, "hmm": hmm, "glmm": glmm, "storms": storms}
 
@@ -41,9 +42,7 @@ def report(idata: InferenceData, path: FilePath, *, notes: str | Iterable[str] =
 
 def compose(idata: InferenceData, *, notes: str | Iterable[str] = (), **options: Any) -> Page:
     """Return the model's own account of a fit, with the convergence checks that all models share."""
-    model = read_settings(idata)["model"]
-    if model not in _REPORTS:
-        raise InputError(f"This version of claimzoo has no {model!r} model.")
+    model, sampled = model_of(idata), "draw" in fitted_group(idata).dims
     content = _REPORTS[model].content
     options = in_new_names(content, options)
     valid = list(inspect.signature(content).parameters)[1:]
@@ -53,7 +52,7 @@ def compose(idata: InferenceData, *, notes: str | Iterable[str] = (), **options:
         )
     page: Page = content(idata, **options)
     page.about = [notes] if isinstance(notes, str) else list(notes)
-    if "posterior" in group_names(idata):
+    if sampled:
         table = convergence(idata)
         page.problems += convergence_problems(idata, table)
         page.checks.append(
@@ -65,5 +64,5 @@ def compose(idata: InferenceData, *, notes: str | Iterable[str] = (), **options:
             f"Each variable's least converged element. R-hat should be at most {MAX_R_HAT}, "
             f"and ESS at least {MIN_ESS}."
         )
-        page.summaries.append(Summary("convergence", "Convergence", caption, table))
+        page.add_table("convergence", "Convergence", caption, table)
     return page

@@ -11,7 +11,9 @@ from ...models.glmm.fits import fitted_panel
 from ...models.glmm.inputs import Panel, coefficient_names
 from ...models.settings import read_settings
 from ..plots.glmm import draws_to_plot, plot_counts, plot_group_effects
-from .page import Page, Picture, Summary
+from ..tables import forecast_table, parameter_table
+from .page import Page
+from .parameters import parameter_summary
 
 _GROUPS_SHOWN = 6
 _EFFECTS_TOLD = 8
@@ -47,13 +49,12 @@ def content(
         forecast = glmm.forecast(idata, periods=periods, keep_rows=False, max_periods=max_periods, **drawing)
         basis = f"If the portfolio stays as it was in the last {panel.layout.timeline.period_name}"
     fitted = glmm.fitted(idata, keep_rows=False, **drawing)
-    parameters, groups = glmm.parameter_table(idata), glmm.group_table(idata)
+    parameters, groups = parameter_table(idata), glmm.group_table(idata)
     accuracy = {"mape": ("the fitted periods", glmm.mape(idata, **drawing))}
     if holdout is not None:
         scores = glmm.mape(idata, holdout, max_periods=max_periods, **drawing)
         accuracy["mape_holdout"] = ("the held-out rows", scores)
 
-    largest = groups.nlargest(_GROUPS_SHOWN, "claims").index.tolist()
     page = Page(
         "Claim counts by group and period",
         [
@@ -63,59 +64,37 @@ def content(
             " ".join(_accuracy(*scored) for scored in accuracy.values()),
             _description(idata, panel),
         ],
-        [
-            Picture(
-                "counts",
-                "All groups together",
-                "The fit has seen the observed counts, so it follows them more closely than a forecast can.",
-                plot_counts(idata, forecast, fitted=fitted),
-            ),
-            Picture(
-                "counts_by_group",
-                "The groups with the most claims",
-                "A forecast starts from the group's recent level, and returns to its lasting one.",
-                plot_counts(idata, forecast, groups=largest, fitted=fitted),
-            ),
-            Picture(
-                "group_effects",
-                "Lasting differences between groups",
-                "After allowing for exposure and covariates. An interval in colour excludes 1.",
-                plot_group_effects(idata),
-            ),
-        ],
-        _summaries(idata, forecast, parameters, groups),
     )
+    caption = "The fit has seen the observed counts, so it follows them more closely than a forecast can."
+    page.add_picture("counts", "All groups together", caption, plot_counts(idata, forecast, fitted=fitted))
+    caption = "A forecast starts from the group's recent level, and returns to its lasting one."
+    largest = groups.nlargest(_GROUPS_SHOWN, "claims").index.tolist()
+    figure = plot_counts(idata, forecast, groups=largest, fitted=fitted)
+    page.add_picture("counts_by_group", "The groups with the most claims", caption, figure)
+    caption = "After allowing for exposure and covariates. An interval in colour excludes 1."
+    page.add_picture(
+        "group_effects", "Lasting differences between groups", caption, plot_group_effects(idata)
+    )
+
+    remark = "Coefficients are in the table's own units."
+    page.summaries.append(parameter_summary(idata, remark, parameters.drop(columns="median")))
+    for name, by in (("period", "time"), ("group", "group")):
+        table = glmm.forecast_table(forecast, by)
+        page.add_table(f"outlook_by_{name}", f"Forecast by {name}", "The interval holds 90%.", table)
+    caption = (
+        "On the log scale, highest first. The relativity is the rate as a multiple of a typical group's."
+    )
+    page.add_table("group_effects", "Group effects", caption, groups.sort_values("mean", ascending=False))
     caption = "In percent. Periods without claims have no percentage error, and are left out."
-    page.summaries += [
-        Summary(name, f"MAPE in {what}", caption, table) for name, (what, table) in accuracy.items()
-    ]
+    for name, (what, table) in accuracy.items():
+        page.add_table(name, f"MAPE in {what}", caption, table)
     if is_estimate(idata):
         _add_estimate_checks(page, idata, panel)
     return page
 
 
-def _summaries(
-    idata: InferenceData, forecast: InferenceData, parameters: pd.DataFrame, groups: pd.DataFrame
-) -> list[Summary]:
-    kind = "Estimates, standard errors" if is_estimate(idata) else "Posterior means, standard deviations"
-    interval = "The interval holds 90%."
-    return [
-        Summary(
-            "parameters", "Parameters", f"{kind} and 90% intervals, in the table's own units.", parameters
-        ),
-        Summary("outlook_by_period", "Forecast by period", interval, glmm.forecast_table(forecast, "time")),
-        Summary("outlook_by_group", "Forecast by group", interval, glmm.forecast_table(forecast, "group")),
-        Summary(
-            "group_effects",
-            "Group effects",
-            "On the log scale, highest first. The relativity is the rate as a multiple of a typical group's.",
-            groups.sort_values("mean", ascending=False),
-        ),
-    ]
-
-
 def _outlook(panel: Panel, forecast: InferenceData, basis: str) -> str:
-    total, timeline = glmm.forecast_table(forecast).iloc[0], panel.layout.timeline
+    total, timeline = forecast_table(forecast).iloc[0], panel.layout.timeline
     times = pd.DataFrame({"time": get_group(forecast, "predictions")["time"].values[[0, -1]]})
     first, last = timeline.texts(timeline.periods(times, "time"))
     when = f"in {first}" if first == last else f"from {first} to {last}"
@@ -127,20 +106,20 @@ def _outlook(panel: Panel, forecast: InferenceData, basis: str) -> str:
 
 def _covariates(panel: Panel, parameters: pd.DataFrame) -> list[str]:
     """Say what each covariate does, for a round step of about its standard deviation."""
-    subjects = []
+    contrasts = []
     for name, categories in panel.layout.coding.items():
         if categories is None:
-            subjects.append(f"more of {name}")
+            contrasts.append(f"more of {name}")
         else:
-            subjects += [f"{name} {category} against {categories[0]}" for category in categories[1:]]
+            contrasts += [f"{name} {category} against {categories[0]}" for category in categories[1:]]
     numeric = [name in panel.layout.coding for name in coefficient_names(panel.layout.coding)]
     steps = np.where(panel.indicators, 1, 10.0 ** np.round(np.log10(panel.spread)))
     betas = parameters.loc[parameters.index.str.startswith("beta["), ["mean", "lower", "upper"]].to_numpy()
     changes = []
-    for subject, is_number, step, beta in zip(subjects, numeric, steps, betas, strict=True):
+    for contrast, is_number, step, beta in zip(contrasts, numeric, steps, betas, strict=True):
         mean, lower, upper = np.expm1(np.minimum(step * beta, 20))
         amount = f"{step:,.12g} " if is_number else ""
-        changes.append(f"{amount}{subject}, {mean:+.1%} ({lower:+.1%} to {upper:+.1%})")
+        changes.append(f"{amount}{contrast}, {mean:+.1%} ({lower:+.1%} to {upper:+.1%})")
     rest = "; the table of parameters has the others" if len(changes) > _EFFECTS_TOLD else ""
     told = "; ".join(changes[:_EFFECTS_TOLD])
     return [f"Changes in the claim rate, with 90% intervals: {told}{rest}."] if changes else []

@@ -14,10 +14,12 @@ from ...models.hmm.estimation import search_problems, starts_at_best
 from ...models.hmm.fits import filter_each, fitted_counts, parameter_dataset, parameter_draws
 from ...models.hmm.inference.counts import Counts
 from ...models.hmm.inference.recursions import stationary
-from ...models.hmm.results import stateless_log_likelihood
+from ...models.hmm.results import PERCENTILES, VARIABLES, stateless_log_likelihood
 from ...models.settings import read_settings
+from ...models.tables import describe_parameters
 from ..plots.hmm import plot_forecast, plot_intensity, plot_states
-from .page import Page, Picture, Summary
+from .page import Page
+from .parameters import parameter_summary
 
 _FORECAST_DRAWS = 8000
 
@@ -62,37 +64,27 @@ def content(
             f"reached the best log-likelihood, {found['log_likelihood'].item():,.2f} "
             f"(AIC {found['aic'].item():,.1f}, BIC {found['bic'].item():,.1f})."
         )
-    bands = " Lines are posterior means, with 90% bands." * sampled
-    page.pictures = [
-        Picture(
-            "forecast", f"The outlook for {by_year.index[0]}", "Simulated outcomes.", plot_forecast(ahead)
-        ),
-        Picture("intensity", "Each state's season", f"The claim intensity.{bands}", plot_intensity(idata)),
-        Picture(
-            "states",
-            "The states over time",
-            "Above, each year's count in the colour of its likeliest state. Below, the state probabilities.",
-            plot_states(idata),
-        ),
-    ]
-    by_state = probabilities.add_prefix("state_").assign(most_likely_path=hmm.most_likely_path(idata))
-    accuracy = "" if sampled else " A standard error is blank where the data or a bound leaves it undefined."
-    page.summaries = [
-        Summary("outlook", "The outlook by period", "Columns q5 to q95 are percentiles.", by_period),
-        Summary(
-            "parameters",
-            "Parameters",
-            f"transition[i, j] is from state i to j.{accuracy}",
-            hmm.parameter_table(idata),
-        ),
-        Summary(
-            "expected_counts", "Expected counts", "In each period and state.", expected.add_prefix("state_")
-        ),
-        Summary("states", "State probabilities", "Given all the years.", by_state),
-    ]
+    title = f"The outlook for {by_year.index[0]}"
+    page.add_picture("forecast", title, "Simulated outcomes.", plot_forecast(ahead))
+    caption = "The claim intensity." + " Lines are posterior means, with 90% bands." * sampled
+    page.add_picture("intensity", "Each state's season", caption, plot_intensity(idata))
+    caption = "Above, each year's count in the colour of its likeliest state. Below, the state probabilities."
+    page.add_picture("states", "The states over time", caption, plot_states(idata))
+
+    page.add_table("outlook", "The outlook by period", "Columns q5 to q95 are percentiles.", by_period)
+    own = (
+        describe_parameters(idata, VARIABLES, PERCENTILES, added=True)
+        if sampled
+        else hmm.parameter_table(idata)
+    )
+    page.summaries.append(parameter_summary(idata, "transition[i, j] is from state i to j.", own))
     if comparison is not None:
         caption = "By maximum likelihood. Lower AIC and BIC are better."
-        page.summaries.insert(2, Summary("comparison", "How many states?", caption, comparison))
+        page.add_table("comparison", "How many states?", caption, comparison)
+    caption = "In each period and state."
+    page.add_table("expected_counts", "Expected counts", caption, expected.add_prefix("state_"))
+    by_state = probabilities.add_prefix("state_").assign(most_likely_path=hmm.most_likely_path(idata))
+    page.add_table("states", "State probabilities", "Given all the years.", by_state)
     return page
 
 

@@ -14,7 +14,8 @@ from ...models.hurdle.results import PARTS, PartName
 from ...models.settings import read_settings
 from ..plots import hurdle as plots
 from ..plots.maps import plot_map
-from .page import Page, Picture, Summary
+from .page import Page
+from .parameters import parameter_summary
 
 _QUESTION = {"occurrence": "whether a day has claims", "count": "how many claims come at once"}
 _QUANTITY = {"occurrence": "the odds of a day with claims", "count": "the rate of claims on those days"}
@@ -34,32 +35,33 @@ def content(
     """
     regions = hurdle.region_summary(idata)
     outlines = None if polygons is None else read_polygons(polygons)
-    page = Page("Which weather drives claims where", [_finding(idata, part) for part in PARTS])
+    effects = {part: hurdle.coefficients(idata, part) for part in PARTS}
+    page = Page("Which weather drives claims where", [_finding(effects[part], part) for part in PARTS])
     page.answer.append(_coverage(idata, regions))
     if truth is not None:
         page.answer.append(_recovery(idata, truth))
     for part in PARTS:
-        page.pictures += _pictures(idata, part, outlines, truth)
+        _add_pictures(page, idata, part, outlines, truth)
+        _add_tables(page, idata, part, effects[part])
     if forecast is not None:
         caption = "Unless the forecast has dependence=True, this band is too narrow for real claims."
-        page.pictures.append(
-            Picture("forecast", "Forecast of all claims", caption, plots.plot_forecast(forecast, observed))
+        page.add_picture(
+            "forecast", "Forecast of all claims", caption, plots.plot_forecast(forecast, observed)
         )
-    for part in PARTS:
-        page.summaries += _summaries(idata, part)
     caption = "Each region's data, and the fall-back that it got for having too little."
-    page.summaries.append(Summary("regions", "Regions", caption, regions))
+    page.add_table("regions", "Regions", caption, regions)
     posterior = get_group(idata, "posterior")
     omega = pd.DataFrame(
         {part: posterior[f"omega_{part}"].mean(("chain", "draw")).to_series() for part in PARTS}
     )
     caption = "Posterior mean of omega. At 0 regions choose alone; above about 0.6 neighbours mostly agree."
-    page.summaries.append(Summary("smoothing", "Smoothing", caption, omega))
+    page.add_table("smoothing", "Smoothing", caption, omega)
+    page.summaries.append(parameter_summary(idata, "The mean of gamma is the probability of inclusion."))
     return page
 
 
-def _finding(idata: InferenceData, part: PartName) -> str:
-    table = hurdle.coefficients(idata, part).dropna(subset="inclusion")
+def _finding(coefficients: pd.DataFrame, part: PartName) -> str:
+    table = coefficients.dropna(subset="inclusion")
     regions = table.index.get_level_values("region").nunique()
     if not regions:
         return f"No region has enough data to say what decides {_QUESTION[part]}."
@@ -108,58 +110,35 @@ def _recovery(idata: InferenceData, truth: xr.Dataset) -> str:
     return f"Asked where each covariate was planted, the fit is right in {' and in '.join(scores)}."
 
 
-def _pictures(idata: InferenceData, part: PartName, outlines: Any, truth: xr.Dataset | None) -> list[Picture]:
+def _add_pictures(
+    page: Page, idata: InferenceData, part: PartName, outlines: Any, truth: xr.Dataset | None
+) -> None:
     about, grey = _QUESTION[part], "Grey regions have too little data to use the covariate."
     caption = f"The posterior probability that each covariate acts. {grey}"
-    pictures = [
-        Picture(
-            f"inclusion_{part}", f"What decides {about}", caption, plots.plot_inclusion(idata, outlines, part)
-        )
-    ]
+    figure = plots.plot_inclusion(idata, outlines, part)
+    page.add_picture(f"inclusion_{part}", f"What decides {about}", caption, figure)
     if outlines is None:
-        return pictures
+        return
     if truth is not None:
-        planted = plot_map(
-            truth[f"gamma_{part}"].to_pandas(), outlines, label="planted", cmap="Blues", norm=Normalize(0, 1)
-        )
-        pictures.append(
-            Picture(f"planted_{part}", "What was planted", "The truth behind the maps above.", planted)
-        )
-    models, effects = (
-        plots.plot_most_probable_models(idata, outlines, part),
+        planted = truth[f"gamma_{part}"].to_pandas()
+        figure = plot_map(planted, outlines, label="planted", cmap="Blues", norm=Normalize(0, 1))
+        page.add_picture(f"planted_{part}", "What was planted", "The truth behind the maps above.", figure)
+    figure = plots.plot_most_probable_models(idata, outlines, part)
+    page.add_picture(f"models_{part}", f"The most probable model of {about}", grey, figure)
+    caption, figure = (
+        "Posterior means. Red means more claims.",
         plots.plot_coefficients(idata, outlines, part),
     )
-    return [
-        *pictures,
-        Picture(f"models_{part}", f"The most probable model of {about}", grey, models),
-        Picture(
-            f"coefficients_{part}",
-            f"How strongly weather decides {about}",
-            "Posterior means. Red means more claims.",
-            effects,
-        ),
-    ]
+    page.add_picture(f"coefficients_{part}", f"How strongly weather decides {about}", caption, figure)
 
 
-def _summaries(idata: InferenceData, part: PartName) -> list[Summary]:
-    tables = {
-        "inclusion": (
-            "Inclusion probabilities",
-            "Empty where a region cannot use the covariate.",
-            hurdle.inclusion_probabilities,
-        ),
-        "models": (
-            "Most probable models",
-            "With the posterior probability of exactly that set.",
-            hurdle.most_probable_models,
-        ),
-        "coefficients": (
-            "Coefficients",
-            "For one unit of the covariate, with 90% intervals.",
-            hurdle.coefficients,
-        ),
-    }
-    return [
-        Summary(f"{name}_{part}", f"{title}: {_QUESTION[part]}", caption, make(idata, part))
-        for name, (title, caption, make) in tables.items()
-    ]
+def _add_tables(page: Page, idata: InferenceData, part: PartName, coefficients: pd.DataFrame) -> None:
+    about = _QUESTION[part]
+    caption = "Empty where a region cannot use the covariate."
+    table = hurdle.inclusion_probabilities(idata, part)
+    page.add_table(f"inclusion_{part}", f"Inclusion probabilities: {about}", caption, table)
+    caption = "With the posterior probability of exactly that set."
+    table = hurdle.most_probable_models(idata, part)
+    page.add_table(f"models_{part}", f"Most probable models: {about}", caption, table)
+    caption = "For one unit of the covariate, with 90% intervals."
+    page.add_table(f"coefficients_{part}", f"Coefficients: {about}", caption, coefficients)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from ... import __version__
 from ...core.files import FilePath, replacing
+from ..wording import number
 
 _MOST_ROWS = 400
 
@@ -38,12 +39,16 @@ class Picture:
 
 @dataclass(frozen=True)
 class Summary:
-    """A table in a report. The command also saves it, whole, as `name`.csv."""
+    """A table in a report. The command also saves it, whole, as `name`.csv.
+
+    The page has only the columns `shown`, if these are given.
+    """
 
     name: str
     title: str
     caption: str
     table: pd.DataFrame
+    shown: list[str] | None = None
 
 
 @dataclass
@@ -77,6 +82,12 @@ class Page:
     about: list[str] = field(default_factory=list)
     links: dict[str, str] = field(default_factory=dict)
 
+    def add_picture(self, name: str, title: str, caption: str, figure: Figure) -> None:
+        self.pictures.append(Picture(name, title, caption, figure))
+
+    def add_table(self, name: str, title: str, caption: str, table: pd.DataFrame) -> None:
+        self.summaries.append(Summary(name, title, caption, table))
+
     def write(self, path: FilePath) -> Path:
         """Write the page as an HTML file that needs no other file and no network."""
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -89,11 +100,9 @@ class Page:
         return Path(path).expanduser()
 
 
-def _html_table(table: pd.DataFrame) -> str:
-    def number(value: float) -> str:
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-    shown = table.head(_MOST_ROWS).rename_axis(columns=None)
+def _html_table(summary: Summary) -> str:
+    shown = summary.table.loc[:, summary.shown or slice(None)].head(_MOST_ROWS).rename_axis(columns=None)
     if any(shown.index.names):
         shown = shown.reset_index(allow_duplicates=True)
-    return shown.to_html(index=False, escape=True, border=0, na_rep="", float_format=number, justify="right")
+    digits = functools.partial(number, figures=4)
+    return shown.to_html(index=False, escape=True, border=0, na_rep="", float_format=digits, justify="right")

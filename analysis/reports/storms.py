@@ -11,24 +11,16 @@ import xarray as xr
 from ...core.compat import InferenceData, get_group
 from ...models import storms
 from ...models.settings import read_settings
-from ..plots.exceedance import amount, plot_exceedance
-from ..plots.storms import plot_damage, plot_hit_rate, plot_intensity, plot_premiums, typical_damage
+from ...models.storms.results import VARIABLES, hit_probability, typical_damage
+from ...models.tables import describe_parameters, named_quantiles
+from ..plots.exceedance import plot_exceedance
+from ..plots.storms import plot_damage, plot_hit_rate, plot_intensity, plot_premiums
 from ..pricing.exceedance import exceedance_curves
 from ..pricing.risk import UnstableTailWarning, premiums
 from ..pricing.terms import Terms, apply_terms
-from .page import Page, Picture, Summary
-
-_PARAMETERS = (
-    "annual_rate",
-    "seasonality",
-    "path_intercept",
-    "clustering",
-    "path_covariance",
-    "damage_intercept",
-    "damage_variance",
-    "severity_variance",
-    "damage_covariance",
-)
+from ..wording import amount
+from .page import Page
+from .parameters import parameter_summary
 
 
 def content(
@@ -55,62 +47,46 @@ def content(
     cap = f"each storm's payment capped at {amount(limit)}" if np.isfinite(limit) else "no limit"
     cap += " (the costliest on record)" if event_limit is None else ""
 
-    hits = posterior["hit_probability"].mean(("chain", "draw")).to_pandas().T
-    pictures = [
-        Picture(
-            "intensity", "When storms come", "The fitted rate through the season.", plot_intensity(idata)
-        ),
-        Picture(
-            "hit_rate", "Where they hit", "A storm may hit several locations.", plot_hit_rate(idata, polygons)
-        ),
-        Picture(
-            "damage",
-            "What a hit costs",
-            "The geometric mean, in the data's units. The ordinary mean is many times larger.",
-            plot_damage(idata, polygons),
-        ),
-        Picture(
-            "exceedance",
-            "How bad a year can be",
-            "Damage before any limit. Far beyond the record's length, the curve is the lognormal's "
-            "extrapolation, which knows no bound on what there is to destroy.",
-            plot_exceedance(ground_up),
-        ),
-    ]
-    if priced["share"].notna().any():
-        pictures.insert(3, Picture("premium", "Who pays", f"With {cap}.", plot_premiums(priced, polygons)))
-    measures = "The mean, semi-variance premium (loading 0.25), 95% VaR and 95% TVaR of a year"
-    summaries = [
-        Summary(
-            "premiums", "Premiums", f"{measures}, with {cap}, from {simulated:,} simulated years.", priced
-        ),
-        Summary(
-            "premiums_unlimited",
-            "Premiums with no limit",
-            f"{measures}. A figure that is not stable is mostly noise; do not price by it.",
-            unlimited,
-        ),
-        Summary(
-            "exceedance", "Return periods", "Damage at all locations together, before any limit.", curves
-        ),
-        Summary("hit_probability", "Hit probability", "The chance that one storm hits the location.", hits),
-        Summary("typical_damage", "Typical damage", "The geometric mean of a hit.", typical_damage(idata)),
-        Summary(
-            "parameters", "Parameters", "Posterior means and central 95% intervals.", _parameters(posterior)
-        ),
-    ]
     answer = [
         _price_in_words(priced, unlimited, _year_in_words(phase), cap),
         _record_in_words(settings, posterior, observed.size),
     ]
-    notes = []
-    for table, what in ((priced, f"with {cap}"), (unlimited, "with no limit")):
+    page = Page("Storm damage by location", answer)
+    # Without a limit the two tables are one, and get one note.
+    for what, table in {f"with {cap}": priced, "with no limit": unlimited}.items():
         if unstable := int((~table["stable"]).sum()):
-            notes.append(
+            page.notes.append(
                 f"The tables mark {unstable} of the {len(table)} premium figures {what} as not stable. "
                 "Such a figure rests on a few extreme simulated years, and would change with another seed."
             )
-    return Page("Storm damage by location", answer, pictures, summaries, notes=list(dict.fromkeys(notes)))
+
+    caption = "The fitted rate through the season."
+    page.add_picture("intensity", "When storms come", caption, plot_intensity(idata))
+    caption = "A storm may hit several locations."
+    page.add_picture("hit_rate", "Where they hit", caption, plot_hit_rate(idata, polygons))
+    caption = "The geometric mean, in the data's units. The ordinary mean is many times larger."
+    page.add_picture("damage", "What a hit costs", caption, plot_damage(idata, polygons))
+    if priced["share"].notna().any():
+        page.add_picture("premium", "Who pays", f"With {cap}.", plot_premiums(priced, polygons))
+    caption = (
+        "Damage before any limit. Far beyond the record's length, the curve is the lognormal's "
+        "extrapolation, which knows no bound on what there is to destroy."
+    )
+    page.add_picture("exceedance", "How bad a year can be", caption, plot_exceedance(ground_up))
+
+    measures = "The mean, semi-variance premium (loading 0.25), 95% VaR and 95% TVaR of a year"
+    caption = f"{measures}, with {cap}, from {simulated:,} simulated years."
+    page.add_table("premiums", "Premiums", caption, priced)
+    caption = f"{measures}. A figure that is not stable is mostly noise; do not price by it."
+    page.add_table("premiums_unlimited", "Premiums with no limit", caption, unlimited)
+    caption = "Damage at all locations together, before any limit."
+    page.add_table("exceedance", "Return periods", caption, curves)
+    caption = "The chance that one storm hits the location."
+    page.add_table("hit_probability", "Hit probability", caption, hit_probability(idata))
+    page.add_table("typical_damage", "Typical damage", "The geometric mean of a hit.", typical_damage(idata))
+    own = describe_parameters(idata, VARIABLES, named_quantiles([0.025, 0.975]), added=True, method="linear")
+    page.summaries.append(parameter_summary(idata, first=own))
+    return page
 
 
 def _record_in_words(settings: dict[str, Any], posterior: xr.Dataset, count: int) -> str:
@@ -148,18 +124,3 @@ def _year_in_words(phase: Any) -> str:
     if isinstance(phase, Mapping | pd.Series):
         return "a year that is " + " or ".join(f"{label} ({chance:.0%})" for label, chance in phase.items())
     return "the year after the record" if phase == "markov" else f"a year of phase {phase}"
-
-
-def _parameters(posterior: xr.Dataset) -> pd.DataFrame:
-    rows = {}
-    for name in filter(posterior.__contains__, _PARAMETERS):
-        draws = posterior[name].transpose(..., "chain", "draw")
-        for index in np.ndindex(draws.shape[:-2]):
-            labels = ", ".join(str(draws[dim].values[i]) for dim, i in zip(draws.dims, index, strict=False))
-            values = draws.values[index]
-            rows[f"{name}[{labels}]" if labels else name] = [
-                values.mean(),
-                values.std(),
-                *np.quantile(values, [0.025, 0.975]),
-            ]
-    return pd.DataFrame(rows, ["mean", "sd", "2.5%", "97.5%"]).T.rename_axis("parameter")

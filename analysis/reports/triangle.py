@@ -12,8 +12,9 @@ from ...models.triangle.inputs import certain_zeros
 from ...models.triangle.outstanding.poisson import is_excessive
 from ...models.triangle.results import fitted_sigma_cell
 from ..plots import triangle as plots
-from ..plots.triangle import amount
-from .page import Page, Picture, Summary
+from ..wording import number
+from .page import Page
+from .parameters import parameter_summary
 
 _PATTERN_LEVEL = 0.001
 
@@ -35,33 +36,28 @@ def content(
 
     if found.triangle.future.any():
         caption = "The chance of each outcome, for all future cells together."
-        page.pictures.append(
-            Picture("predictive", "The total outstanding", caption, plots.plot_predictive(found))
-        )
+        page.add_picture("predictive", "The total outstanding", caption, plots.plot_predictive(found))
         caption = (
             "The origins that the outstanding claims belong to, and the periods in which they will emerge."
         )
-        page.pictures.append(Picture("outstanding", "Where and when", caption, plots.plot_outstanding(found)))
+        page.add_picture("outstanding", "Where and when", caption, plots.plot_outstanding(found))
         caption = "Means add up to the total's; sds and quantiles do not."
-        page.summaries.append(
-            Summary("total", "Total outstanding", "All future cells together.", found.summary())
-        )
+        page.add_table("total", "Total outstanding", "All future cells together.", found.summary())
         for by in ("origin", "calendar", "development"):
             title = f"Outstanding by {by} period"
-            page.summaries.append(Summary(f"by_{by}", title, caption, found.summary(by)))
+            page.add_table(f"by_{by}", title, caption, found.summary(by))
     caption = "The expected claims for one unit of exposure, in each development period."
-    page.pictures.append(Picture("rates", "Development pattern", caption, plots.plot_rates(idata)))
-    page.summaries.append(Summary("rates", "Rates", caption, model.rate_table(idata)))
+    page.add_picture("rates", "Development pattern", caption, plots.plot_rates(idata))
+    page.add_table("rates", "Rates", caption, model.rate_table(idata))
     caption = (
         "About 19 residuals in 20 should lie in the grey band, with no trend. A trend across origins "
         "questions the exposure; one across calendar periods asks for calendar effects."
     )
-    page.pictures.append(Picture("residuals", "Residuals", caption, plots.plot_residuals(idata)))
+    page.add_picture("residuals", "Residuals", caption, plots.plot_residuals(idata))
     caption = "Observed and fitted values for the past; predictive means and sds for the future."
-    page.summaries.append(
-        Summary("reserve_table", "The triangle", caption, model.reserve_table(idata, found))
-    )
-    page.summaries.append(Summary("residuals", "Residuals by cell", "Scaled by the dispersion.", residuals))
+    page.add_table("reserve_table", "The triangle", caption, model.reserve_table(idata, found))
+    page.add_table("residuals", "Residuals by cell", "Scaled by the dispersion.", residuals)
+    page.summaries.append(parameter_summary(idata))
     return page
 
 
@@ -74,10 +70,10 @@ def _answer(found: model.Predictive) -> str:
         )
     lower, upper = total.interval(0.9)
     return (
-        f"The claims outstanding after {triangle.valuation} are expected to come to {amount(total.mean)} "
-        f"(sd {amount(total.sd)}). With 90% probability they lie between {amount(lower)} and "
-        f"{amount(upper)}, and there is at most a 1 in 200 chance that they exceed "
-        f"{amount(total.quantile(0.995))}. "
+        f"The claims outstanding after {triangle.valuation} are expected to come to {number(total.mean)} "
+        f"(sd {number(total.sd)}). With 90% probability they lie between {number(lower)} and "
+        f"{number(upper)}, and there is at most a 1 in 200 chance that they exceed "
+        f"{number(total.quantile(0.995))}. "
         f"Nothing after development {triangle.development[-1]} is included."
     )
 
@@ -89,7 +85,7 @@ def _method(idata: InferenceData, found: model.Predictive) -> str:
             f"negative binomial variation (cells differ by {fitted_sigma_cell(idata):.0%} beyond Poisson)"
         ]
     elif settings["dispersion"] != 1:
-        terms = [f"quasi-Poisson variation (dispersion {amount(settings['dispersion'])})"]
+        terms = [f"quasi-Poisson variation (dispersion {number(settings['dispersion'])})"]
     else:
         terms = ["Poisson variation"]
     terms += ["rates smoothed across development"] if settings.get("smooth") else []

@@ -21,7 +21,7 @@ from .inference.likelihood import log_constants, log_emissions, period_means
 from .inference.recursions import Floats, Integers, forward, viterbi, walk_back
 from .inference.season import log_shares
 
-_QUANTILES = {"q5": 0.05, "q50": 0.5, "q95": 0.95}
+PERCENTILES = {"q5": 0.05, "q50": 0.5, "q95": 0.95}
 _LEAST_YEARS = 1.5
 _MERGING_STEPS = 15
 
@@ -68,7 +68,7 @@ def parameter_table(idata: InferenceData) -> pd.DataFrame:
         The posterior's `mean`, `sd` and percentiles `q5`, `q50` and `q95`; or each `estimate` and its `se`.
     """
     read_settings(idata, "hmm")
-    table = describe_parameters(idata, VARIABLES, _QUANTILES)
+    table = describe_parameters(idata, VARIABLES, PERCENTILES)
     table = table.loc[~table.index.str.startswith("initial")]
     return table[["mean", "sd"]].set_axis(["estimate", "se"], axis=1) if is_estimate(idata) else table
 
@@ -91,11 +91,11 @@ def forecast_table(forecast: InferenceData, by: Literal["year", "period"] = "yea
     """
     read_settings(forecast, "hmm")
     if by == "year":
-        table = describe_forecast(forecast, VARIABLES, "year", _QUANTILES | {"q99.5": 0.995})
+        table = describe_forecast(forecast, VARIABLES, "year", PERCENTILES | {"q99.5": 0.995})
         predictions = get_group(forecast, "predictions")
         table.insert(0, "so_far", (predictions["total"] - predictions["remaining"]).values[0, 0])
     elif by == "period":
-        table = describe_forecast(forecast, VARIABLES, "cell", _QUANTILES)
+        table = describe_forecast(forecast, VARIABLES, "cell", PERCENTILES)
         table.insert(0, "observed", get_group(forecast, "constant_data")["observed"].values.ravel() > 0)
     else:
         raise InputError(f'by must be "year" or "period", not {by!r}.')
