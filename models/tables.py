@@ -140,7 +140,7 @@ def _sums(values: np.ndarray, cells: np.ndarray, starts: np.ndarray) -> Iterator
             batch = max(_VALUES_AT_A_TIME // picked.size, 1)
             for at in range(0, len(values), batch):
                 part = values[at : at + batch, picked]
-                sums[at : at + batch] = np.add.reduceat(part, edges[:-1] - edges[0], axis=1, dtype=float)
+                sums[at : at + batch] += np.add.reduceat(part, edges[:-1] - edges[0], axis=1, dtype=float)
         yield slice(first, first + step), sums
 
 

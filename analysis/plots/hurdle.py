@@ -38,7 +38,9 @@ def plot_inclusion(idata: InferenceData, polygons: Any = None, part: PartName = 
     if polygons is not None:
         return plot_map(table, polygons, label=label, cmap="Blues", norm=Normalize(0, 1))
     labelled = len(table) <= 100
-    figure, (ax,) = panels(size=(4 + 0.5 * table.shape[1], 1.8 + 0.14 * len(table) if labelled else 8))
+    figure, (ax,) = panels(
+        size=(4 + 0.5 * table.shape[1], max(1.8 + 0.14 * len(table), 3) if labelled else 8)
+    )
     ax.set_facecolor(NO_VALUE)
     image = ax.imshow(table.to_numpy(), cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="none")
     ax.set_xticks(range(table.shape[1]), map(literal, table.columns), rotation=40, ha="right")

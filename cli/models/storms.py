@@ -164,9 +164,9 @@ def fit(out: Path, harmonics: int | str, random_seed: int | None = None, **flags
 
 def forecast(idata: Any, out: Path, write_ord: bool = False, **flags: Any) -> None:
     """Simulate years of storms, apply a contract's terms, and price each location."""
-    from ...analysis.plots.exceedance import amount
     from ...analysis.pricing import exceedance, ord, risk
     from ...analysis.pricing.terms import Terms, apply_terms
+    from ...analysis.wording import amount
     from ...models import storms
 
     terms, pricing = take(flags, _TERMS), take(flags, _PRICING)

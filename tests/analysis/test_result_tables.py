@@ -16,6 +16,8 @@ from claimzoo.models import glmm, hmm, hurdle, storms, tables, triangle
 from claimzoo.models.settings import settings_dataset
 
 COLUMNS = ["mean", "sd", "median", "lower", "upper"]
+GRAPH = data.Graph.from_edges([("North", "Mid"), ("Mid", "South")])
+STORMS = {"phases": pd.Series(["cold", "warm"] * 20, range(1971, 2011))}
 PARAMETERS = {
     "hurdle": "intercept_occurrence beta_occurrence gamma_occurrence omega_occurrence intercept_count "
     "beta_count gamma_count omega_count sigma_count",
@@ -215,3 +217,23 @@ def test_mistakes_say_what_to_do():
     ]:
         with pytest.raises(data.InputError, match=message):
             call()
+
+
+@pytest.mark.parametrize(
+    ("model", "simulated", "options"),
+    [
+        (
+            hurdle,
+            {"graph": GRAPH, "days": 200, "exposure": 2e5},
+            {"graph": GRAPH, "covariates": ["precip_mm"]},
+        ),
+        (triangle, {}, {"smooth": True, "calendar_effects": True, "overdispersion": True}),
+        (triangle, {}, {"priors": "paper"}),
+        (glmm, {}, {"covariates": ["deductible"], "family": "negative_binomial"}),
+        (storms, STORMS, STORMS | {"spatial": "independent", "harmonics": 1, "priors": "paper"}),
+    ],
+)
+def test_every_variable_of_a_model_is_declared_a_parameter_or_latent(model, simulated, options):
+    built = model.build(model.simulate(**simulated, random_seed=1)[0], **options)
+    declared = {*model.results.VARIABLES.parameters, *model.results.VARIABLES.latent}
+    assert {variable.name for variable in built.unobserved_RVs} <= declared
