@@ -1,6 +1,7 @@
 """What all five models promise alike, each on a tiny simulated data set."""
 
 import functools
+import importlib
 import inspect
 import pkgutil
 import re
@@ -18,15 +19,17 @@ import pytest
 import xarray as xr
 from matplotlib.text import Text
 from pytensor.graph import ancestors
+from record_library import PUBLIC, exported
 from saved_fits import FOLDER
 
-from claimzoo import data, models
+from claimzoo import analysis, data, models, samplers
 from claimzoo.core.compat import PYMC_6, az, from_groups, get_group, get_groups
 from claimzoo.models import glmm, hmm, hurdle, storms, triangle
 
 GRAPH = data.Graph.from_edges([("North", "Mid"), ("Mid", "South")])
 PHASES = pd.Series(["cold", "warm"] * 5, range(2001, 2011))
 WEATHER = pd.DataFrame({"date": pd.date_range("2002-01-01", periods=7), "precip_mm": 3.0, "exposure": 2e5})
+SUMMARY = ["mean", "sd", "median", "lower", "upper"]
 uncompiled = functools.partial(pytensor.config.change_flags, mode="FAST_COMPILE", cxx="")
 
 
@@ -65,14 +68,13 @@ class Case:
 
     def sample(self, seed, **options):
         quiet = {"progressbar": False, "compute_convergence_checks": False}
-        return pm.sample(
-            30, tune=15, chains=2, cores=1, random_seed=seed, model=self.model, **quiet, **options
-        )
+        options = {"model": self.model, **quiet, **options}
+        return pm.sample(30, tune=15, chains=2, cores=1, random_seed=seed, **options)
 
-    def sample_uncompiled(self, seed):
+    def sample_uncompiled(self, seed, **options):
         """Compiling would take far longer than these few short steps do without."""
         with uncompiled():
-            return self.sample(seed, **self.short_steps)
+            return self.sample(seed, **self.short_steps, **options)
 
     @functools.cached_property
     def fit(self):
@@ -157,6 +159,50 @@ def test_the_verbs_name_their_shared_arguments_alike(case):
     if hasattr(case.family, "estimate"):
         for name, argument in inspect.signature(case.family.estimate).parameters.items():
             assert argument.default == taken["build"].get(name, argument).default, name
+
+
+def test_no_public_function_shows_an_old_word():
+    old = {"date", "interval", "intervals", "prob", "quantiles", "max_cells", "max_values", "max_points"}
+    signatures = {
+        f"{path}.{name}": set(re.findall(r"(?:^|; )(\w+)", signature))
+        for path in PUBLIC
+        for name, signature in exported(importlib.import_module(f"claimzoo.{path}"))
+        if signature and name != "Backtest"  # a result, whose attributes keep their names
+    }
+    assert len(signatures) > 150
+    assert not {name: words & old for name, words in signatures.items() if words & old}
+    assert not [name for name, words in signatures.items() if "years" in words and "forecast" in name]
+    assert not [name for name, words in signatures.items() if "season" in words and "hurdle" in name]
+    fitting = [name for name in signatures if name.endswith((".build", ".estimate", ".records_to_panel"))]
+    assert not [name for name in fitting if "freq" in signatures[name]]
+
+
+def test_the_table_of_parameters_has_one_form(case):
+    table = analysis.parameter_table(case.fit, level=0.8)
+    assert list(table) == SUMMARY
+    draws = get_group(case.fit, "posterior")[case.prior]
+    last = {dim: draws[dim].values[-1] for dim in draws.dims[2:]}
+    label = f"{case.prior}[{', '.join(map(str, last.values()))}]" if last else case.prior
+    assert_summarises(table.loc[label], draws.sel(last), level=0.8)
+
+
+@pytest.mark.parametrize("by", [None, "time"])
+def test_the_table_of_a_forecast_has_one_form(case, by):
+    forecast = case.family.forecast(case.fit, **case.forecast_options, draws=50, random_seed=1)
+    table, draws = analysis.forecast_table(forecast, by=by, level=0.8), case.forecast(case.fit)[case.outcome]
+    assert list(table) == SUMMARY
+    total = draws.sum(draws.dims[2:])
+    assert table["mean"].sum() == pytest.approx(float(total.mean()))
+    if by is None:
+        assert_summarises(table.iloc[0], total, level=0.8)
+
+
+def assert_summarises(row, draws, level):
+    draws = draws.values.ravel()
+    assert (row["mean"], row["sd"]) == pytest.approx((draws.mean(), draws.std()))
+    for column, share in (("lower", (1 - level) / 2), ("median", 0.5), ("upper", (1 + level) / 2)):
+        assert (draws < row[column]).mean() <= share + 1e-9
+        assert (draws <= row[column]).mean() >= share - 1e-9
 
 
 @pytest.mark.parametrize(
@@ -252,10 +298,13 @@ def test_a_seed_fixes_the_simulation_and_the_forecast(case):
         assert not first.equals(other)
 
 
-def test_a_seed_fixes_the_draws(case):
+def test_a_seed_fixes_the_draws_of_the_model_and_of_its_copy(case):
+    with warnings.catch_warnings(action="error", category=samplers.SlowSamplingWarning):
+        of_copy = case.sample_uncompiled(1, model=case.model.copy())
     first, again, other = (
-        get_group(fit, "posterior") for fit in (case.fit, *map(case.sample_uncompiled, (1, 2)))
+        get_group(fit, "posterior") for fit in (case.fit, of_copy, case.sample_uncompiled(2))
     )
+    xr.testing.assert_equal(case.forecast(of_copy), case.forecast(case.fit))
     xr.testing.assert_equal(again, first)
     assert (other[case.prior] != first[case.prior]).all()
 
