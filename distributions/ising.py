@@ -1,6 +1,5 @@
 """The Ising distribution: binary indicators on a graph, in which neighbours tend to agree."""
 
-import importlib
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
 from ..core.errors import InputError
+from ..core.hooks import load_steps
 from ..data.graphs.graph import Graph
 from .graph_argument import require_graph, require_graph_order
 from .lattice import draw_field
@@ -24,6 +24,11 @@ class IsingRV(RandomVariable):
     name = "claimzoo_ising"
     dtype = "int16"
     _print_name = ("Ising", "\\operatorname{Ising}")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A model that is unpickled in a new process needs its steps there too."""
+        vars(self).update(state)
+        load_steps()
 
     def rng_fn(
         self, rng: np.random.Generator, omega: Any, edges: Any, weights: Any, sites: Any, size: Any
@@ -67,16 +72,13 @@ class Ising(Discrete):
     --------
     >>> with pm.Model(coords={"region": graph.regions}):
     ...     omega = pm.Uniform("omega", 0, 2)
-    ...     wet = Ising("wet", omega, graph, dims="region")
-    ...     pm.Poisson("claims", pm.math.switch(wet, 5.0, 2.0), observed=counts)
+    ...     risky = Ising("risky", omega, graph, dims="region")
+    ...     pm.Poisson("claims", pm.math.switch(risky, 5.0, 2.0), observed=counts)
     """
 
     rv_op = IsingRV(signature="(),(e,t),(e),(k)->(k)")
 
     def __new__(cls, name: str, omega: Any, graph: Graph, **kwargs: Any) -> Any:
-        # The steps live a layer above. Loading them here is what lets a plain `pm.sample()` find them
-        # when the user has imported nothing but this distribution.
-        importlib.import_module("..samplers", __package__)
         require_graph("Ising", graph)
         require_graph_order(name, graph, kwargs.get("dims"), axis=0)
         model = pm.modelcontext(None)
@@ -88,6 +90,7 @@ class Ising(Discrete):
 
     @classmethod
     def dist(cls, omega: Any, graph: Graph, *, shape: Any = None, **kwargs: Any) -> Any:
+        load_steps()
         require_graph("Ising", graph)
         omega = pt.as_tensor_variable(omega).astype("float64")
         if shape is not None:

@@ -8,8 +8,9 @@ from pymc.step_methods.compound import BlockedStep, Competence
 
 from ..core.errors import warn
 from ..distributions.ising import is_ising
-from .hurdle.parts import UnsuitedError, claim
+from .hurdle.parts import role_of
 from .hurdle.steps import CollapsedGibbs, ReversibleJump
+from .hurdle.targets import UnsuitedError, find_target
 from .ising.steps import IsingCoupling, IsingGibbs
 
 
@@ -38,7 +39,7 @@ class _Assigner(BlockedStep):
         common = {"model": model, "initial_point": initial_point, "compile_kwargs": compile_kwargs}
         part_name, steps = cls.step_class.part_name, []
         try:
-            steps.append(cls.step_class(claim(model, part_name, vars), **common, **options))
+            steps.append(cls.step_class(find_target(model, part_name, vars), **common, **options))
         except UnsuitedError as reason:
             _warn(f"General steps sample the {part_name} part, because {reason}.")
         left = [model.values_to_rvs[value] for value in vars if not steps or value not in steps[0].vars]
@@ -64,7 +65,7 @@ class _Assigner(BlockedStep):
 
     @classmethod
     def competence(cls, var: Any, has_grad: bool = False) -> Competence:
-        ours = getattr(var.tag, "claimzoo_part", None) == cls.step_class.part_name
+        ours = (role := role_of(var)) and role.part.name == cls.step_class.part_name
         return Competence.IDEAL if ours else Competence.INCOMPATIBLE
 
 

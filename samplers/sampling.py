@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from pymc.sampling.mcmc import assign_step_methods
+from pytensor.compile.sharedvalue import SharedVariable
 
 from ..core.arguments import check_whole
 from ..core.compat import InferenceData, from_groups, get_groups, nutpie_arguments
@@ -40,13 +41,54 @@ class Plan:
     latent: tuple[str, ...] = ()
 
     def attach(self, model: pm.Model) -> None:
-        """Make this the model's plan.
+        """Make this the plan of the model, and of every copy that is made of it from now on.
 
         Parameters
         ----------
         model : pymc.Model
         """
-        vars(model)["claimzoo_plan"] = self
+        if not _carriers(model):
+            model.add_coord("claimzoo_plan", length=1)
+        order = [variable.name for group in _groups(model) for variable in group]
+        for variable in _carriers(model):
+            variable.tag.claimzoo_plan = self, order
+
+    @classmethod
+    def of(cls, model: pm.Model) -> "Plan":
+        """Return a model's plan, or the default one if none was attached.
+
+        Parameters
+        ----------
+        model : pymc.Model
+
+        Returns
+        -------
+        Plan
+        """
+        return _attached(model)[0]
+
+
+def _carriers(model: pm.Model) -> list[Any]:
+    """Return the tensors whose tags a copy of the model inherits but does not share. Any one will do."""
+    return [*model.basic_RVs, *(n for n in model.dim_lengths.values() if isinstance(n, SharedVariable))]
+
+
+def _groups(model: pm.Model) -> list[list[Any]]:
+    return [model.free_RVs, model.observed_RVs, model.potentials, model.deterministics]
+
+
+def _attached(model: pm.Model) -> tuple[Plan, list[str]]:
+    """Return the model's plan, and the names of its variables in the order that they had then."""
+    tags = (variable.tag for variable in _carriers(model))
+    return next((tag.claimzoo_plan for tag in tags if hasattr(tag, "claimzoo_plan")), (Plan(), []))
+
+
+def _restore_order(model: pm.Model) -> None:
+    """Undo the shuffling of a copy's variables, since their order decides which random numbers each gets."""
+    order, names = _attached(model)[1], [variable.name for group in _groups(model) for variable in group]
+    if names != order and set(names) == set(order):
+        for group in _groups(model):
+            group.sort(key=lambda variable: order.index(variable.name))
 
 
 def sample(
@@ -99,7 +141,8 @@ def sample(
     """
     if not isinstance(model, pm.Model):
         raise InputError(f"sample needs a PyMC model, as `build` returns, not {type(model).__name__}.")
-    plan = vars(model).get("claimzoo_plan", Plan())
+    plan = Plan.of(model)
+    _restore_order(model)
     draws = check_whole("draws", plan.draws if draws is None else draws)
     tune = check_whole("tune", plan.tune if tune is None else tune, least=0)
     chains = check_whole("chains", plan.chains if chains is None else chains)

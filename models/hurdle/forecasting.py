@@ -9,7 +9,7 @@ from ...core.compat import InferenceData, from_groups, get_group
 from ...core.errors import listing, warn
 from ...core.old_names import memory_limit, renamed
 from ...data.periods import periods_of
-from ...data.tables.reading import Table, read_table
+from ...data.tables.reading import Table
 from ..draws import RandomSeed, as_one_chain, posterior_draws
 from ..settings import read_settings, settings_dataset
 from .inputs import ExtrapolationWarning, read_scenario
@@ -69,7 +69,7 @@ def forecast(
     """
     settings = read_settings(idata, "hurdle")
     fitted, rng = get_group(idata, "constant_data"), np.random.default_rng(random_seed)
-    scenario = read_scenario(read_table(table, text=[settings["region"]]), fitted, settings)
+    scenario = read_scenario(table, fitted, settings)
     period, times = periods_of(scenario.day, freq)
     days = np.array([np.bincount(period[rows], minlength=times.size) for rows in scenario.rows.values()])
     posterior = get_group(idata, "posterior")

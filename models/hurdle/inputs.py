@@ -1,5 +1,6 @@
 """From the user's tables to checked arrays: the claims and weather to fit, and the weather to forecast."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +10,10 @@ import xarray as xr
 
 from ...core.errors import DataWarning, InputError, listing, warn
 from ...data.graphs.graph import Graph
+from ...data.graphs.reading import read_graph
 from ...data.tables import columns
-from ...data.tables.derived import add_derived
+from ...data.tables.derived import add_derived, parse_derived
+from ...data.tables.reading import Table, read_table
 from .regressions.designs import CountModel, Panel
 from .regressions.features import Features
 
@@ -21,24 +24,29 @@ _ISLANDS = (
 
 
 def read_panel(
-    table: pd.DataFrame,
-    graph: Graph | None,
+    table: Table,
+    graph: Any,
     features: Features,
+    derived: Mapping[str, str] | Iterable[str] | None,
     region: str,
     time: str,
     count: str,
     exposure: str | None,
-) -> Panel:
-    """Return the rows to fit. The regions are the graph's, or else the table's."""
+) -> tuple[Panel, dict[str, Any]]:
+    """Return the rows to fit, and the settings by which a forecast reads its table in the same way.
+
+    Without a graph, the regions are the table's, and none has neighbours.
+    """
+    recipes = parse_derived(derived)
+    graph = None if graph is None else read_graph(graph)
+    table = add_derived(read_table(table, text=[region]), recipes, region=region, time=time)
     if count in features.weather:
         raise InputError(f"{count!r} is the count, and cannot also be a covariate.")
     if graph is None:
         position, names = columns.labels(table, region)
+        graph = Graph.from_edges([], regions=tuple(names))
     else:
-        position, names = (
-            columns.positions(table, region, graph.regions, "the graph", _ISLANDS),
-            graph.regions,
-        )
+        position = columns.positions(table, region, graph.regions, "the graph", _ISLANDS)
     day = read_days(table, time, {region: position})
     values = {name: columns.numbers(table, name) for name in features.weather}
     values[count] = columns.counts(table, count)
@@ -49,16 +57,17 @@ def read_panel(
         raise InputError(f"Column {count!r} has no claims at all, so there is nothing to fit.")
     kept = kept[np.lexsort((day[kept], position[kept]))]
     features = features.spanning(day[kept])
-    return Panel(
-        regions=tuple(names),
+    panel = Panel(
+        graph=graph,
         region=position[kept],
         day=day[kept],
         features=features,
         weather=features.matrix({name: column[kept] for name, column in values.items()}, day[kept]),
         exposure=np.ones(kept.size) if exposure is None else values[exposure][kept],
         claims=values[count][kept].astype(np.int64),
-        dropped=len(table) - kept.size,
     )
+    settings = {"region": region, "time": time, "count": count, "exposure": exposure, "derived": recipes}
+    return panel, settings | {"features": features.saved(), "dropped": len(table) - kept.size}
 
 
 def read_days(
@@ -101,9 +110,10 @@ class Scenario:
     exposure: np.ndarray | None
 
 
-def read_scenario(table: pd.DataFrame, fitted: xr.Dataset, settings: dict[str, Any]) -> Scenario:
+def read_scenario(table: Table, fitted: xr.Dataset, settings: dict[str, Any]) -> Scenario:
     """Return the rows to forecast. Without the region column, one series serves all regions with data."""
     region, time, exposure = settings["region"], settings["time"], settings["exposure"] or ""
+    table = read_table(table, text=[region])
     names, features = fitted["region"].values.tolist(), Features.from_saved(settings["features"])
     position = columns.positions(table, region, names, "the fit") if columns.has(table, region) else None
     advice = (

@@ -1,29 +1,25 @@
 """Scheel et al.'s Poisson hurdle model with Ising-smoothed variable selection."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pymc as pm
 
 from ...core.old_names import read_only_options, renamed
-from ...data.graphs.graph import Graph
-from ...data.graphs.reading import read_graph
-from ...data.tables.derived import add_derived, parse_derived
-from ...data.tables.reading import Table, read_table
-from ...distributions import GPrior, Ising, PositivePoisson
-from ...samplers import Plan
-from ...samplers.hurdle.parts import Design, Part
+from ...data.tables.reading import Table
+from ...distributions import PositivePoisson
+from ...samplers.hurdle.parts import Variables, mark_parts
+from ...samplers.sampling import Plan
 from ..priors import PriorsArgument
 from ..settings import record_settings
 from .inputs import read_panel
+from .likelihood import add_data, predictor, select_covariates
 from .priors import choose_priors
-from .regressions.designs import Designs, Panel, make_designs
+from .regressions.designs import make_designs
 from .regressions.features import Features
 
-_BY_REGION = ("region", "covariate")
-_LOGIT_SCALE = pm.math.constant(2.0, dtype="float64")  # eq. 4: unit information for a logit at even odds
-_LATENT = ("log_rate", "slab_occurrence", "slab_count")
+_PLAN = Plan(tune=200, latent=("log_rate", "slab_occurrence", "slab_count"))
 
 RECOMMENDED: Mapping[str, Any] = read_only_options(
     {"harmonics": 1, "trend": 1, "clamp": True, "dependence": True}, season="harmonics"
@@ -100,97 +96,38 @@ def build(
     -------
     pymc.Model
     """
-    features, recipes = Features.checked(covariates, transform, harmonics, trend), parse_derived(derived)
-    graph = None if graph is None else read_graph(graph)
-    table = add_derived(read_table(table, text=[region]), recipes, region=region, time=time)
-    panel = read_panel(table, graph, features, region, time, count, exposure)
-    names = features.labels
-    least = 3 * (len(names) + 1) if min_claim_days is None else min_claim_days
-    designs = make_designs(panel, names, least, min_multi_claim_days)
+    features = Features.checked(covariates, transform, harmonics, trend)
+    panel, settings = read_panel(table, graph, features, derived, region, time, count, exposure)
+    designs = make_designs(panel, min_claim_days, min_multi_claim_days)
     prior = choose_priors(priors, panel, designs, smoothed=graph is not None)
-    field = graph or Graph.from_edges([], regions=panel.regions)
-    settings = {"region": region, "time": time, "count": count, "exposure": exposure, "derived": recipes}
-    settings |= {"clamp": bool(clamp), "dependence": bool(dependence)}
 
-    with pm.Model(coords={"region": panel.regions, "covariate": names}) as model:
-        rows = _add_data(panel, designs)
-        own_data = list(model.data_vars)
-        record_settings("hurdle", **settings, features=panel.features.saved(), dropped=panel.dropped)
+    with pm.Model(coords={"region": panel.graph.regions, "covariate": features.labels}) as model:
+        days, claim_days = add_data(panel, designs)
+        data = list(model.data_vars)
+        record_settings("hurdle", **settings, clamp=bool(clamp), dependence=bool(dependence))
 
+        # Whether a day has claims: a logistic regression on the selected covariates.
+        design = designs.occurrence
         omega = prior.create("omega_occurrence", "covariate", lower=0)
         intercept = prior.create("intercept_occurrence", "region")
-        gamma, slab, beta = _selected("occurrence", omega, field, designs.occurrence, _LOGIT_SCALE)
-        logit = _predictor(intercept, beta, designs.occurrence, rows.region, rows.weather)
-        occurred = pm.Bernoulli("occurred", logit_p=logit, observed=panel.claims > 0, dims="row")
-        occurrence = Part(
-            "occurrence",
-            designs.occurrence,
-            panel.claims > 0,
-            gamma,
-            slab,
-            omega,
-            intercept,
-            _LOGIT_SCALE,
-            occurred,
-        )
+        scale = pm.math.constant(2.0, dtype="float64")  # eq. 4: unit information for a logit at even odds
+        gamma, slab, beta = select_covariates("occurrence", omega, panel.graph, design, scale)
+        logit = predictor(intercept, beta, design, days)
+        occurred = pm.Bernoulli("occurred", logit_p=logit, observed=design.response, dims="row")
+        occurrence = design, Variables(omega, intercept, scale, gamma, slab, observed=occurred)
 
+        # How many, if it has: a positive Poisson count, whose log-rate is a normal regression.
+        design, log_rate, claims = designs.positive, None, None
         omega = prior.create("omega_count", "covariate", lower=0)
         intercept = prior.create("intercept_count", "region")
         sigma = prior.create("sigma_count", "region", lower=np.finfo(float).tiny)
-        gamma, slab, beta = _selected("count", omega, field, designs.positive, sigma)
-        wet = designs.claim_rows
-        counts = Part("count", designs.positive, panel.claims[wet], gamma, slab, omega, intercept, sigma)
-        if wet.size:
-            where, weather, size = (
-                column[rows.claim_row] for column in (rows.region, rows.weather, rows.exposure)
-            )
-            mean = pm.math.log(size) + _predictor(intercept, beta, designs.positive, where, weather)
-            counts.log_rate = pm.Normal("log_rate", mean, sigma[where], dims="claim_day")
-            counts.observed = PositivePoisson(
-                "positive_claims", counts.log_rate, observed=counts.response, dims="claim_day"
-            )
-            counts.offset = np.log(panel.exposure[wet])
+        gamma, slab, beta = select_covariates("count", omega, panel.graph, design, sigma)
+        if design.response.size:
+            mean = pm.math.log(claim_days.exposure) + predictor(intercept, beta, design, claim_days)
+            log_rate = pm.Normal("log_rate", mean, sigma[claim_days.region], dims="claim_day")
+            claims = PositivePoisson("positive_claims", log_rate, observed=design.response, dims="claim_day")
+        counts = design, Variables(omega, intercept, sigma, gamma, slab, log_rate, claims)
 
-    for part in (occurrence, counts):
-        part.attach(model, own_data)
-    Plan(tune=200, latent=_LATENT).attach(model)
+        mark_parts({"occurrence": occurrence, "count": counts}, data)
+    _PLAN.attach(model)
     return model
-
-
-def _selected(part: str, omega: Any, graph: Graph, design: Design, scale: Any) -> tuple[Any, Any, Any]:
-    """Add a part's indicators, its standardised coefficients, and its coefficients in the user's units."""
-    gamma = Ising(f"gamma_{part}", omega, graph, dims=_BY_REGION)
-    included = gamma * design.usable
-    slab = GPrior(f"slab_{part}", included, design.correlation, scale, dims=_BY_REGION)
-    return gamma, slab, pm.Deterministic(f"beta_{part}", included * slab / design.spread, dims=_BY_REGION)
-
-
-def _predictor(intercept: Any, beta: Any, design: Design, region: Any, weather: Any) -> Any:
-    at_zero = intercept - (beta * design.centre).sum(axis=-1)
-    return at_zero[region] + (beta[region] * weather).sum(axis=-1)
-
-
-class _Rows(NamedTuple):
-    region: Any
-    weather: Any
-    exposure: Any
-    claim_row: Any
-
-
-def _add_data(panel: Panel, designs: Designs) -> _Rows:
-    """Put into the model, and so into every fit, the data and all that a forecast needs."""
-    model = pm.modelcontext(None)
-    model.add_coord("row", length=panel.claims.size)
-    model.add_coord("claim_day", length=designs.claim_rows.size)
-    pm.Data("row_day", panel.day.astype(np.int64), dims="row")
-    pm.Data("row_claims", panel.claims.astype(float), dims="row")
-    pm.Data("count_model", designs.count_model, dims="region")
-    for part, design in (("occurrence", designs.occurrence), ("count", designs.positive)):
-        pm.Data(f"centre_{part}", design.centre, dims=_BY_REGION)
-        pm.Data(f"usable_{part}", design.usable.astype(int), dims=_BY_REGION)
-    return _Rows(
-        pm.Data("row_region", panel.region, dims="row"),
-        pm.Data("row_weather", panel.weather, dims=("row", "covariate")),
-        pm.Data("row_exposure", panel.exposure, dims="row"),
-        pm.Data("claim_row", designs.claim_rows, dims="claim_day"),
-    )

@@ -15,7 +15,7 @@ _LEAST_FOR_FLAT_PRIORS = 2
 
 
 def choose_priors(given: PriorsArgument, panel: Panel, designs: Designs, smoothed: bool) -> Priors:
-    regions = len(panel.regions)
+    regions = len(panel.graph)
     days = np.bincount(panel.region, minlength=regions)
     log_exposure = np.log(panel.exposure)
     usual = np.where(

@@ -16,7 +16,7 @@ from .kernels.jumps import empty_jumps
 from .kernels.laplace import EMPTY, empty_approximations
 from .kernels.regressions import INTERCEPT, LOG_SCALE, Regressions, empty_block
 from .parameters import Parameter
-from .parts import Claim
+from .targets import Target
 
 _THIN = 100  # informative days
 _CACHE_BYTES = 2**28
@@ -34,14 +34,14 @@ class PartState:
         How often a sweep goes through the Ising fields.
     """
 
-    def __init__(self, model: pm.Model, claim: Claim) -> None:
-        self.part = part = claim.part
+    def __init__(self, model: pm.Model, target: Target) -> None:
+        self.part, self.variables = part, variables = target.part, target.variables
         design, (regions, covariates) = part.design, part.design.usable.shape
         self._omega, self._intercept, self._scale = (
-            Parameter(model, variable, length, variable in claim.variables)
-            for variable, length in zip(part.parameters, (covariates, regions, regions), strict=True)
+            Parameter(model, variable, length, variable in target.sampled)
+            for variable, length in zip(variables.parameters, (covariates, regions, regions), strict=True)
         )
-        graph = ising_parameters(part.gamma)[1]
+        graph = ising_parameters(variables.gamma)[1]
         table, omega = ising_normaliser(graph), self._omega
         self.fields = Fields(lattice_of(graph), table.knots, table.coefficients, omega.values, omega.prior)
         self.column = empty_column(regions)
@@ -49,11 +49,11 @@ class PartState:
         rows = np.diff(design.start)
         region = np.repeat(np.arange(regions), rows)
         is_count = part.name == "count"
-        events = np.bincount(region, part.response > is_count, regions)
+        events = np.bincount(region, design.response > is_count, regions)
         self.model = self._regressions(is_count, events)
-        mean = (np.bincount(region, part.response, regions) + 0.5) / (rows + 1)
+        mean = (np.bincount(region, design.response, regions) + 0.5) / (rows + 1)
         if is_count:
-            usual_offset = np.bincount(region, part.offset, regions) / np.maximum(rows, 1)
+            usual_offset = np.bincount(region, design.offset, regions) / np.maximum(rows, 1)
             self._rough_intercept = np.log(np.maximum(mean - 1, 0.1)) - usual_offset
         else:
             self._rough_intercept = np.log(mean / (1 - mean))
@@ -81,8 +81,8 @@ class PartState:
         if np.isnan(self._intercept.values).any():
             raise InputError(f"An intercept of the {self.part.name} part is not a number. Check its prior.")
         model, cache = self.model, self.jumps.cache
-        model.gamma[:] = point[self.part.gamma.name]
-        model.parameters[:, :INTERCEPT] = point[self.part.slab.name] * (model.gamma & model.usable)
+        model.gamma[:] = point[self.variables.gamma.name]
+        model.parameters[:, :INTERCEPT] = point[self.variables.slab.name] * (model.gamma & model.usable)
         model.parameters[:, INTERCEPT] = self._intercept.values
         model.parameters[:, LOG_SCALE] = np.log(self._scale.values)
         if changed.any():
@@ -98,18 +98,18 @@ class PartState:
         self._omega.write(point, self._omega.values)
         self._intercept.write(point, model.parameters[:, INTERCEPT])
         self._scale.write(point, np.exp(model.parameters[:, LOG_SCALE]))
-        point[self.part.gamma.name] = model.gamma.astype(self.part.gamma.dtype)
+        point[self.variables.gamma.name] = model.gamma.astype(self.variables.gamma.dtype)
         included, placeholders = model.gamma & model.usable, rng.standard_normal(model.gamma.shape)
-        point[self.part.slab.name] = np.where(included, model.parameters[:, :INTERCEPT], placeholders)
+        point[self.variables.slab.name] = np.where(included, model.parameters[:, :INTERCEPT], placeholders)
 
     def _regressions(self, is_count: bool, events: np.ndarray) -> Regressions:
-        part, design = self.part, self.part.design
+        design = self.part.design
         regions, covariates = design.usable.shape
         projection = np.zeros((regions, covariates + 2))
         for k, (first, end) in enumerate(pairwise(design.start)):
-            response = part.response[first:end]
+            response = design.response[first:end]
             projection[k, :LOG_SCALE] = *design.x[:, first:end] @ response, response.sum()
-        counts = np.array(part.response if is_count else [], float)
+        counts = np.array(design.response if is_count else [], float)
         return Regressions(
             is_count,
             design.x,
@@ -120,7 +120,7 @@ class PartState:
             is_count & (events < np.minimum(_THIN, np.diff(design.start) / 2)),
             projection,
             counts,
-            offset=np.array(part.offset, float),
+            offset=np.array(design.offset, float),
             residual=np.zeros_like(counts),
             gamma=np.zeros((regions, covariates), np.int64),
             parameters=np.zeros_like(projection),

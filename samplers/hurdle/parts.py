@@ -1,19 +1,20 @@
-"""What a hurdle model tells the steps about one of its parts, and the check that this still holds."""
+"""What a hurdle model tells the steps about each of its parts.
 
-import zlib
-from dataclasses import dataclass, field
+The kernels never evaluate the model's graph: they have the part's density built in, and read its arrays. So a
+`Part` holds those arrays, and a pattern of each term that the kernels stand for. It rides on the tags of the
+part's variables, which PyTensor keeps through copying, `pm.do`, `pm.observe` and pickling. `targets` checks
+the patterns against the model that is finally sampled.
+"""
+
+import functools
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 
-from ...core.errors import InputError
-from ..terms import AtPoint, Terms, value_inputs
-from .parameters import kernels_know
-
-
-class UnsuitedError(InputError):
-    """The model is not one that a part's compiled step can sample."""
+from ..patterns import Pattern, checksum_of, pattern_of
 
 
 class Design(NamedTuple):
@@ -25,125 +26,92 @@ class Design(NamedTuple):
         Zero where a covariate is not usable.
     start : (regions + 1,)
         Where each region's rows begin.
+    response, offset : (rows,)
+        What was observed, and the log-exposure. The occurrence part's `offset` is empty.
     usable, centre, spread : (regions, covariates)
     correlation : (regions, covariates, covariates)
     """
 
     x: np.ndarray
     start: np.ndarray
+    response: np.ndarray
+    offset: np.ndarray
     usable: np.ndarray
     centre: np.ndarray
     spread: np.ndarray
     correlation: np.ndarray
 
 
-@dataclass(eq=False)
+class Variables(NamedTuple):
+    """A part's tensors in one model. `scale` is the g-prior's, and so the count part's sigma.
+
+    Only the count part has a `log_rate`. Without rows, it has neither that nor an `observed` variable.
+    """
+
+    omega: Any
+    intercept: Any
+    scale: Any
+    gamma: Any
+    slab: Any
+    log_rate: Any = None
+    observed: Any = None
+
+    @property
+    def parameters(self) -> list[Any]:
+        """The tensors that the step can also hold fixed, whatever they are."""
+        return [self.omega, self.intercept, self.scale]
+
+    @property
+    def core(self) -> list[Any]:
+        """The variables that the step must sample together."""
+        return [variable for variable in (self.gamma, self.slab, self.log_rate) if variable is not None]
+
+
+@dataclass(frozen=True, eq=False)
 class Part:
-    """One part of a hurdle model.
+    """One part of a hurdle model. It refers to no variable, and so serves every copy of the model.
 
     Attributes
     ----------
     name : "occurrence" or "count"
-    response, offset : ndarray
-        For each row of the design: what was observed, and the log-exposure of the count part.
-    gamma, slab, omega, intercept, scale, log_rate : tensors
-        The model's variables. `scale` is the g-prior's, and so the count part's sigma.
-    observed : tensor or None
-        The observed variable; None, like `log_rate`, if the part has no rows.
+    terms : dict
+        By field of `Variables`, the pattern of each distribution that the kernels have built in.
+    observations : pattern or None
+        That of the observed variable's value.
+    data : dict
+        By name, the checksum of each `pm.Data` that the design and the priors were made from.
     """
 
     name: str
     design: Design
-    response: np.ndarray
-    gamma: Any
-    slab: Any
-    omega: Any
-    intercept: Any
-    scale: Any
-    observed: Any = None
-    log_rate: Any = None
-    offset: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    _checksums: dict[Any, int] = field(default_factory=dict)
-
-    def attach(self, model: pm.Model, data: list[Any]) -> None:
-        """Offer the part's variables to its step. `data` are the `pm.Data` that the design was made from."""
-        vars(model).setdefault("claimzoo_parts", {})[self.name] = self
-        self._checksums = {variable: _checksum(variable) for variable in data}
-        for variable in (*self.core, *self.parameters):
-            if variable in model.free_RVs:
-                variable.tag.claimzoo_part = self.name
-
-    def require_unchanged_data(self) -> None:
-        if changed := [data.name for data, known in self._checksums.items() if _checksum(data) != known]:
-            raise InputError(
-                f"The data {', '.join(changed)} changed after the model was built, but its priors and "
-                "scaling were made from the old data. Call hurdle.build on the new table."
-            )
-
-    @property
-    def core(self) -> list[Any]:
-        """The variables that the step must have together."""
-        return [variable for variable in (self.gamma, self.slab, self.log_rate) if variable is not None]
-
-    @property
-    def parameters(self) -> list[Any]:
-        """The variables that the step can also hold fixed, while another step samples them."""
-        return [self.omega, self.intercept, self.scale]
+    terms: dict[str, Pattern]
+    observations: Pattern | None
+    data: dict[str, Hashable]
 
 
-class Claim(NamedTuple):
-    """The variables of a part that its step may sample, and the added terms that depend on its indicators."""
+class Role(NamedTuple):
+    """The tag of a part's random variable: its part, and its field of `Variables`."""
 
     part: Part
-    variables: list[Any]
-    extra: AtPoint | None
+    field: str
 
 
-def claim(model: pm.Model, name: str, offered: list[Any] | None = None) -> Claim:
-    """Check that the kernels target this model's own log-density, and find which variables they can sample.
-
-    Parameters
-    ----------
-    offered : list of value variables, optional
-        Sample no others than these.
-
-    Raises
-    ------
-    UnsuitedError
-        With the reason, if the kernels cannot be used at all.
-    """
-    part: Part | None = vars(model).get("claimzoo_parts", {}).get(name)
-    if part is None:
-        raise UnsuitedError(
-            "the model did not come straight from hurdle.build (it may be a copy, or from pm.do)"
-        )
-    part.require_unchanged_data()
-    available = [v for v in model.free_RVs if offered is None or model.rvs_to_values[v] in offered]
-    if taken := [variable.name for variable in part.core if variable not in available]:
-        raise UnsuitedError(f"{', '.join(taken)} has another step method")
-    terms = Terms(model)
-    known = {*part.core, part.observed}
-    for variable in part.core[1:]:
-        if added := [owner.name for owner in terms.dependents(variable) if owner not in known]:
-            raise UnsuitedError(f"the added term {', '.join(added)} depends on {variable.name}")
-
-    def can_sample(variable: Any, length: int) -> bool:
-        if variable not in available or not kernels_know(model, variable, length):
-            return False
-        # A mode against a bound defeats Laplace proposals, and the logit's intercept has no other move.
-        if name == "occurrence" and variable is part.intercept and model.rvs_to_transforms[variable]:
-            return False
-        # Its only other way into the part's own terms is through a tensor that the step would hold.
-        held = [other for other in part.parameters if other is not variable and other not in model.free_RVs]
-        reused = model.rvs_to_values[variable] in value_inputs(model, model.replace_rvs_by_values(held))
-        return not reused and set(terms.dependents(variable)) <= known | {variable}
-
-    regions, covariates = part.design.usable.shape
-    lengths = (covariates, regions, regions)
-    sampled = [v for v, length in zip(part.parameters, lengths, strict=True) if can_sample(v, length)]
-    added = [owner for owner in terms.dependents(part.gamma) if owner not in known]
-    return Claim(part, [*part.core, *sampled], terms.total(added) if added else None)
+def role_of(variable: Any) -> Role | None:
+    return getattr(variable.tag, "claimzoo_part", None)
 
 
-def _checksum(variable: Any) -> int:
-    return zlib.crc32(np.ascontiguousarray(variable.get_value(borrow=True)).data)
+def mark_parts(parts: Mapping[str, tuple[Design, Variables]], data: list[Any]) -> None:
+    """Offer the current model's parts, by name, to their steps. The designs were made from `data`."""
+    model, checksum = pm.modelcontext(None), functools.cache(checksum_of)
+    for name, (design, variables) in parts.items():
+        fields = {tensor: field for field, tensor in variables._asdict().items() if tensor is not None}
+        terms = {
+            field: pattern_of(tensor, {v: f for v, f in fields.items() if v is not tensor}, checksum)
+            for tensor, field in fields.items()
+            if tensor not in variables.parameters
+        }
+        value = model.rvs_to_values.get(variables.observed)
+        observations = None if value is None else pattern_of(value, {}, checksum)
+        part = Part(name, design, terms, observations, {array.name: checksum(array) for array in data})
+        for variable in fields.keys() & model.basic_RVs:
+            variable.tag.claimzoo_part = Role(part, fields[variable])

@@ -12,7 +12,7 @@ from ..terms import Point, value_variables
 from .kernels import collapsed, iwls, jumps, log_rates, sweeps
 from .kernels.fields import Fields
 from .part_state import PartState
-from .parts import Claim, UnsuitedError, claim
+from .targets import Target, UnsuitedError, find_target, require_unchanged
 
 _UNSMOOTHED_SWEEPS = 10
 _RESCUE_EVERY = 10
@@ -28,13 +28,13 @@ class _PartStep(ReportingStep):
 
     def _set_up(self, vars: Any, choice: str, model: Any, rng: Any, point: Point | None) -> None:
         model = pm.modelcontext(model)
-        found = vars if isinstance(vars, Claim) else self._claim(model, vars)
+        found = vars if isinstance(vars, Target) else self._target(model, vars)
         argument, default, papers = self.option
         if choice not in (default, papers):
             raise InputError(f"{argument} must be {default!r} or {papers!r}, not {choice!r}.")
         if choice == papers and found.extra is not None:
             raise InputError(f"{argument}={papers!r} cannot follow a term that was added on the indicators.")
-        self.vars = value_variables(model, found.variables)
+        self.vars, self._data = value_variables(model, found.sampled), found.data
         self._as_in_paper, self._extra, self._state = choice == papers, found.extra, PartState(model, found)
         # Take a step now, so that the kernels compile once and not again in each chain's process.
         self.start_chain(np.random.default_rng(0))
@@ -42,13 +42,13 @@ class _PartStep(ReportingStep):
         self.step(model.initial_point() if point is None else point)
         self.start_chain(np.random.default_rng(rng))
 
-    def _claim(self, model: pm.Model, vars: Any) -> Claim:
+    def _target(self, model: pm.Model, vars: Any) -> Target:
         offered = None if vars is None else value_variables(model, vars)
         try:
-            found = claim(model, self.part_name, offered)
+            found = find_target(model, self.part_name, offered)
         except UnsuitedError as reason:
             raise InputError(f"{type(self).__name__} cannot sample this model: {reason}.") from None
-        if refused := [v.name for v in offered or [] if model.values_to_rvs[v] not in found.variables]:
+        if refused := [v.name for v in offered or [] if model.values_to_rvs[v] not in found.sampled]:
             raise InputError(
                 f"{type(self).__name__} cannot sample {', '.join(refused)} under this model's priors and "
                 "terms. Leave it out, and pm.sample will give it a general step."
@@ -56,13 +56,13 @@ class _PartStep(ReportingStep):
         return found
 
     def start_chain(self, rng: np.random.Generator) -> None:
-        self._state.part.require_unchanged_data()
+        require_unchanged(self._data)
         self._state.pacing.reset()
         self.rng, self.tune, self._sweeps = rng, True, 0
 
     def step(self, point: Any) -> Any:
         state, new = self._state, dict(point)
-        tally, gamma = state.jumps.tally, state.part.gamma.name
+        tally, gamma = state.jumps.tally, state.variables.gamma.name
         self._unmoved = state.read(point) and self._sweeps > 0
         tally[:] = 0
         stats = self._sweep(new)
@@ -99,7 +99,7 @@ class _PartStep(ReportingStep):
                 state.pacing.tune(self._sweeps)
             return
         # A term of the user's depends on the indicators, and only PyTensor can evaluate it.
-        name = state.part.gamma.name
+        name = state.variables.gamma.name
         point[name] = point[name].copy()
         for covariate in order:
             sweeps.open_column(state.jumps, column, covariate)
@@ -200,7 +200,7 @@ class CollapsedGibbs(_PartStep):
 
     def _sweep(self, point: dict[str, np.ndarray]) -> dict[str, float]:
         rng, state, model = self.rng, self._state, self._state.model
-        name = getattr(state.part.log_rate, "name", None)
+        name = getattr(state.variables.log_rate, "name", None)
         log_rate = np.array(point[name] if name else [], float)
         accepted = log_rates.update_residuals(rng, model, log_rate)
         if not self._as_in_paper:

@@ -1,3 +1,4 @@
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytest
@@ -67,3 +68,20 @@ def test_bad_arguments_are_refused():
         samplers.sample("model.nc")
     with pytest.raises(InputError, match="draws must be a whole number from 1 up"):
         samplers.sample(pm.Model(), draws=0)
+
+
+@pytest.mark.parametrize("empty", [False, True], ids=["attached last", "attached first"])
+def test_a_plan_goes_with_every_copy_and_can_be_replaced_in_one(empty):
+    plan, other = samplers.Plan(draws=7), samplers.Plan(draws=8)
+    with pm.Model() as model:
+        if empty:
+            plan.attach(model)
+        pm.Normal("y", pm.Normal("x"))
+    if not empty:
+        assert samplers.Plan.of(model) == samplers.Plan()
+        plan.attach(model)
+    changed = [pm.do(model, {"x": 1.0}), pm.observe(model, {"y": 1.0})]
+    for copy in (model.copy(), cloudpickle.loads(cloudpickle.dumps(model)), *changed):
+        assert samplers.Plan.of(copy) == plan
+        other.attach(copy)
+        assert (samplers.Plan.of(copy), samplers.Plan.of(model)) == (other, plan)

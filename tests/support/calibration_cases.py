@@ -14,6 +14,7 @@ from hurdle_calibration import hurdle_case
 from claimzoo.core.compat import from_groups, get_group, get_groups
 from claimzoo.data import Graph
 from claimzoo.models import glmm, hmm, storms, triangle
+from claimzoo.samplers import Plan
 
 _PRIOR_DRAWS_AT_A_TIME = 50
 
@@ -54,7 +55,7 @@ class SwappedData:
             tune=300,
             chains=1,
             seed=seed + 1,
-            target_accept=vars(self.model)["claimzoo_plan"].target_accept,
+            target_accept=Plan.of(self.model).target_accept,
             save_warmup=False,
             progress_bar=False,
         )

@@ -1,6 +1,5 @@
 """Each part's standardised covariates, and the fall-backs for regions with too little data (Figure 4)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.errors import listing, warn
+from ....data.graphs.graph import Graph
 from ....samplers.hurdle.parts import Design
 from .features import Features
 
@@ -17,16 +17,15 @@ _MATERIAL_EXCESS = 10  # claims beyond the first of each day
 
 @dataclass(frozen=True)
 class Panel:
-    """Complete rows, sorted by region and then day. `region` holds positions in `regions`."""
+    """Complete rows, sorted by region and then day. `region` holds positions in `graph.regions`."""
 
-    regions: tuple[str, ...]
+    graph: Graph
     region: np.ndarray
     day: np.ndarray
     features: Features
     weather: np.ndarray
     exposure: np.ndarray
     claims: np.ndarray
-    dropped: int
 
 
 class CountModel(IntEnum):
@@ -47,11 +46,12 @@ class Designs(NamedTuple):
     claim_rows: np.ndarray
 
 
-def make_designs(
-    panel: Panel, covariates: Sequence[str], min_claim_days: int, min_multi_claim_days: int
-) -> Designs:
+def make_designs(panel: Panel, min_claim_days: int | None, min_multi_claim_days: int) -> Designs:
+    regions, covariates = panel.graph.regions, panel.features.labels
+    if min_claim_days is None:
+        min_claim_days = 3 * (len(covariates) + 1)
     days, claim_days, multi_claim_days = (
-        np.bincount(panel.region[panel.claims >= least], minlength=len(panel.regions)) for least in range(3)
+        np.bincount(panel.region[panel.claims >= least], minlength=len(regions)) for least in range(3)
     )
     count_model = np.select(
         [
@@ -62,25 +62,32 @@ def make_designs(
         [CountModel.NO_DATA, CountModel.BINARY, CountModel.INTERCEPT_ONLY],
         CountModel.FULL,
     )
-    excess = np.bincount(panel.region, panel.claims, len(panel.regions)) - claim_days
+    excess = np.bincount(panel.region, panel.claims, len(regions)) - claim_days
     if lost := np.flatnonzero((count_model == CountModel.BINARY) & (excess >= _MATERIAL_EXCESS)).tolist():
-        named = listing(f"{panel.regions[k]} ({excess[k]:,.0f})" for k in lost)
+        named = listing(f"{regions[k]} ({excess[k]:,.0f})" for k in lost)
         warn(
             f"These regions rarely have two claims in a day, so they get no count part and a forecast of 0 "
             f"or 1, which ignores this many of their claims: {named}. "
             "Pass min_multi_claim_days=1 to keep them."
         )
     rows = np.flatnonzero((panel.claims > 0) & (count_model >= CountModel.INTERCEPT_ONLY)[panel.region])
-    occurrence = _standardise(panel.weather, panel.region, days > 0)
+    occurrence = _standardise(panel.weather, panel.region, days > 0, panel.claims > 0, np.zeros(0))
     if useless := [
         name for name, usable in zip(covariates, occurrence.usable.T, strict=True) if not usable.any()
     ]:
         warn(f"Left out {listing(useless)}: in every region it is constant, or follows from earlier ones.")
-    count = _standardise(panel.weather[rows], panel.region[rows], count_model == CountModel.FULL)
+    full, offset = count_model == CountModel.FULL, np.log(panel.exposure[rows])
+    count = _standardise(panel.weather[rows], panel.region[rows], full, panel.claims[rows], offset)
     return Designs(occurrence, count, count_model, rows)
 
 
-def _standardise(weather: np.ndarray, region: np.ndarray, has_covariates: np.ndarray) -> Design:
+def _standardise(
+    weather: np.ndarray,
+    region: np.ndarray,
+    has_covariates: np.ndarray,
+    response: np.ndarray,
+    offset: np.ndarray,
+) -> Design:
     regions, covariates = has_covariates.size, weather.shape[1]
     start = np.searchsorted(region, np.arange(regions + 1)).astype(np.int64)
     x = np.zeros((covariates, len(weather)))
@@ -99,4 +106,4 @@ def _standardise(weather: np.ndarray, region: np.ndarray, has_covariates: np.nda
             )
         x[:, start[k] : start[k + 1]] = (standard * usable[k]).T
         correlation[k] = np.where(np.outer(usable[k], usable[k]), every, correlation[k])
-    return Design(x, start, usable, centre, spread, correlation)
+    return Design(x, start, response, offset, usable, centre, spread, correlation)

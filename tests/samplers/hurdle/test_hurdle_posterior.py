@@ -154,8 +154,8 @@ def test_a_compiled_step_refuses_what_it_cannot_sample():
             samplers.ReversibleJump([model["gamma_occurrence"]])
         with pytest.raises(InputError, match="'laplace' or 'iwls'"):
             samplers.ReversibleJump(proposal="newton")
-        with pytest.raises(InputError, match="did not come straight from"):
-            samplers.CollapsedGibbs(model=model.copy())
+        with pytest.raises(InputError, match="gamma variable was replaced"):
+            samplers.CollapsedGibbs(model=pm.do(model, {"gamma_count": np.ones((4, 2), "int16")}))
         pm.Potential("sparse", -model["gamma_count"].sum())
         with pytest.raises(InputError, match="cannot follow a term"):
             samplers.CollapsedGibbs(moves="centred")

@@ -22,10 +22,10 @@ def test_a_users_own_model_matches_enumeration():
     # The total couples all the regions, so the likelihood does not factor over sites.
     with pm.Model(coords={"region": KITE.regions}):
         omega = pm.HalfNormal("omega", 1)
-        wet = Ising("wet", omega, KITE, dims="region")
+        risky = Ising("risky", omega, KITE, dims="region")
         level = pm.Gamma("level", 4, 2)
-        pm.Poisson("claims", level * (1 + wet), observed=COUNTS)
-        pm.Normal("total", wet.sum(), 1.5, observed=2)
+        pm.Poisson("claims", level * (1 + risky), observed=COUNTS)
+        pm.Normal("total", risky.sum(), 1.5, observed=2)
         idata = pm.sample(3000, tune=300, chains=2, cores=1, random_seed=1, quiet=True)
     assert {"ising_flip_rate", "tree_depth"} <= set(get_group(idata, "sample_stats"))
 
@@ -36,7 +36,7 @@ def test_a_users_own_model_matches_enumeration():
     )
     weights = softmax(log_prior(KITE, OMEGAS) + stats.norm.logpdf(OMEGAS)[:, None] + evidence)
     posterior = get_group(idata, "posterior")
-    assert_mean_matches(posterior["wet"], weights.sum(axis=0) @ fields)
+    assert_mean_matches(posterior["risky"], weights.sum(axis=0) @ fields)
     assert_mean_matches(posterior["omega"], weights.sum(axis=1) @ OMEGAS)
     assert_mean_matches(posterior["level"], weights.sum(axis=0) @ (shape / rate))
 
@@ -55,17 +55,25 @@ def test_columns_that_share_an_omega_escape_an_impossible_start():
     assert_mean_matches(posterior["omega"], weights.sum(axis=1) @ omegas)
 
 
-def test_importing_the_distribution_alone_is_enough_for_pm_sample():
-    program = """
-import pymc as pm
-from pymc.sampling.mcmc import assign_step_methods
+def test_the_distribution_alone_is_enough_for_pm_sample_also_in_a_pickled_copy(tmp_path):
+    build = """
 from claimzoo.data import Graph
 from claimzoo.distributions import Ising
+assert "claimzoo.samplers" not in sys.modules
 with pm.Model() as model:
-    Ising("x", 0.5, Graph.from_edges([], regions="ab"))
+    Ising("x", pm.HalfNormal("omega"), Graph.from_edges([], regions="ab"))
+file.write_bytes(cloudpickle.dumps(model.copy()))
+"""
+    for source in (build, "model = cloudpickle.loads(file.read_bytes())"):
+        program = f"""
+import pathlib, sys, cloudpickle, pymc as pm
+from pymc.sampling.mcmc import assign_step_methods
+file = pathlib.Path(sys.argv[1])
+{source}
 print(*(step.__name__ for step in assign_step_methods(model)[1]))
 """
-    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["IsingGibbs"]
+        printed = subprocess.check_output([sys.executable, "-c", program, tmp_path / "model"], text=True)
+        assert printed.split() == ["IsingCoupling", "IsingGibbs"]
 
 
 def test_registering_again_changes_nothing():
