@@ -1,10 +1,10 @@
 """Which weather drives claims where? Scheel et al.'s spatial Poisson hurdle model."""
 
+from .fits import residual_dependence
 from .forecasting import forecast
 from .inputs import ExtrapolationWarning
 from .model import RECOMMENDED, build
 from .pointwise import log_likelihood, posterior_predictive
-from .regressions.dependence import residual_dependence
 from .results import (
     coefficients,
     forecast_summary,

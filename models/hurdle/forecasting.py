@@ -12,9 +12,10 @@ from ...data.periods import periods_of
 from ...data.tables.reading import Table
 from ..draws import RandomSeed, as_one_chain, posterior_draws
 from ..settings import read_settings, settings_dataset
+from .fits import region_forecaster, residual_dependence
 from .inputs import ExtrapolationWarning, read_scenario
-from .regressions.dependence import draw_shared_scores, residual_dependence
-from .regressions.region_forecast import EXPLOSION, RegionForecaster
+from .regressions.dependence import draw_shared_scores
+from .regressions.region_forecast import EXPLOSION
 
 _PARAMETERS = ("intercept_occurrence", "beta_occurrence", "intercept_count", "beta_count", "sigma_count")
 _CELLS_AT_A_TIME = 2**20
@@ -84,20 +85,20 @@ def forecast(
     )
     clamp = settings["clamp"] if clamp is None else clamp
     dependence = settings["dependence"] if dependence is None else dependence
-    shares = residual_dependence(idata) if dependence else None
-    regions = [RegionForecaster(fitted, k, bool(clamp)) for k in scenario.rows]
+    shares = residual_dependence(idata).to_numpy() if dependence else None
+    regions = [region_forecaster(fitted, k, bool(clamp)) for k in scenario.rows]
     distinct, on_day = np.unique(scenario.day, return_inverse=True)
     for start in range(0, outcomes, batch := max(1, _CELLS_AT_A_TIME // distinct.size)):
         some = slice(start, min(start + batch, outcomes))
         shared = None if shares is None else draw_shared_scores(rng, shares, distinct, some.stop - start)
         for index, (k, rows) in enumerate(scenario.rows.items()):
             if shares is None or shared is None:
-                luck = rng.random((some.stop - start, rows.size))
+                uniforms = rng.random((some.stop - start, rows.size))
             else:
-                luck = ndtr(rng.normal(shared[:, on_day[rows]], np.sqrt(1 - shares.sum())))
+                uniforms = ndtr(rng.normal(shared[:, on_day[rows]], np.sqrt(1 - shares.sum())))
             drawn = {name: parameters[name].values[some, k] for name in _PARAMETERS}
             exposure = None if scenario.exposure is None else scenario.exposure[rows]
-            daily = regions[index].draw(rng, drawn, scenario.weather[rows], exposure, luck)
+            daily = regions[index].draw(rng, drawn, scenario.weather[rows], exposure, uniforms)
             present, first = np.unique(period[rows], return_index=True)
             claims[some, index, present] = np.add.reduceat(daily, first, axis=1)
     if wild := [region.name for region in regions if region.exploded > _EXPLODED_SHARE * outcomes]:

@@ -6,43 +6,21 @@ factors. Each region-day keeps its own distribution exactly; only sums of them c
 """
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 from scipy.optimize import brentq, nnls
 from scipy.signal import lfilter
-from scipy.special import expit, ndtri
+from scipy.special import ndtri
 
-from ....core.compat import InferenceData, get_group
-from ...settings import read_settings
-
-_MEMORIES = (0, 2, 10, 60, 365)  # days until a factor's correlation has fallen to 1/e
+MEMORIES = (0, 2, 10, 60, 365)  # days until a factor's correlation has fallen to 1/e
+_PERSISTENCE = np.exp(-1 / np.maximum(MEMORIES, 1e-9))
 _LAGS = (0, 1, 2, 3, 5, 7, 14, 21, 35, 63, 119, 238, 364)
 _SERIES_TERMS = 40
 _MOST_SHARED = 0.95
-_FORGOTTEN = 10 * max(_MEMORIES)
+_FORGOTTEN = 10 * max(MEMORIES)
 
 
-def residual_dependence(idata: InferenceData) -> pd.Series:
-    """Estimate how much of the model's noise all regions share, and for how long.
-
-    At each of several lags, the scores' correlation is the one that reproduces the summed covariance of the
-    occurrence residuals between different regions. The factors' shares are fitted to those correlations by
-    non-negative least squares.
-
-    Parameters
-    ----------
-    idata : InferenceData
-        A fit of the hurdle model.
-
-    Returns
-    -------
-    pandas.Series
-        The share of the scores' variance in each shared factor, indexed by its memory in days.
-    """
-    read_settings(idata, "hurdle")
-    fitted = get_group(idata, "constant_data")
-    chance = _fitted_chance(get_group(idata, "posterior"), fitted)
-    region, day = fitted["row_region"].values, _timeline(fitted["row_day"].values)
+def fit_shares(region: np.ndarray, day: np.ndarray, occurred: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """Return each factor's share of the scores' variance, from the rows' outcomes and fitted chances."""
+    day = _timeline(day)
 
     def between_regions(values: np.ndarray) -> np.ndarray:
         grid = np.zeros((day.max() + 1, region.max() + 1))
@@ -51,7 +29,7 @@ def residual_dependence(idata: InferenceData) -> pd.Series:
         ends = [(lag, max(total.size - lag, 0)) for lag in _LAGS]
         return np.array([total[lag:] @ total[:end] - np.vdot(grid[lag:], grid[:end]) for lag, end in ends])
 
-    observed = between_regions((fitted["row_claims"].values > 0) - chance)
+    observed = between_regions(occurred - chance)
     # Mehler's series gives the covariance of two exceedances as a power series in their correlation.
     threshold = -ndtri(chance)
     previous, hermite, series = 0.0, np.exp(-(threshold**2) / 2) / np.sqrt(2 * np.pi), [-observed]
@@ -60,19 +38,18 @@ def residual_dependence(idata: InferenceData) -> pd.Series:
         previous, hermite = hermite, (threshold * hermite - np.sqrt(order - 1) * previous) / np.sqrt(order)
     correlations = np.array([_root(np.polynomial.Polynomial(terms)) for terms in np.transpose(series)])
     known = np.isfinite(correlations)
-    decay = np.power.outer(_persistence(np.array(_MEMORIES)), _LAGS).T
-    shares = nnls(decay[known], correlations[known])[0] if known.any() else np.zeros(len(_MEMORIES))
-    shares *= _MOST_SHARED / max(shares.sum(), _MOST_SHARED)
-    return pd.Series(shares, pd.Index(_MEMORIES, name="memory_days"), name="share")
+    decay = np.power.outer(_PERSISTENCE, _LAGS).T
+    shares = nnls(decay[known], correlations[known])[0] if known.any() else np.zeros(len(MEMORIES))
+    return shares * (_MOST_SHARED / max(shares.sum(), _MOST_SHARED))
 
 
 def draw_shared_scores(
-    rng: np.random.Generator, shares: pd.Series, day: np.ndarray, draws: int
+    rng: np.random.Generator, shares: np.ndarray, day: np.ndarray, draws: int
 ) -> np.ndarray:
     """Return the sum of the shared factors on each of these days, shaped (draws, days)."""
     position = _timeline(day.astype(int))
     total = np.zeros((draws, position.max() + 1))
-    for persistence, share in zip(_persistence(shares.index.to_numpy()), shares, strict=True):
+    for persistence, share in zip(_PERSISTENCE, shares, strict=True):
         if share > 0:
             shocks = np.sqrt(share) * rng.standard_normal(total.shape)
             shocks[:, 1:] *= np.sqrt(1 - persistence**2)
@@ -80,24 +57,10 @@ def draw_shared_scores(
     return total[:, position]
 
 
-def _persistence(memory: np.ndarray) -> np.ndarray:
-    return np.exp(-1 / np.maximum(memory, 1e-9))
-
-
 def _timeline(day: np.ndarray) -> np.ndarray:
     """Number the days from 0, shortening any gap so long that its length no longer matters."""
     distinct, position = np.unique(day, return_inverse=True)
     return np.cumsum(np.minimum(np.diff(distinct, prepend=distinct[0]), _FORGOTTEN))[position]
-
-
-def _fitted_chance(posterior: xr.Dataset, fitted: xr.Dataset) -> np.ndarray:
-    mean = posterior[["intercept_occurrence", "beta_occurrence"]].mean(("chain", "draw"))
-    region = fitted["row_region"].values
-    centred = fitted["row_weather"].values - fitted["centre_occurrence"].values[region]
-    logit = mean["intercept_occurrence"].values[region] + (
-        centred * mean["beta_occurrence"].values[region]
-    ).sum(axis=1)
-    return expit(np.clip(logit, -30, 30))
 
 
 def _root(excess: np.polynomial.Polynomial) -> float:
