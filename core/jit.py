@@ -1,9 +1,10 @@
 """Compiling kernels with Numba, cached on disk."""
 
+import ast
 import contextlib
 import functools
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
         compiled.enable_caching()
     with contextlib.suppress(AttributeError):
         cache = compiled._cache
-        cache._cache_file = _CheckedCacheFile(cache._cache_file, Path(function.__code__.co_filename).parent)
+        cache._cache_file = _CheckedCacheFile(cache._cache_file, Path(function.__code__.co_filename))
     return compiled
 
 
@@ -32,15 +33,18 @@ class _CheckedCacheFile:
     the index pointing at the code of another signature, processor or version.
     """
 
-    def __init__(self, file: Any, folder: Path) -> None:
-        file._source_stamp = self._stamp = (file._source_stamp, _reachable_sources(folder))
+    def __init__(self, file: Any, source: Path) -> None:
+        file._source_stamp = self._stamp = (file._source_stamp, _reachable_sources(source))
         self._file, self.flush = file, file.flush
 
     def save(self, key: Any, code: Any) -> None:
         self._file.save(key, (self._stamp, key, code))
 
     def load(self, key: Any) -> Any:
-        found = self._file.load(key)
+        try:
+            found = self._file.load(key)
+        except (ImportError, AttributeError):  # the index names a class that has since moved
+            return self.flush()
         return found[2] if found is not None and found[:2] == (self._stamp, key) else None
 
 
@@ -77,15 +81,37 @@ def polymorphic(stub: Callable[..., Any]) -> Any:
     return dispatcher
 
 
+def _reachable_sources(source: Path) -> str:
+    """Return a digest of a file and of all that it imports from its own package, however indirectly."""
+    texts, waiting = {}, [source]
+    while waiting:
+        if (path := waiting.pop()) not in texts and path.is_file():
+            texts[path] = path.read_bytes()
+            waiting += _imported_files(path, texts[path])
+    return hashlib.sha256(b"".join(texts.values())).hexdigest()
+
+
 @functools.cache
-def _reachable_sources(folder: Path) -> str:
-    """Return a digest of the kernels in `folder`, and of the modules in `distributions` that they import."""
-    kernels = b"".join(
-        source for source in map(Path.read_bytes, sorted(folder.glob("*.py"))) if b"jit import" in source
-    )
-    shared = [
-        path
-        for path in sorted(Path(__file__).parent.glob("*.py"))
-        if f".{path.stem} import".encode() in kernels
-    ]
-    return hashlib.sha256(b"".join([kernels, *map(Path.read_bytes, shared)])).hexdigest()
+def _imported_files(path: Path, text: bytes) -> list[Path]:
+    """Return the modules that a file imports, relatively or from beside it."""
+    named: list[Path] = []
+    for node in _imports(ast.parse(text)):
+        level, module = (node.level, node.module) if isinstance(node, ast.ImportFrom) else (0, None)
+        base = path.parents[max(level - 1, 0)].joinpath(*(module or "").split("."))
+        if isinstance(node, ast.ImportFrom):
+            named.append(base)
+        named += [base.joinpath(*alias.name.split(".")) for alias in node.names]
+    files = (file for name in named for file in (name.with_suffix(".py"), name / "__init__.py"))
+    return [file for file in files if file.is_file()]
+
+
+def _imports(node: ast.AST) -> Iterator[ast.Import | ast.ImportFrom]:
+    """Yield the import statements that run, which those for a type checker do not."""
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        yield node
+    children = ast.iter_child_nodes(node)
+    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+        children = node.orelse
+    for child in children:
+        if not isinstance(child, ast.expr):
+            yield from _imports(child)

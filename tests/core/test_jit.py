@@ -55,6 +55,33 @@ def test_a_change_in_what_a_kernel_calls_renews_it(start, tmp_path):
     assert answer(start(1)) == ["3", "0"]
 
 
+def test_imports_are_followed_across_folders_and_through_files_without_kernels(start, tmp_path):
+    files = {
+        "caller.py": "from package.steps.outer import outer",
+        "package/steps/outer.py": CALLER.replace("from callee", "from ..shared"),
+        "package/shared/__init__.py": "from .callee import inner",
+        "package/shared/callee.py": "from .. import constants\n" + CALLEE.format("constants.FACTOR"),
+        "package/constants.py": "FACTOR = 2",
+        "package/unrelated.py": "FACTOR = 2",
+    }
+    for name, text in files.items():
+        (path := tmp_path / "site" / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+    assert answer(start(1)) == ["2", "0"]
+    for name, expected in (("unrelated", ["2", "1"]), ("constants", ["3", "0"])):
+        (tmp_path / "site" / "package" / f"{name}.py").write_text("FACTOR = 3")
+        assert answer(start(1)) == expected
+
+
+def test_a_cache_outlives_a_class_that_it_names(start, tmp_path):
+    site = tmp_path / "site"
+    (site / "callee.py").write_text(CALLEE.format("2").replace("x *", "x[0] *"))
+    for name in ("before", "after"):
+        (site / f"{name}.py").write_text("import collections\nOne = collections.namedtuple('One', 'x')")
+        assert answer(start(f"__import__('{name}').One(1)")) == ["2", "0"]
+        (site / f"{name}.py").unlink()
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="the user's cache folder does not follow HOME")
 def test_a_read_only_install_caches_at_home_or_not_at_all(start, tmp_path):
     # A file in a folder's place stops root too, which permissions do not.
