@@ -1,12 +1,18 @@
-"""A graph as flat arrays, and the Ising model's elementary operations on it."""
+"""A graph as flat arrays, and the Ising model's elementary operations on it.
 
-from typing import NamedTuple
+The cluster update is that of Swendsen and Wang (1987). Each pair of agreeing neighbours is bonded with
+probability 1 - exp(-omega * weight), and each cluster of bonded sites then takes a new value as one.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from ..core.jit import kernel
-from ..data.graphs.graph import Graph
+
+if TYPE_CHECKING:  # a real import would renew every cached kernel whenever data/ changes
+    from ..data.graphs.graph import Graph
 
 _DRAW_SWEEPS = 200
 
@@ -21,7 +27,7 @@ class Lattice(NamedTuple):
     neighbour_weights: np.ndarray
 
 
-def lattice_of(graph: Graph) -> Lattice:
+def lattice_of(graph: "Graph") -> Lattice:
     rows = graph.adjacency()
     return Lattice(
         np.array(graph.edges, np.int64, order="C"),
@@ -42,7 +48,7 @@ def disagreement(lattice: Lattice, spins: np.ndarray) -> float:
 
 
 @kernel(forceinline=True)
-def neighbour_pull(lattice: Lattice, spins: np.ndarray, site: int) -> float:
+def local_field(lattice: Lattice, spins: np.ndarray, site: int) -> float:
     """Return the prior log-odds that `site` is 1, given its neighbours, per unit of omega (eq. 13)."""
     total = 0.0
     for link in range(lattice.first[site], lattice.first[site + 1]):
@@ -93,7 +99,7 @@ def sweep_prior(rng: Generator, lattice: Lattice, spins: np.ndarray, omega: floa
     return expected
 
 
-def draw_field(rng: Generator, graph: Graph, omega: float) -> np.ndarray:
+def draw_field(rng: Generator, graph: "Graph", omega: float) -> np.ndarray:
     """Draw one field from the prior. Swendsen-Wang forgets its start within tens of sweeps."""
     spins = np.zeros(len(graph), np.int64)
     sweep_prior(rng, lattice_of(graph), spins, float(omega), _DRAW_SWEEPS)

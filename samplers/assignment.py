@@ -1,4 +1,8 @@
-"""Making a plain `pm.sample()` choose claimzoo's steps, and general ones where those do not apply."""
+"""Making a plain `pm.sample()` choose claimzoo's steps, and general ones where those do not apply.
+
+PyMC gives each variable to the registered step that declares the highest competence for it. The steps then
+run in turn, each given the others' variables: Metropolis within Gibbs.
+"""
 
 from typing import Any, ClassVar
 

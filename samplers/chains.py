@@ -1,4 +1,7 @@
-"""Running a model's chains as separate tasks, and joining them into one fit."""
+"""Running a model's chains as separate tasks, and joining them into one fit.
+
+Each task calls `pm.sample` for one chain, with the random stream that this chain has in a run of them all.
+"""
 
 from functools import partial
 from typing import Any

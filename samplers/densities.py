@@ -1,11 +1,16 @@
-"""The prior families that kernels can evaluate, and slice sampling of one number."""
+"""The prior families that kernels can evaluate, and slice sampling of one number (Neal, 2003).
+
+A slice step draws a level under the density at the present value, widens an interval around that value until
+both ends lie below the level, and draws from the interval, shrinking it after each miss. It needs no tuning
+to be exact, and no gradient.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from ...core.jit import polymorphic, routine
+from ..core.jit import polymorphic, routine
 
 HELD, NORMAL, STUDENT_T, LAPLACE, LOG_NORMAL, GAMMA, INVERSE_GAMMA, ROOT_INVERSE_GAMMA, BETA = range(9)
 _MOST_STEPS = 30
@@ -57,7 +62,7 @@ def log_density(conditional: Any, x: float) -> float:
 
 @routine
 def slice_step(rng: Generator, conditional: Any, x: float, width: float) -> float:
-    """Return the next value of Neal's slice sampler, with stepping out. `width` must not depend on `x`."""
+    """Return the next value of the slice sampler. `width` must not depend on `x`."""
     level = log_density(conditional, x) + np.log(1 - rng.random())
     left = x - width * rng.random()
     right = left + width

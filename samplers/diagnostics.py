@@ -1,4 +1,7 @@
-"""Whether a fit has converged, in numbers and in plain words."""
+"""Whether a fit has converged, in numbers and in plain words.
+
+The numbers are ArviZ's rank-normalised R-hat and effective sample sizes (Vehtari et al., 2021).
+"""
 
 import hashlib
 import warnings

@@ -1,9 +1,20 @@
-"""Tuning the excursions: how many updates each Ising field gets, and where along omega they are spent.
+"""Tuning the excursions: how many extra updates each Ising field gets, and where along omega they go.
 
-Given its field, omega is pinned to about one of the `_stretches`. So it crosses its posterior by a random
-walk, and needs updates in proportion to its variance in those units. A second mode is found too rarely that
-way to be planned for, so early in the warm-up the chain scouts with many cheap, approximate updates. After
-the warm-up the plan is fixed, and whatever it is, the target is exact.
+An excursion (see `kernels.excursions`) updates the slow fields under the posterior times a bias in omega.
+Both its length and its bias are learnt during the warm-up, from a histogram of the omegas visited so far,
+much as in multicanonical sampling (Berg and Neuhaus, 1992):
+
+1. Cut omega's range into bins, each about one standard deviation of omega given its field. An update moves
+   omega by about one bin, so it crosses its posterior by a random walk, in a number of updates that is
+   proportional to its variance in bins.
+2. Make a pilot run early in the warm-up, of many cheap updates that trust the Laplace approximations.
+   Exact updates find a second mode too rarely for the histogram to show it.
+3. Every few sweeps, set each field's bias in inverse proportion to its histogram, which fills the valleys and
+   tails. A narrow posterior needs no bias, and gets little.
+4. Give each field updates in proportion to its variance under that bias, less what the ordinary ones cover.
+
+After the warm-up the schedule is fixed, and whatever it is, the target is exact. The constants below only set
+how fast the chain mixes.
 """
 
 import numpy as np
@@ -12,66 +23,71 @@ from scipy.interpolate import PPoly
 from .kernels.excursions import Excursions
 from .kernels.fields import Fields
 
-_SCOUTING = range(20, 60)  # sweeps
-_EVERY = 4
-_SCOUTING_EFFORT, _SCOUTING_WEIGHT = 15, 1 / 8
+_PILOT = range(20, 60)  # sweeps
+_EVERY = 4  # sweeps between two tunings
+_PILOT_EFFORT, _PILOT_WEIGHT = 15, 1 / 8  # the pilot's updates, and the worth of each, against exact ones
 _UPDATES_PER_VARIANCE = 1.5
 _VARIANCE_PER_ROUND = 4 / 3  # which a sweep's ordinary updates cover
-_MOST_UPDATES = 72  # planned for a sweep, over all fields and whatever the map's size
-_WIDE = 10.0  # a variance that earns a field the full boost
-_MOST_BOOST = 30.0
+_MOST_UPDATES = 72  # in one excursion, over all fields and whatever the map's size
+_WIDE = 10.0  # a variance, in bins, that earns a field the full bias
+_MOST_BIAS = 30.0
 
 
-class Pacing:
-    """Keeps the `plan` for sweeps that already update each field `rounds` times."""
+class ExcursionTuner:
+    """Keeps the `schedule` for sweeps that already update each field `rounds` times."""
 
     def __init__(self, fields: Fields, rounds: int, rows_per_region: float) -> None:
-        self._rounds, self._stretch = rounds, _stretches(fields)
-        log_boost, visits, self._scouted = np.zeros((3, fields.omega.size, self._stretch.size))
+        self._rounds, self._bin = rounds, _bins(fields)
+        log_bias, visits, self._pilot_visits = np.zeros((3, fields.omega.size, self._bin.size))
         # Moving z costs passes over the data. At a higher rate the fields mix no faster.
         refresh = 1 / max(float(rows_per_region), 10.0)
-        self.plan = Excursions(np.zeros(fields.omega.size), log_boost, visits, refresh, exact=True)
+        self.schedule = Excursions(np.zeros(fields.omega.size), log_bias, visits, refresh, exact=True)
 
     def reset(self) -> None:
-        for learnt in (self.plan.effort, self.plan.log_boost, self.plan.visits, self._scouted):
+        schedule = self.schedule
+        for learnt in (schedule.effort, schedule.log_bias, schedule.visits, self._pilot_visits):
             learnt[:] = 0
 
-    def warm_up_plan(self, sweeps: int) -> Excursions:
-        """Return the plan for the warm-up sweep that follows a chain's first `sweeps`."""
-        if sweeps not in _SCOUTING:
-            return self.plan
-        effort = _SCOUTING_EFFORT * self.plan.effort
-        return self.plan._replace(effort=effort, visits=self._scouted, refresh=0.0, exact=False)
+    def warm_up_schedule(self, sweeps: int) -> Excursions:
+        """Return the schedule for the warm-up sweep that follows a chain's first `sweeps`."""
+        if sweeps not in _PILOT:
+            return self.schedule
+        effort = _PILOT_EFFORT * self.schedule.effort
+        return self.schedule._replace(effort=effort, visits=self._pilot_visits, refresh=0.0, exact=False)
 
     def tune(self, sweeps: int) -> None:
         """Learn from the visits so far, that sweep's included."""
-        plan = self.plan
-        if sweeps < _SCOUTING.start:
+        schedule = self.schedule
+        if sweeps < _PILOT.start:
             self.reset()
         elif sweeps % _EVERY == 0:
-            visits = plan.visits + _SCOUTING_WEIGHT * self._scouted
-            seen = np.array([np.bincount(self._stretch, row) for row in visits])
-            seen /= seen.sum(axis=1, keepdims=True)
-            boost = _boost(seen, np.minimum(_variance(seen) / _WIDE, 1))
-            if sweeps not in _SCOUTING:
+            visits = schedule.visits + _PILOT_WEIGHT * self._pilot_visits
+            histogram = np.array([np.bincount(self._bin, row) for row in visits])
+            histogram /= histogram.sum(axis=1, keepdims=True)
+            bias = _bias(histogram, np.minimum(_variance(histogram) / _WIDE, 1))
+            if sweeps not in _PILOT:
                 # The fields compete for an excursion's time, so favour the one that reaches furthest.
-                reach = _variance(seen * boost)
-                boost = _boost(seen, (reach / max(reach.max(), 2 * _WIDE)) ** 2)
-                # Beyond the known range a boost could cost without limit, should the chain settle there.
-                known = np.maximum.accumulate(seen, 1) * np.maximum.accumulate(seen[:, ::-1], 1)[:, ::-1]
-                boost[known == 0] = 1
-            plan.log_boost[:] = np.log(boost)[:, self._stretch]
-            need = np.maximum(_variance(seen * boost) - _VARIANCE_PER_ROUND * self._rounds, 0)
+                reach = _variance(histogram * bias)
+                bias = _bias(histogram, (reach / max(reach.max(), 2 * _WIDE)) ** 2)
+                # Beyond the known range a bias could cost without limit, should the chain settle there.
+                known = (
+                    np.maximum.accumulate(histogram, 1)
+                    * np.maximum.accumulate(histogram[:, ::-1], 1)[:, ::-1]
+                )
+                bias[known == 0] = 1
+            schedule.log_bias[:] = np.log(bias)[:, self._bin]
+            need = np.maximum(_variance(histogram * bias) - _VARIANCE_PER_ROUND * self._rounds, 0)
             updates = min(_UPDATES_PER_VARIANCE * need.sum(), _MOST_UPDATES)
             # The slowest field sets the run's length, so once it is known it gets more than its share.
-            weights = need if sweeps in _SCOUTING else need**1.5
-            updates_per_count = 1 + (seen * (boost - 1)).sum()
-            plan.effort[:] = weights / (weights.sum() or 1) * updates / updates_per_count
+            weights = need if sweeps in _PILOT else need**1.5
+            # Effort is in counted updates, and under a bias only some updates count.
+            updates_per_count = 1 + (histogram * (bias - 1)).sum()
+            schedule.effort[:] = weights / (weights.sum() or 1) * updates / updates_per_count
 
 
-def _boost(seen: np.ndarray, fill: np.ndarray) -> np.ndarray:
+def _bias(histogram: np.ndarray, fill: np.ndarray) -> np.ndarray:
     """Return what raises each field's valleys and tails to a share, `fill`, of its highest peak."""
-    return np.clip((fill * seen.max(axis=1))[:, None] / (seen + 1e-12), 1, _MOST_BOOST)
+    return np.clip((fill * histogram.max(axis=1))[:, None] / (histogram + 1e-12), 1, _MOST_BIAS)
 
 
 def _variance(weights: np.ndarray) -> np.ndarray:
@@ -79,8 +95,8 @@ def _variance(weights: np.ndarray) -> np.ndarray:
     return shares @ distance**2 - (shares @ distance) ** 2
 
 
-def _stretches(fields: Fields) -> np.ndarray:
-    """Group the normaliser's pieces into stretches, each about one spread of omega given its field long."""
+def _bins(fields: Fields) -> np.ndarray:
+    """Return the bin of each piece of the normaliser's spline, whose curvature is omega's precision."""
     knots = fields.knots
     information = PPoly(fields.coefficients.T, knots).derivative(2)((knots[1:] + knots[:-1]) / 2)
     lengths = np.sqrt(np.maximum(information, 0)) * np.diff(knots)

@@ -1,4 +1,8 @@
-"""Handing a model's vector parameters, with their priors, to the kernels."""
+"""Handing a model's vector parameters, with their priors, to the kernels.
+
+A prior is recognised by its distribution's operator and becomes a row of numbers, which is read afresh at
+each point, so that it may have hyperpriors. Values are taken off PyMC's unbounded scale and put back on it.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,8 +13,8 @@ from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTran
 from scipy.special import expit, logit
 
 from ...distributions.vague import RootInverseGamma, VagueNormal
-from ..ising import densities
-from ..ising.densities import Prior
+from .. import densities
+from ..densities import Prior
 from ..terms import AtPoint, Point
 
 _ALL, _POSITIVE = (-np.inf, np.inf), (0.0, np.inf)

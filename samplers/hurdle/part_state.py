@@ -1,4 +1,8 @@
-"""One part of a hurdle model as the kernels' arrays, and their exchange with PyMC's points."""
+"""One part of a hurdle model as the kernels' arrays, and their exchange with PyMC's points.
+
+The kernels hold an excluded coefficient at zero. In the model it has a standard normal pseudo-prior (Carlin
+and Chib, 1995), so writing a point draws it from that, which is its Gibbs update.
+"""
 
 from itertools import pairwise
 
@@ -10,7 +14,7 @@ from ...distributions.ising import ising_parameters
 from ...distributions.lattice import lattice_of
 from ...distributions.normaliser import ising_normaliser
 from ..terms import Point
-from .excursion_tuning import Pacing
+from .excursion_tuning import ExcursionTuner
 from .kernels.fields import Fields, empty_column
 from .kernels.jumps import empty_jumps
 from .kernels.laplace import EMPTY, empty_approximations
@@ -69,7 +73,7 @@ class PartState:
         self.rounds = int(
             np.clip(rows.sum() / (16 * covariates * regions**1.5), np.clip(200 // regions, 1, 4), 16)
         )
-        self.pacing = Pacing(self.fields, self.rounds, rows.mean())
+        self.tuner = ExcursionTuner(self.fields, self.rounds, rows.mean())
 
     def read(self, point: Point) -> bool:
         """Load a point, and return whether all is as the kernels left it."""

@@ -1,4 +1,10 @@
-"""The step methods of the hurdle model's two parts: thin adapters between PyMC's points and the kernels."""
+"""The step methods of the hurdle model's two parts: thin adapters between PyMC's points and the kernels.
+
+Each step copies the point into arrays, sweeps, and copies the result back. The occurrence part's sweep is one
+of reversible jumps (`kernels.sweeps`). The count part's updates the log-rates (`kernels.log_rates`), makes
+the same jumps, and ends with collapsed Gibbs sampling (`kernels.collapsed`). Scheel et al.'s own scheme, from
+their appendix, is an option of each.
+"""
 
 from typing import Any, ClassVar, Literal
 
@@ -6,7 +12,7 @@ import numpy as np
 import pymc as pm
 
 from ...core.errors import InputError
-from ..ising.densities import HELD
+from ..densities import HELD
 from ..ising.steps import ReportingStep, density_of_column, rates, sweep_with_any_likelihood
 from ..terms import Point, value_variables
 from .kernels import collapsed, iwls, jumps, log_rates, sweeps
@@ -57,7 +63,7 @@ class _PartStep(ReportingStep):
 
     def start_chain(self, rng: np.random.Generator) -> None:
         require_unchanged(self._data)
-        self._state.pacing.reset()
+        self._state.tuner.reset()
         self.rng, self.tune, self._sweeps = rng, True, 0
 
     def step(self, point: Any) -> Any:
@@ -92,11 +98,11 @@ class _PartStep(ReportingStep):
         rng, state, fields, column = self.rng, self._state, self._fields(), self._state.column
         order = rng.permutation(fields.omega.size)
         compiled = np.tile(order, state.rounds) if self._extra is None else _NO_COVARIATES
-        plan = state.pacing.warm_up_plan(self._sweeps) if self.tune else state.pacing.plan
-        sweeps.sweep_jumps(rng, state.jumps, fields, plan, column, state.moves, compiled, unmoved)
+        schedule = state.tuner.warm_up_schedule(self._sweeps) if self.tune else state.tuner.schedule
+        sweeps.sweep_jumps(rng, state.jumps, fields, schedule, column, state.moves, compiled, unmoved)
         if self._extra is None:
             if self.tune:
-                state.pacing.tune(self._sweeps)
+                state.tuner.tune(self._sweeps)
             return
         # A term of the user's depends on the indicators, and only PyTensor can evaluate it.
         name = state.variables.gamma.name

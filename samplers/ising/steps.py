@@ -1,4 +1,8 @@
-"""Step methods for an Ising variable and its omega, in any model."""
+"""The steps that sample an Ising variable and its omega under any likelihood, through the model's own terms.
+
+A field is swept twice: each site is drawn from its full conditional, and then each cluster of Swendsen and
+Wang (1987) is flipped or kept, with the odds that the likelihood gives. Omega is slice sampled (Neal, 2003).
+"""
 
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
@@ -13,9 +17,9 @@ from scipy.special import expit
 from ...core.compat import ChainStart
 from ...core.errors import InputError
 from ...distributions.ising import is_ising, ising_parameters
-from ...distributions.lattice import Lattice, draw_clusters, lattice_of, neighbour_pull
+from ...distributions.lattice import Lattice, draw_clusters, lattice_of, local_field
+from ..densities import log_density, slice_step
 from ..terms import AtPoint, Point, Terms, value_variables
-from .densities import log_density, slice_step
 
 
 class ReportingStep(ChainStart, BlockedStep):
@@ -67,7 +71,7 @@ def sweep_with_any_likelihood(
             spins[sites] ^= 1
 
     for site in range(spins.size):
-        consider(site, omega * neighbour_pull(lattice, spins, site))
+        consider(site, omega * local_field(lattice, spins, site))
     root = np.empty(spins.size, np.int64)
     draw_clusters(rng, lattice, spins, omega, root)
     for cluster in np.flatnonzero(np.bincount(root) > 1):

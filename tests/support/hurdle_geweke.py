@@ -55,8 +55,8 @@ def part_scores(kind, sweeps, *, sabotage=None, **options):
             # for thousands of sweeps, and the chain would miss the tails by more than its error shows.
             arrays.counts[:], point["log_rate"] = observed, log_rate
         else:
-            for k, wet in enumerate(observed.reshape(3, 5)):
-                arrays.projection[k, :3] = *arrays.x[:, 5 * k : 5 * k + 5] @ wet, wet.sum()
+            for k, occurred in enumerate(observed.reshape(3, 5)):
+                arrays.projection[k, :3] = *arrays.x[:, 5 * k : 5 * k + 5] @ occurred, occurred.sum()
         step._state.jumps.cache.entries["subset"] = EMPTY
         step.start_chain(rng)
         step.stop_tuning()
@@ -140,11 +140,11 @@ def _iwls_alone(step, point):
 
 
 def _long_excursions(step, point):
-    """An untuned chain makes none. Boost one omega's high values and the other's low ones."""
+    """An untuned chain makes none. Favour one omega's high values and the other's low ones."""
     step._state.model.information[:] = 2.0
     _overrate_covariates(step, point)
-    plan, starts = step._state.pacing.plan, step._state.fields.knots[:-1]
-    plan.effort[:], plan.log_boost[:] = [2.0, 1.0], [2.0 * (starts > 1.2), 1.5 * (starts < 0.6)]
+    schedule, starts = step._state.tuner.schedule, step._state.fields.knots[:-1]
+    schedule.effort[:], schedule.log_bias[:] = [2.0, 1.0], [2.0 * (starts > 1.2), 1.5 * (starts < 0.6)]
 
 
 def _overrate_covariates(step, point):
@@ -160,6 +160,6 @@ def _overrate_covariates(step, point):
 
 
 def _approximate_excursions(step, point):
-    pacing = step._state.pacing
+    tuner = step._state.tuner
     _long_excursions(step, point)
-    pacing.plan = pacing.plan._replace(exact=False)
+    tuner.schedule = tuner.schedule._replace(exact=False)

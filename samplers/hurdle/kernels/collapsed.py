@@ -1,4 +1,8 @@
-"""Gibbs sampling of the count part given its log-rates, with the coefficients integrated out (eq. 3 and 16).
+"""Gibbs sampling of the count part given its log-rates, with the coefficients integrated out.
+
+Given the log-rates, each region is a normal regression with a g-prior, whose marginal likelihood has a closed
+form. A sweep draws each indicator from that and its neighbours, then omega, sigma, the intercept and last the
+coefficients (Scheel et al., eq. 3, 16 and 17).
 
 Under the paper's priors the intercept and sigma integrate out too, which gives eq. 3 itself. Under any
 others the indicators are drawn given sigma, and both are slice sampled.
@@ -10,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ....core.jit import VECTORISE, kernel, routine
-from ...ising.densities import HELD, NORMAL, ROOT_INVERSE_GAMMA, Location, Prior, log_density, slice_step
+from ...densities import HELD, NORMAL, ROOT_INVERSE_GAMMA, Location, Prior, log_density, slice_step
 from .fields import Column, Fields, sweep_sites, update_omega
 from .regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions, log_scale_prior, project, subset_of
 from .triangular import cholesky, copy, has, solve_lower, solve_upper

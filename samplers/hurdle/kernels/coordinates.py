@@ -4,14 +4,14 @@ In the parameters themselves it is not, for two reasons. Counts fix the mean rat
 intercept falls along a curve as sigma or the coefficients grow. And where the data say little, the
 coefficients' spread follows sigma down a funnel, in whose neck the mode lies. So the intercept's coordinate
 has that curve added back, and the coefficients are measured in their rough spread given sigma. It is a change
-of variables with a Jacobian, so the target stays exact. The occurrence part's parameters are left as they
-are.
+of variables with a Jacobian, so the target stays exact. The second half is a partly non-centred
+parametrisation (Papaspiliopoulos, Roberts and Sköld, 2007). The occurrence part's parameters are left alone.
 """
 
 import numpy as np
 
 from ....core.jit import VECTORISE, routine
-from ...ising.densities import HELD
+from ...densities import HELD
 from .regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions, included, predict
 from .triangular import has
 from .vector_math import rough_exp
@@ -25,7 +25,7 @@ def _spread(model: Regressions, region: int, log_scale: float) -> float:
 
 
 @routine(forceinline=True)
-def _is_lifted(model: Regressions) -> bool:
+def _is_shifted(model: Regressions) -> bool:
     return model.is_count and model.intercept_prior.family != HELD
 
 
@@ -41,18 +41,18 @@ def _relative_rates(x: np.ndarray, first: int, parameters: np.ndarray, out: np.n
 
 
 @routine(inline="always")
-def _lift(model: Regressions, region: int, parameters: np.ndarray) -> float:
+def _mean_shift(model: Regressions, region: int, parameters: np.ndarray) -> float:
     """Return how far the log of the mean rate lies above the intercept, roughly.
 
-    Where the data say more, the coefficients vary too little for their share of the curve to bend.
+    Where the data say more, the coefficients vary too little to add any curvature.
     """
-    if not _is_lifted(model):
+    if not _is_shifted(model):
         return 0.0
-    lift = np.sqrt(1 + np.exp(2 * parameters[LOG_SCALE])) - 1
+    shift = np.sqrt(1 + np.exp(2 * parameters[LOG_SCALE])) - 1
     if model.mostly_ones[region]:
         rates = _first_rows(model, region)
-        lift += np.log(_relative_rates(model.x, model.start[region], parameters, rates) / rates.size)
-    return lift
+        shift += np.log(_relative_rates(model.x, model.start[region], parameters, rates) / rates.size)
+    return shift
 
 
 @routine(inline="always")  # a routine that is called cannot return a view
@@ -63,7 +63,7 @@ def _first_rows(model: Regressions, region: int) -> np.ndarray:
 @routine
 def to_coordinates(model: Regressions, region: int, point: np.ndarray) -> None:
     """Turn parameters into coordinates, in place."""
-    point[INTERCEPT] += _lift(model, region, point)
+    point[INTERCEPT] += _mean_shift(model, region, point)
     spread = _spread(model, region, point[LOG_SCALE])
     for j in range(point.size - 2):
         point[j] /= spread
@@ -75,7 +75,7 @@ def to_parameters(model: Regressions, region: int, subset: int, point: np.ndarra
     spread = _spread(model, region, point[LOG_SCALE])
     for j in range(point.size - 2):
         point[j] *= spread
-    point[INTERCEPT] -= _lift(model, region, point)
+    point[INTERCEPT] -= _mean_shift(model, region, point)
     return included(subset, point.size - 2) * np.log(spread)
 
 
@@ -105,7 +105,7 @@ def pull_back(
     """
     covariates, variance = parameters.size - 2, np.exp(2 * parameters[LOG_SCALE])
     intercept, scale = covariates, covariates + 1
-    if _is_lifted(model):
+    if _is_shifted(model):
         _shear(gradient, curvature, scale, intercept, -variance / np.sqrt(1 + variance))
         if model.mostly_ones[region]:
             rates, first = _first_rows(model, region), model.start[region]

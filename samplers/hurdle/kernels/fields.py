@@ -1,7 +1,9 @@
 """Updates of one Ising field and its omega, given what the data say about each site.
 
-Flips are proposed from approximate log-odds and then corrected by the exact ones (Christen and Fox's
-delayed acceptance), so the costly exact value is needed only at sites that are about to change.
+Sites flip one at a time, or in the clusters of Swendsen and Wang (1987). A flip is proposed from approximate
+log-odds and then corrected by the exact ones (the delayed acceptance of Christen and Fox, 2005), so the
+costly exact value is needed only at sites that are about to change. Omega is slice sampled from its full
+conditional (Scheel et al., eq. 11).
 """
 
 from typing import NamedTuple
@@ -10,8 +12,8 @@ import numpy as np
 from numpy.random import Generator
 
 from ....core.jit import routine
-from ....distributions.lattice import Lattice, disagreement, draw_clusters, neighbour_pull
-from ...ising.densities import HELD, Prior, log_density, log_prior, slice_step
+from ....distributions.lattice import Lattice, disagreement, draw_clusters, local_field
+from ...densities import HELD, Prior, log_density, log_prior, slice_step
 from .jumps import JUMPS_MADE, JUMPS_TRIED, Jumps, odds_correction
 from .vector_math import exp
 
@@ -45,7 +47,7 @@ def empty_column(sites: int) -> Column:
 
 
 @routine(forceinline=True)
-def heads(rng: Generator, log_odds: float) -> bool:
+def bernoulli_logit(rng: Generator, log_odds: float) -> bool:
     return rng.random() * (1 + np.exp(-log_odds)) < 1
 
 
@@ -72,9 +74,9 @@ def sweep_sites(
     spins = column.spins
     for site in range(spins.size):
         direction = 1 - 2 * spins[site]
-        gain = direction * (column.log_odds[site] + omega * neighbour_pull(lattice, spins, site))
+        gain = direction * (column.log_odds[site] + omega * local_field(lattice, spins, site))
         if jumps is None:
-            flips = heads(rng, gain)
+            flips = bernoulli_logit(rng, gain)
         else:
             flips = _accepts(rng, gain)
             if flips and jumps.model.usable[site, covariate]:
@@ -96,7 +98,7 @@ def sweep_clusters(
         gain[root[site]] += (1 - 2 * spins[site]) * column.log_odds[site]
     for site in range(spins.size):
         if root[site] == site:
-            flips[site] = heads(rng, gain[site])
+            flips[site] = bernoulli_logit(rng, gain[site])
             gain[site] = 0.0
         if flips[root[site]]:
             gain[root[site]] += (1 - 2 * spins[site]) * _correction(column, jumps, site, covariate)
@@ -113,8 +115,8 @@ class _Coupling(NamedTuple):
     prior: Prior
     covariate: int
     disagreement: float
-    log_boost: np.ndarray
-    least_log_boost: float
+    log_bias: np.ndarray
+    least_log_bias: float
 
 
 @routine
@@ -129,7 +131,7 @@ def piece_of(knots: np.ndarray, omega: float) -> int:
 @log_density.register(_Coupling)
 @routine
 def _coupling(given: _Coupling, omega: float) -> float:
-    """The full conditional of omega (eq. 11), times the boost unless that is empty."""
+    """The full conditional of omega (eq. 11), times the bias unless that is empty."""
     if omega <= 0:
         return -np.inf
     piece, normaliser = piece_of(given.knots, omega), 0.0
@@ -137,20 +139,20 @@ def _coupling(given: _Coupling, omega: float) -> float:
     for power in range(given.coefficients.shape[1]):
         normaliser = normaliser * along + given.coefficients[piece, power]
     exact = log_prior(given.prior, given.covariate, omega) - omega * given.disagreement - normaliser
-    return exact + (max(given.log_boost[piece], given.least_log_boost) if given.log_boost.size else 0.0)
+    return exact + (max(given.log_bias[piece], given.least_log_bias) if given.log_bias.size else 0.0)
 
 
 @routine
-def update_boosted_omega(
-    rng: Generator, fields: Fields, covariate: int, spins: np.ndarray, log_boost: np.ndarray, least: float
+def update_biased_omega(
+    rng: Generator, fields: Fields, covariate: int, spins: np.ndarray, log_bias: np.ndarray, least: float
 ) -> None:
-    """Update omega under a boost for each piece between the knots, of at least `least`. See `excursions`."""
+    """Update omega under a bias for each piece between the knots, of at least `least`. See `excursions`."""
     if fields.omega_prior.family != HELD:
         apart, prior = disagreement(fields.lattice, spins), fields.omega_prior
-        given = _Coupling(fields.knots, fields.coefficients, prior, covariate, apart, log_boost, least)
+        given = _Coupling(fields.knots, fields.coefficients, prior, covariate, apart, log_bias, least)
         fields.omega[covariate] = slice_step(rng, given, fields.omega[covariate], 0.5)
 
 
 @routine(inline="always")
 def update_omega(rng: Generator, fields: Fields, covariate: int, spins: np.ndarray) -> None:
-    update_boosted_omega(rng, fields, covariate, spins, fields.knots[:0], 0.0)
+    update_biased_omega(rng, fields, covariate, spins, fields.knots[:0], 0.0)

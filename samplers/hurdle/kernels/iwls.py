@@ -1,15 +1,16 @@
-"""The paper's reversible jump for the occurrence part (section A.2).
+"""The paper's reversible jump for the occurrence part (Scheel et al., section A.2).
 
 An indicator is proposed from its conditional prior, and all of the region's coefficients from one step of
-iteratively weighted least squares (Gamerman's proposal). It is slower than `jumps`, and mixes less well.
+iteratively weighted least squares (Gamerman, 1997). Both are accepted or refused together. It is slower than
+`jumps`, and mixes less well.
 """
 
 import numpy as np
 from numpy.random import Generator
 
 from ....core.jit import kernel, routine
-from ....distributions.lattice import neighbour_pull
-from .fields import Fields, heads, update_omega
+from ....distributions.lattice import local_field
+from .fields import Fields, bernoulli_logit, update_omega
 from .jumps import JUMPS_MADE, JUMPS_TRIED, MOVES_MADE, MOVES_TRIED, Jumps
 from .laplace import expand_posterior, newton_step
 from .likelihood import log_likelihood
@@ -19,7 +20,7 @@ from .triangular import copy, has, solve_upper, standardise
 
 @routine
 def _log_ratio_term(jumps: Jumps, region: int, subset: int, parameters: np.ndarray) -> float:
-    """Return log(posterior / proposal) at `parameters`, for the proposal that `_aim` left behind."""
+    """Return log(posterior / proposal) at `parameters`, for the proposal that `_fit_proposal` left behind."""
     model, mean, z, root = jumps.model, jumps.cache.vectors[0], jumps.cache.vectors[1], jumps.cache.matrix
     standardise(root, subset, mean, parameters, z)
     total = log_parameter_prior(model, region, subset, parameters) + log_likelihood(model, region, parameters)
@@ -30,7 +31,7 @@ def _log_ratio_term(jumps: Jumps, region: int, subset: int, parameters: np.ndarr
 
 
 @routine
-def _aim(jumps: Jumps, region: int, source: int, parameters: np.ndarray, target: int) -> None:
+def _fit_proposal(jumps: Jumps, region: int, source: int, parameters: np.ndarray, target: int) -> None:
     mean, root = jumps.cache.vectors[0], jumps.cache.matrix
     expand_posterior(jumps.model, region, source | target, parameters, mean, root)
     newton_step(target, parameters, mean, root)
@@ -39,14 +40,14 @@ def _aim(jumps: Jumps, region: int, source: int, parameters: np.ndarray, target:
 @routine
 def _try_jump(rng: Generator, jumps: Jumps, region: int, old: int, new: int) -> bool:
     current, proposed = jumps.model.parameters[region], jumps.scratch[1]
-    _aim(jumps, region, old, current, new)
+    _fit_proposal(jumps, region, old, current, new)
     for i in range(proposed.size):
         proposed[i] = rng.standard_normal()
     solve_upper(jumps.cache.matrix, new, proposed)
     for i in range(proposed.size):
         proposed[i] += jumps.cache.vectors[0, i]
     ratio = _log_ratio_term(jumps, region, new, proposed)
-    _aim(jumps, region, new, proposed, old)
+    _fit_proposal(jumps, region, new, proposed, old)
     accepted = np.log(rng.random()) < ratio - _log_ratio_term(jumps, region, old, current)
     if accepted:
         copy(proposed, current)
@@ -61,7 +62,7 @@ def sweep_iwls(rng: Generator, jumps: Jumps, fields: Fields, spins: np.ndarray) 
             spins[region] = model.gamma[region, covariate]
         for region in range(spins.size):
             flips = (
-                heads(rng, fields.omega[covariate] * neighbour_pull(fields.lattice, spins, region))
+                bernoulli_logit(rng, fields.omega[covariate] * local_field(fields.lattice, spins, region))
                 != spins[region]
             )
             if model.usable[region, covariate]:

@@ -2,13 +2,14 @@
 
 Write a region's parameters, in the `coordinates`, as mean + L'^-1 z, with the mean and Cholesky factor of its
 subset's approximation, and give the excluded entries of z a Student's t. A jump changes one indicator and
-keeps z (Green's automatic sampler). In these coordinates the posterior is
+keeps z. This is the automatic sampler of Green (2003). In these coordinates the posterior is
 
-    Ising(gamma) * t(z) * evidence(subset) * misfit(subset, z),
+    Ising(gamma) * t(z) * evidence(subset) * weight(subset, z),
 
-where the evidence is the approximation's, and the misfit is near 1 and makes the product exact. So the
-evidence screens a flip for free, and only a subset that passes costs a look at the data: once, for as long as
-z stays the same. Call `laplace.provide` before anything here.
+where the evidence is the approximation's marginal likelihood, and the weight is an importance weight: the
+exact density over the approximate one, which is near 1. So the evidence screens a flip for free, and only a
+subset that passes costs a look at the data: once, for as long as z stays the same. Within a subset, z moves
+by Metropolis-Hastings. Call `laplace.ensure_approximations` before anything here.
 """
 
 from math import lgamma
@@ -36,7 +37,7 @@ class Jumps(NamedTuple):
     freedom : (regions,)
         The t's degrees of freedom. Its tails must outweigh those of a skewed posterior.
     version : (regions,)
-        Goes up whenever z changes, which outdates the misfits in the cache.
+        Goes up whenever z changes, which outdates the weights in the cache.
     """
 
     model: Regressions
@@ -90,7 +91,7 @@ def place(jumps: Jumps, region: int, subset: int, z: np.ndarray, out: np.ndarray
 
 
 @routine
-def _log_misfit(jumps: Jumps, region: int, subset: int, z: np.ndarray) -> float:
+def _log_weight(jumps: Jumps, region: int, subset: int, z: np.ndarray) -> float:
     model, cache, parameters = jumps.model, jumps.cache, jumps.scratch[0]
     slot = slot_of(cache.entries, subset)
     flat = region * cache.entries.shape[1] + slot
@@ -101,26 +102,26 @@ def _log_misfit(jumps: Jumps, region: int, subset: int, z: np.ndarray) -> float:
     exact = place(jumps, region, subset, z, parameters)
     exact += log_parameter_prior(model, region, subset, parameters)
     exact += log_likelihood(model, region, parameters)
-    misfit = exact - cache.height[region, slot] - _log_t(z, subset, jumps.freedom[region])
-    return misfit if misfit > -np.inf else -np.inf
+    log_weight = exact - cache.height[region, slot] - _log_t(z, subset, jumps.freedom[region])
+    return log_weight if log_weight > -np.inf else -np.inf
 
 
 @routine(forceinline=True)
-def _present_misfit(jumps: Jumps, region: int, subset: int) -> float:
+def _log_weight_now(jumps: Jumps, region: int, subset: int) -> float:
     entry = jumps.cache.entries[region, slot_of(jumps.cache.entries, subset)]
     if entry.version != jumps.version[region]:
-        entry.misfit, entry.version = (
-            _log_misfit(jumps, region, subset, jumps.z[region]),
+        entry.log_weight, entry.version = (
+            _log_weight(jumps, region, subset, jumps.z[region]),
             jumps.version[region],
         )
-    return entry.misfit
+    return entry.log_weight
 
 
 @routine
 def locate(jumps: Jumps, region: int, unmoved: bool) -> None:
     """Find the entries of z that a region's parameters stand for.
 
-    `unmoved` says that nothing has changed since the last sweep, whose misfit therefore still holds.
+    `unmoved` says that nothing has changed since the last sweep, whose weight therefore still holds.
     """
     cache, subset, parameters = jumps.cache, jumps.subset[region], jumps.model.parameters[region]
     slot, point = slot_of(cache.entries, subset), jumps.scratch[1]
@@ -139,7 +140,7 @@ def move_within_subset(rng: Generator, jumps: Jumps, region: int, moves: int) ->
     for i in range(z.size):
         if not has(subset, i):
             z[i] = _draw_t(rng, freedom)
-    current = _present_misfit(jumps, region, subset)
+    current = _log_weight_now(jumps, region, subset)
     for move in range(moves if subset else 0):
         walks, stride = move % 3 == 2, 2.4 / np.sqrt(included(subset, z.size))
         for i in range(z.size):
@@ -147,15 +148,15 @@ def move_within_subset(rng: Generator, jumps: Jumps, region: int, moves: int) ->
             if has(subset, i):
                 proposed[i] = z[i] + stride * _draw_t(rng, freedom) if walks else _draw_t(rng, freedom)
         ratio = _log_t(proposed, subset, freedom) - _log_t(z, subset, freedom) if walks else 0.0
-        misfit = _log_misfit(jumps, region, subset, proposed)
+        log_weight = _log_weight(jumps, region, subset, proposed)
         jumps.tally[MOVES_TRIED] += 1
-        if np.log(rng.random()) < misfit - current + ratio:
+        if np.log(rng.random()) < log_weight - current + ratio:
             jumps.tally[MOVES_MADE] += 1
-            current = misfit
+            current = log_weight
             copy(proposed, z)
     jumps.version[region] += 1
     entry = cache.entries[region, slot_of(cache.entries, subset)]
-    entry.misfit, entry.version = current, jumps.version[region]
+    entry.log_weight, entry.version = current, jumps.version[region]
 
 
 @routine(forceinline=True)
@@ -169,7 +170,7 @@ def known_odds(jumps: Jumps, region: int, covariate: int) -> tuple[float, float]
         entries[region, slot_of(entries, subset & ~bit)],
     )
     known = (on.version == jumps.version[region]) & (off.version == jumps.version[region])
-    return on.evidence - off.evidence, on.misfit - off.misfit if known else np.nan
+    return on.evidence - off.evidence, on.log_weight - off.log_weight if known else np.nan
 
 
 @routine
@@ -178,4 +179,4 @@ def odds_correction(jumps: Jumps, region: int, covariate: int) -> float:
     if not jumps.model.usable[region, covariate]:
         return 0.0
     subset, bit = jumps.subset[region], 1 << covariate
-    return _present_misfit(jumps, region, subset | bit) - _present_misfit(jumps, region, subset & ~bit)
+    return _log_weight_now(jumps, region, subset | bit) - _log_weight_now(jumps, region, subset & ~bit)

@@ -1,5 +1,9 @@
 """Laplace approximations of a region's posterior, for each subset of covariates, made on demand and kept.
 
+Each is the normal distribution with the posterior's mode and curvature, which also gives an approximate
+marginal likelihood (Tierney and Kadane, 1986). Newton's method finds the mode, starting from that of the
+model with all covariates.
+
 An approximation depends on the data, the subset, the priors and the held parameters, and never on the sampled
 ones. So it does not matter when it was made, or whether it had to be made again.
 """
@@ -9,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.jit import routine
-from ...ising.densities import log_prior
+from ...densities import log_prior
 from .coordinates import pull_back, to_coordinates, to_parameters
 from .likelihood import expand_likelihood
 from .prefetch import prefetch
@@ -27,12 +31,12 @@ from .triangular import cholesky, copy, has, solve_lower, solve_upper
 
 EMPTY = -1
 # All that screening a flip reads, side by side: on a large map each read is a miss of the processor's cache.
-_ENTRY = np.dtype([("subset", "i8"), ("evidence", "f8"), ("misfit", "f8"), ("version", "i8")], align=True)
+_ENTRY = np.dtype([("subset", "i8"), ("evidence", "f8"), ("log_weight", "f8"), ("version", "i8")], align=True)
 _AHEAD = 8  # regions
 _CLOSE_ENOUGH = 0.05  # the Newton step's squared length, in posterior standard deviations
 _DIFFERENCE = 1e-3
-_LEAST_BEND = 0.01
-_LEAST_SCALE_BEND = 1.0  # the posterior of log sigma need not be concave
+_LEAST_CURVATURE = 0.01
+_LEAST_SCALE_CURVATURE = 1.0  # the posterior of log sigma need not be concave
 
 
 class Approximations(NamedTuple):
@@ -44,7 +48,7 @@ class Approximations(NamedTuple):
         A start for Newton's method, with no covariates and with the held parameters' values.
     entries : records
         The slot's `subset`, or EMPTY; its `evidence`, the approximate log marginal likelihood; and its
-        `misfit` at one `version` of z, or EMPTY. See `jumps` for the last two.
+        `log_weight` at one `version` of z, or EMPTY. See `jumps` for the last two.
     mean, root : the mode (see `coordinates`), and the Cholesky factor of the precision
     height : the log-posterior at the mode
     """
@@ -92,7 +96,7 @@ def expand_posterior(
         here = _log_last_prior(model, region, i - about.size, about[i])
         above = _log_last_prior(model, region, i - about.size, about[i] + _DIFFERENCE)
         height += here
-        curvature[i, i] += _LEAST_BEND
+        curvature[i, i] += _LEAST_CURVATURE
         if below + above > -np.inf:
             gradient[i] += (above - below) / (2 * _DIFFERENCE)
             curvature[i, i] += max(2 * here - below - above, 0.0) / _DIFFERENCE**2
@@ -116,7 +120,7 @@ def newton_step(subset: int, about: np.ndarray, gradient: np.ndarray, curvature:
         if about[j] != 0 and not has(subset, j):
             for i in range(about.size):
                 gradient[i] += curvature[max(i, j), min(i, j)] * about[j]
-    cholesky(curvature, subset, curvature, _LEAST_SCALE_BEND)
+    cholesky(curvature, subset, curvature, _LEAST_SCALE_CURVATURE)
     length = solve_lower(curvature, subset, gradient)
     solve_upper(curvature, subset, gradient)
     for i in range(about.size):
@@ -126,7 +130,7 @@ def newton_step(subset: int, about: np.ndarray, gradient: np.ndarray, curvature:
 
 
 @routine(inline="always")
-def _climb(model: Regressions, cache: Approximations, region: int, subset: int, slot: int) -> None:
+def _find_mode(model: Regressions, cache: Approximations, region: int, subset: int, slot: int) -> None:
     """Fill a slot by Newton's method with step halving, from the start in `cache.vectors[0]`."""
     trial, step, parameters, curvature = cache.vectors[0], cache.vectors[1], cache.vectors[2], cache.matrix
     mean, root = cache.mean[region, slot], cache.root[region, slot]
@@ -190,7 +194,9 @@ def slot_of(entries: np.ndarray, subset: int) -> int:
 
 
 @routine
-def provide(model: Regressions, cache: Approximations, subsets: np.ndarray, covariate: int) -> None:
+def ensure_approximations(
+    model: Regressions, cache: Approximations, subsets: np.ndarray, covariate: int
+) -> None:
     """Make sure of the approximation for each region's subset, with and without a usable covariate."""
     entries, last, bit = cache.entries, cache.entries.shape[1] - 1, 1 << covariate
     for region in range(subsets.size):
@@ -213,4 +219,4 @@ def provide(model: Regressions, cache: Approximations, subsets: np.ndarray, cova
                 to_coordinates(model, region, cache.vectors[0])
                 if turn:
                     _start_from_full_model(cache, region, subset)
-                _climb(model, cache, region, subset, slot)
+                _find_mode(model, cache, region, subset, slot)

@@ -1,9 +1,13 @@
-"""A region's log-likelihood in either part, and its second-order expansion."""
+"""A region's log-likelihood in either part, and its second-order expansion for Newton's method.
+
+The occurrence part is a logistic regression (Scheel et al., eq. 4), and the count part a positive Poisson
+with normal log-rates (eq. 1 and 2). Both are summed over blocks of rows, by `logit` and by `log_rates`.
+"""
 
 import numpy as np
 
 from ....core.jit import routine
-from .log_rates import aim, log_density_given, log_jacobian, marginal_derivatives
+from .log_rates import approximate_block, log_density_given, log_jacobian, marginal_derivatives
 from .logit import softplus_derivatives, sum_softplus
 from .regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions, predict, project, weighted_gram
 
@@ -19,7 +23,8 @@ def log_likelihood(model: Regressions, region: int, parameters: np.ndarray) -> f
         return total - (end - model.start[region]) * np.logaddexp(0.0, parameters[INTERCEPT])
     for first in range(model.start[region], end, BLOCK):
         if model.is_count:
-            last, sigma = first + aim(model, first, end, parameters), np.exp(parameters[LOG_SCALE])
+            last = first + approximate_block(model, first, end, parameters)
+            sigma = np.exp(parameters[LOG_SCALE])
             counts, residual = model.counts[first:last], model.residual[first:last]
             total += log_density_given(counts, residual, sigma, model.block)
             total += log_jacobian(counts.size, model.block)
@@ -52,7 +57,7 @@ def expand_likelihood(
     for first in range(model.start[region], end, BLOCK):
         rows = min(BLOCK, end - first)
         if model.is_count:
-            aim(model, first, end, about)
+            approximate_block(model, first, end, about)
             total += marginal_derivatives(model.counts[first : first + rows], np.exp(about[LOG_SCALE]), block)
             project(model.x, first, subset, block[3, :rows], curvature[LOG_SCALE])
             for day in range(rows):

@@ -1,4 +1,4 @@
-"""The count part's latent log-rates, one for each day with claims (eq. 9).
+"""The count part's latent log-rates, one for each day with claims (Scheel et al., eq. 9).
 
 Given its log-rates a region's regression is pinned far more tightly than the counts pin it, so Gibbs
 sampling alone crawls. Write each log-rate as
@@ -7,7 +7,8 @@ sampling alone crawls. Write each log-rate as
 
 with the shift and spread of an approximation to its full conditional. The residuals are then nearly
 independent of the regression, and moves that hold them fixed mix almost as if the log-rates had been
-integrated out. It is a change of variables with a Jacobian, so the target stays exact.
+integrated out. It is a change of variables with a Jacobian, so the target stays exact: a partly non-centred
+parametrisation (Papaspiliopoulos, Roberts and Sköld, 2007). Each residual moves by independence Metropolis.
 
 The arithmetic runs as several short loops over a block of days. In one long loop each operation waits for
 the last, which is much slower.
@@ -80,7 +81,7 @@ def _approximate_conditionals(counts: np.ndarray, sigma: float, block: np.ndarra
 
 
 @routine(forceinline=True)
-def aim(model: Regressions, first: int, end: int, parameters: np.ndarray) -> int:
+def approximate_block(model: Regressions, first: int, end: int, parameters: np.ndarray) -> int:
     """Approximate the conditionals of up to one block of days, in the scratch space. Return how many days."""
     days = min(BLOCK, end - first)
     expected, offset = model.block[_EXPECTED, :days], model.offset[first:end]
@@ -100,7 +101,7 @@ def _place_log_rates(residual: np.ndarray, sigma: float, block: np.ndarray, out:
 
 @routine(fastmath=VECTORISE)
 def log_density_given(counts: np.ndarray, residual: np.ndarray, sigma: float, block: np.ndarray) -> float:
-    """After `aim`, return the log-density of the counts and the log-rates that `residual` stands for.
+    """After `approximate_block`, return the log-density of the counts and of `residual`'s log-rates.
 
     Eq. 1's factorials and the normal's constant are left out. Each day's log-rate and log-density stay in
     the scratch space.
@@ -134,13 +135,13 @@ def log_density_given(counts: np.ndarray, residual: np.ndarray, sigma: float, bl
 
 @routine
 def log_jacobian(days: int, block: np.ndarray) -> float:
-    """After `aim`, return what turns that into the density of the residuals. Sigma cancels the normal's."""
+    """After `approximate_block`, return what makes that the residuals' density. Sigma cancels out."""
     return sum_of_logs(block[_SHARE, :days])
 
 
 @routine(fastmath=VECTORISE)
 def marginal_derivatives(counts: np.ndarray, sigma: float, block: np.ndarray) -> float:
-    """After `aim`, integrate the log-rates out by quadrature, and return the log-likelihood.
+    """After `approximate_block`, integrate the log-rates out by quadrature, and return the log-likelihood.
 
     This shapes proposals only. Rows 1 to 5 of `block` receive each day's slope in the expected log-rate,
     minus its second derivative in that and minus the mixed one, then its slope and minus its second
@@ -215,7 +216,7 @@ def update_residuals(rng: Generator, model: Regressions, log_rate: np.ndarray) -
     for region in range(model.gamma.shape[0]):
         end, sigma = model.start[region + 1], np.exp(model.parameters[region, LOG_SCALE])
         for first in range(model.start[region], end, BLOCK):
-            last = first + aim(model, first, end, model.parameters[region])
+            last = first + approximate_block(model, first, end, model.parameters[region])
             for day in range(last - first):
                 block[1, day], block[2, day] = max(rng.random(), 2.0**-53), rng.random()
             accepted += _update_block(
@@ -230,5 +231,5 @@ def restore_log_rates(model: Regressions, log_rate: np.ndarray) -> None:
     for region in range(model.gamma.shape[0]):
         end, sigma = model.start[region + 1], np.exp(model.parameters[region, LOG_SCALE])
         for first in range(model.start[region], end, BLOCK):
-            last = first + aim(model, first, end, model.parameters[region])
+            last = first + approximate_block(model, first, end, model.parameters[region])
             _place_log_rates(model.residual[first:last], sigma, model.block, log_rate[first:last])

@@ -1,4 +1,8 @@
-"""The occurrence part's likelihood (eq. 4), on one block of rows."""
+"""The occurrence part's logistic likelihood (Scheel et al., eq. 4), on one block of rows.
+
+A row adds y * predictor - log(1 + exp(predictor)). The first term sums to X'y times the parameters, which the
+caller has, so only the second, the softplus, needs a pass over the rows.
+"""
 
 import numpy as np
 
@@ -17,9 +21,9 @@ def sum_softplus(predictor: np.ndarray) -> float:
 
 
 @routine(fastmath=VECTORISE)
-def softplus_derivatives(predictor: np.ndarray, slope: np.ndarray, bend: np.ndarray) -> None:
+def softplus_derivatives(predictor: np.ndarray, slope: np.ndarray, weight: np.ndarray) -> None:
     """Fill in minus each row's probability, and IWLS's weights."""
     for row in range(predictor.size):
         odds = exp(predictor[row])
         complement = 1 / (1 + odds)
-        slope[row], bend[row] = -odds * complement, odds * complement * complement
+        slope[row], weight[row] = -odds * complement, odds * complement * complement

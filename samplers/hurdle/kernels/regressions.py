@@ -1,5 +1,6 @@
-"""One regression for each region: its data, its state and its prior.
+"""One regression for each region: its data, its state, and the sums that its likelihood and prior need.
 
+The included coefficients have the g-prior of Zellner (1986): see `distributions.GPrior`.
 Covariates are standardised within their region. A region's parameters are one vector: the coefficients,
 the intercept, and the log of the g-prior's scale (in the count part, sigma). A subset is a bit mask of the
 entries that are in play. Outside it a coefficient is zero, and the last two entries are held as they are.
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.jit import VECTORISE, routine
-from ...ising.densities import HELD, Prior, log_prior
+from ...densities import HELD, Prior, log_prior
 from .prefetch import LINE, prefetch
 from .triangular import cholesky, has
 

@@ -1,14 +1,30 @@
-"""A sweep of reversible jumps over all regions and covariates."""
+"""One sweep of the reversible-jump sampler (Green, 1995) over all regions and covariates.
+
+The state has three layers. Each region has a subset of covariates, and parameters for it. Each covariate has
+a field, which is its indicators across the regions. Each field has an omega, the strength of its Ising prior.
+While a sweep runs, a region's parameters are held as z: their distance from the mode under the region's
+subset, in standard deviations. The same z suits any subset, so an indicator can flip without a proposal for
+the coefficients (see `jumps`). A sweep does this:
+
+1. Turn each region's parameters into z. A region without data draws its intercept from the prior.
+2. Move each z within its subset, by Metropolis-Hastings.
+3. For each covariate in turn, with z fixed: flip clusters of its field, then single sites, and then draw its
+   omega (see `fields`).
+4. Make an excursion: repeat 3 for the fields that mix slowly, chosen at random (see `excursions`).
+5. Turn z back into parameters, under the subsets that the regions have by then.
+
+It stands in for the moves of Scheel et al.'s section A.2, which are in `iwls`, and has the same target.
+"""
 
 import numpy as np
 from numpy.random import Generator
 
 from ....core.jit import kernel, routine
-from ...ising.densities import HELD, Location, log_prior, slice_step
-from .excursions import Excursions, choose_field, log_boost_without, record_visit
-from .fields import Column, Fields, sweep_clusters, sweep_sites, update_boosted_omega, update_omega
+from ...densities import HELD, Location, log_prior, slice_step
+from .excursions import Excursions, choose_field, log_bias_without, record_visit
+from .fields import Column, Fields, sweep_clusters, sweep_sites, update_biased_omega, update_omega
 from .jumps import Jumps, known_odds, locate, move_within_subset, odds_correction, place
-from .laplace import provide
+from .laplace import ensure_approximations
 from .regressions import INTERCEPT, LOG_SCALE, Regressions, has_data, log_scale_prior, subset_of
 from .triangular import copy
 
@@ -20,7 +36,7 @@ def sweep_jumps(
     rng: Generator,
     jumps: Jumps,
     fields: Fields,
-    plan: Excursions,
+    schedule: Excursions,
     column: Column,
     moves: np.ndarray,
     order: np.ndarray,
@@ -30,34 +46,41 @@ def sweep_jumps(
 
     Covariates may recur, and unless there are none an excursion follows. Both are cheap: until its z moves,
     a region's data are read once for each subset that it tries.
+
+    `column` is scratch space for one field, and `moves` is the number of each region's proposals in step 2.
+    `unmoved` says that no other step has changed the part since its last sweep.
     """
+    # Steps 1 and 2. Typed constants, such as np.int64(0), keep Numba from compiling a routine twice.
     _move_empty_regions(rng, jumps.model)
     _find_subsets(jumps)
-    provide(jumps.model, jumps.cache, jumps.subset, np.int64(0))
-    _locate_all(jumps, unmoved)
+    ensure_approximations(jumps.model, jumps.cache, jumps.subset, np.int64(0))
+    _parameters_to_z(jumps, unmoved)
     _move_all(rng, jumps, moves, np.bool_(False))
-    # One loop for both kinds of update, so that what it calls is compiled once.
-    updates, counted, wanted = 0, 0, order.size + int(plan.effort.sum()) if order.size else 0
+    # Steps 3 and 4 share one loop, so that what it calls is compiled once.
+    updates, counted, wanted = 0, 0, order.size + int(schedule.effort.sum()) if order.size else 0
     while counted < wanted:
-        extra = updates >= order.size
-        covariate = choose_field(rng, plan.effort) if extra else order[updates]
-        provide(jumps.model, jumps.cache, jumps.subset, covariate)
-        _load(jumps, column, covariate)
-        for region in range(moves.size if extra and not plan.exact else 0):
+        on_excursion = updates >= order.size
+        covariate = choose_field(rng, schedule.effort) if on_excursion else order[updates]
+        ensure_approximations(jumps.model, jumps.cache, jumps.subset, covariate)
+        _load_field(jumps, column, covariate)
+        # The warm-up's pilot run trusts the approximations, and so reads no data.
+        for region in range(moves.size if on_excursion and not schedule.exact else 0):
             column.correction[region] = 0.0
-        if not extra or rng.random() < _CLUSTER_SHARE:
+        if not on_excursion or rng.random() < _CLUSTER_SHARE:
             sweep_clusters(rng, fields.lattice, fields.omega[covariate], column, jumps, covariate)
         sweep_sites(rng, fields.lattice, fields.omega[covariate], column, jumps, covariate)
-        _store(jumps, column.spins, covariate)
-        log_boost = plan.log_boost[covariate, : plan.log_boost.shape[1] if extra else 0]
-        others = log_boost_without(fields, plan, covariate)
-        update_boosted_omega(rng, fields, covariate, column.spins, log_boost, others)
-        chance = np.exp(-log_boost_without(fields, plan, np.int64(-1))) if extra else 1.0
-        record_visit(fields, plan, chance)
+        _store_field(jumps, column.spins, covariate)
+        # In an excursion, omega is drawn under the bias. Outside one the slice is empty: there is none.
+        log_bias = schedule.log_bias[covariate, : schedule.log_bias.shape[1] if on_excursion else 0]
+        others = log_bias_without(fields, schedule, covariate)
+        update_biased_omega(rng, fields, covariate, column.spins, log_bias, others)
+        # Counting the update with probability 1 / bias takes the bias out again.
+        chance = np.exp(-log_bias_without(fields, schedule, np.int64(-1))) if on_excursion else 1.0
+        record_visit(fields, schedule, chance)
         updates, counted = updates + 1, counted + (rng.random() < chance)
-        if extra and rng.random() < plan.refresh:
-            _move_all(rng, jumps, moves, extra)
-    _place_all(jumps)
+        if on_excursion and rng.random() < schedule.refresh:
+            _move_all(rng, jumps, moves, on_excursion)
+    _z_to_parameters(jumps)  # step 5
 
 
 @routine
@@ -75,7 +98,7 @@ def _find_subsets(jumps: Jumps) -> None:
 
 
 @routine
-def _locate_all(jumps: Jumps, unmoved: bool) -> None:
+def _parameters_to_z(jumps: Jumps, unmoved: bool) -> None:
     for region in range(jumps.subset.size):
         if has_data(jumps.model, region):
             locate(jumps, region, unmoved)
@@ -89,14 +112,16 @@ def _move_all(rng: Generator, jumps: Jumps, moves: np.ndarray, once: bool) -> No
 
 
 @routine
-def _load(jumps: Jumps, column: Column, covariate: int) -> None:
+def _load_field(jumps: Jumps, column: Column, covariate: int) -> None:
+    """Copy a field into `column`, with what is known of each site's log-odds without reading data."""
     for region in range(column.spins.size):
         column.spins[region] = jumps.model.gamma[region, covariate]
         column.log_odds[region], column.correction[region] = known_odds(jumps, region, covariate)
 
 
 @routine
-def _store(jumps: Jumps, spins: np.ndarray, covariate: int) -> None:
+def _store_field(jumps: Jumps, spins: np.ndarray, covariate: int) -> None:
+    """Copy a field back, and keep the subsets' bit masks in step with it."""
     for region in range(spins.size):
         if spins[region] != jumps.model.gamma[region, covariate]:
             jumps.model.gamma[region, covariate] = spins[region]
@@ -104,12 +129,12 @@ def _store(jumps: Jumps, spins: np.ndarray, covariate: int) -> None:
 
 
 @routine
-def _place_all(jumps: Jumps) -> None:
+def _z_to_parameters(jumps: Jumps) -> None:
     model, placed = jumps.model, jumps.scratch[0]
     for region in range(jumps.subset.size):
         if has_data(model, region):
             place(jumps, region, jumps.subset[region], jumps.z[region], placed)
-            # Scouting flips without the misfit, and so may cross a prior's bound. No exact move can.
+            # The pilot run flips without the weights, and so may cross a prior's bound. No exact move can.
             prior = log_prior(model.intercept_prior, region, placed[INTERCEPT])
             if not prior + log_scale_prior(model.scale_prior, region, placed[LOG_SCALE]) > -np.inf:
                 copy(model.parameters[region, INTERCEPT:], placed[INTERCEPT:])
@@ -119,8 +144,8 @@ def _place_all(jumps: Jumps) -> None:
 @kernel
 def open_column(jumps: Jumps, column: Column, covariate: int) -> None:
     """After a sweep, load one covariate's indicators and exact log-odds, for an update in Python."""
-    provide(jumps.model, jumps.cache, jumps.subset, covariate)
-    _load(jumps, column, covariate)
+    ensure_approximations(jumps.model, jumps.cache, jumps.subset, covariate)
+    _load_field(jumps, column, covariate)
     for region in range(column.spins.size):
         column.log_odds[region] += odds_correction(jumps, region, covariate)
 
@@ -128,6 +153,6 @@ def open_column(jumps: Jumps, column: Column, covariate: int) -> None:
 @kernel
 def close_column(rng: Generator, jumps: Jumps, fields: Fields, column: Column, covariate: int) -> None:
     """Store the result of such an update, and update omega."""
-    _store(jumps, column.spins, covariate)
-    _place_all(jumps)
+    _store_field(jumps, column.spins, covariate)
+    _z_to_parameters(jumps)
     update_omega(rng, fields, covariate, column.spins)

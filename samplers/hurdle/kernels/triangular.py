@@ -1,4 +1,8 @@
-"""Cholesky factors and solves on the rows and columns that a bit mask selects."""
+"""Cholesky factors and solves on the rows and columns that a bit mask selects.
+
+These are the textbook algorithms (Golub and Van Loan, Matrix Computations): the factor row by row, then
+forward and back substitution. Skipping entries in place saves copying each subset's block for LAPACK.
+"""
 
 import numpy as np
 

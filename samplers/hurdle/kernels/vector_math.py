@@ -1,6 +1,7 @@
 """`exp` and `log` as plain arithmetic, accurate to rounding.
 
-Numba calls the C library one number at a time, which keeps a loop from vectorising. These inline.
+Numba calls the C library one number at a time, which keeps a loop from vectorising. These inline. Each
+splits a power of 2 off its argument, and takes a polynomial of the small rest (Cody and Waite, 1980).
 """
 
 import math

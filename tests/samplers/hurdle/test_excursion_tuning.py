@@ -1,4 +1,4 @@
-"""The plan that tuning makes for the excursions."""
+"""The schedule that tuning makes for the excursions."""
 
 import numpy as np
 import pymc as pm
@@ -8,41 +8,43 @@ from scipy import stats
 from claimzoo import data, samplers
 from claimzoo.distributions.lattice import lattice_of
 from claimzoo.models import hurdle
-from claimzoo.samplers.hurdle.excursion_tuning import Pacing
+from claimzoo.samplers.hurdle.excursion_tuning import ExcursionTuner
 from claimzoo.samplers.hurdle.kernels.fields import Fields
 
 
 @pytest.fixture
 def tuned():
-    """The plan after visits to one narrow mode by the first field, and to two far modes by the second."""
+    """The schedule after visits to one narrow mode by the first field, and to two far modes by the second."""
     graph = data.Graph.from_edges([(f"r{k}", f"r{k + 1}") for k in range(400)])
     table = samplers.ising_normaliser(graph)
-    pacing = Pacing(Fields(lattice_of(graph), table.knots, table.coefficients, np.zeros(2), None), 1, 100)
+    tuner = ExcursionTuner(
+        Fields(lattice_of(graph), table.knots, table.coefficients, np.zeros(2), None), 1, 100
+    )
     low, high = (np.diff(stats.norm(centre, 0.1).cdf(table.knots)) for centre in (0.3, 1.8))
-    pacing.plan.visits[:] = low, low + high
-    pacing.tune(100)
-    return pacing, table.knots
+    tuner.schedule.visits[:] = low, low + high
+    tuner.tune(100)
+    return tuner, table.knots
 
 
-def test_effort_goes_to_the_wide_field_and_the_boost_to_its_valley(tuned):
-    pacing, knots = tuned
+def test_effort_goes_to_the_wide_field_and_the_bias_to_its_valley(tuned):
+    tuner, knots = tuned
     peak, valley = np.searchsorted(knots, [0.3, 1.0]) - 1
-    assert pacing.plan.effort[1] > 10 * pacing.plan.effort[0]
-    assert pacing.plan.log_boost[1, valley] > 3 > 0.5 > pacing.plan.log_boost[1, peak] >= 0
+    assert tuner.schedule.effort[1] > 10 * tuner.schedule.effort[0]
+    assert tuner.schedule.log_bias[1, valley] > 3 > 0.5 > tuner.schedule.log_bias[1, peak] >= 0
 
 
 def test_only_the_early_warm_up_is_approximate(tuned):
-    pacing, _ = tuned
-    exact = [pacing.warm_up_plan(sweeps).exact for sweeps in (0, 30, 60, 199)]
+    tuner, _ = tuned
+    exact = [tuner.warm_up_schedule(sweeps).exact for sweeps in (0, 30, 60, 199)]
     assert exact == [True, False, True, True]
-    assert pacing.plan.exact
+    assert tuner.schedule.exact
 
 
-def test_a_new_chain_starts_without_a_plan(tuned):
-    pacing, _ = tuned
-    pacing.reset()
-    assert not pacing.plan.effort.any()
-    assert not pacing.plan.log_boost.any()
+def test_a_new_chain_starts_without_a_schedule(tuned):
+    tuner, _ = tuned
+    tuner.reset()
+    assert not tuner.schedule.effort.any()
+    assert not tuner.schedule.log_bias.any()
 
 
 @pytest.mark.parametrize(
@@ -53,7 +55,7 @@ def test_a_new_chain_starts_without_a_plan(tuned):
     ],
     ids=["sigma", "intercept"],
 )
-def test_scouting_stays_within_a_priors_bounds(name, prior):
+def test_the_pilot_run_stays_within_a_priors_bounds(name, prior):
     graph = data.Graph.from_edges([(f"r{k}", f"r{k + gap}") for k in range(150) for gap in (1, 12)])
     covariates = ["precip_mm", "precip_next_mm", "temp_c"]
     case = hurdle.simulate(graph, days=400, covariates=covariates, exposure=np.full(162, 6e4), random_seed=1)
@@ -63,4 +65,4 @@ def test_scouting_stays_within_a_priors_bounds(name, prior):
     for _ in range(60):
         point = step.step(point)[0]
         assert np.isfinite(point[f"{name}_interval__"]).all()
-    assert step._state.pacing.plan.effort.any()
+    assert step._state.tuner.schedule.effort.any()

@@ -7,10 +7,10 @@ import pytensor
 import pytest
 
 from claimzoo.distributions.vague import RootInverseGamma, VagueNormal
+from claimzoo.samplers.densities import log_prior
 from claimzoo.samplers.hurdle import parameters
 from claimzoo.samplers.hurdle.kernels import log_rates, vector_math
 from claimzoo.samplers.hurdle.kernels.regressions import BLOCK, SCRATCH_ROWS
-from claimzoo.samplers.ising.densities import log_prior
 
 ARGUMENTS = {
     pm.Normal: {"mu": 0.3, "sigma": 2},
