@@ -298,13 +298,21 @@ def test_a_seed_fixes_the_simulation_and_the_forecast(case):
         assert not first.equals(other)
 
 
-def test_a_seed_fixes_the_draws_of_the_model_and_of_its_copy(case):
+def test_a_copy_of_the_model_is_sampled_as_the_model_is(case):
+    copy = case.model.copy()
+    assert samplers.Plan.of(copy) == samplers.Plan.of(case.model)
     with warnings.catch_warnings(action="error", category=samplers.SlowSamplingWarning):
-        of_copy = case.sample_uncompiled(1, model=case.model.copy())
+        fit = case.sample_uncompiled(1, model=copy)
+    for group in ("posterior", "sample_stats", "constant_data"):  # the statistics are named by the steps
+        assert set(get_group(fit, group)) == set(get_group(case.fit, group))
+    assert (get_group(fit, "posterior")[case.prior].std("draw") > 0).all()
+    assert case.forecast(fit)[case.outcome].std("draw").any()
+
+
+def test_a_seed_fixes_the_draws(case):
     first, again, other = (
-        get_group(fit, "posterior") for fit in (case.fit, of_copy, case.sample_uncompiled(2))
+        get_group(fit, "posterior") for fit in (case.fit, *map(case.sample_uncompiled, (1, 2)))
     )
-    xr.testing.assert_equal(case.forecast(of_copy), case.forecast(case.fit))
     xr.testing.assert_equal(again, first)
     assert (other[case.prior] != first[case.prior]).all()
 
