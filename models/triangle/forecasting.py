@@ -140,13 +140,13 @@ class Predictive:
     """
 
     @renamed("max_points", max_points=memory_limit(BYTES_AN_OUTCOME))
-    def __init__(self, idata: InferenceData, *, max_gigabytes: float | None = None) -> None:
+    def __init__(self, idata: InferenceData, *, max_gigabytes: float = MAX_TABLE_GIGABYTES) -> None:
         self.triangle = fitted_triangle(idata)
         self.exact = "predictions" not in group_names(idata)
         if self.exact and not is_estimate(idata):
             raise InputError("A sampled fit has no exact predictive. Call triangle.predictive(idata).")
         self._dispersion = read_settings(idata)["dispersion"]
-        self._max_gigabytes = MAX_TABLE_GIGABYTES if max_gigabytes is None else max_gigabytes
+        self._max_gigabytes = max_gigabytes
         self._claims, self._exposure = poisson.column_totals(self.triangle)
         if not self.exact:
             claims = get_group(idata, "predictions")["claims"].transpose("chain", "draw", *GRID)
@@ -322,7 +322,7 @@ def predictive(
     """
     if isinstance(idata, Predictive):
         return idata
+    limit = {} if max_gigabytes is None else {"max_gigabytes": max_gigabytes}
     if not is_estimate(idata) and "predictions" not in group_names(idata):
-        limit = _MAX_GIGABYTES if max_gigabytes is None else max_gigabytes
-        idata = forecast(idata, draws=draws, random_seed=random_seed, max_gigabytes=limit)
-    return Predictive(idata, max_gigabytes=max_gigabytes)
+        idata = forecast(idata, draws=draws, random_seed=random_seed, **limit)
+    return Predictive(idata, **limit)

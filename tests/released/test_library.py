@@ -50,7 +50,8 @@ def faults(released, thing):
         if today[name] not in defaults:
             yield f"{name} is gone"
         elif today[name] == "max_gigabytes" != name:
-            if not float(defaults["max_gigabytes"]) >= old_names[name].convert(int(default)):
+            limit = defaults["max_gigabytes"]  # None leaves it to the functions called, which are checked too
+            if limit != "None" and not float(limit) >= old_names[name].convert(int(default)):
                 yield f"the limit {name}={default} has become tighter"
         elif default is not None and defaults[today[name]] != default and name != "quantiles":
             yield f"{name} was {default} by default, and is {defaults[today[name]]}"
