@@ -6,7 +6,6 @@ a Markov chain.
 """
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -38,10 +37,7 @@ class Sample:
 
     def __init__(self, losses: Floats) -> None:
         self.losses = np.ascontiguousarray(losses)
-
-    @cached_property
-    def ordered(self) -> Floats:
-        return np.sort(self.losses, axis=None)
+        self.ordered = np.sort(self.losses, axis=None)
 
     def quantile(self, level: float) -> float:
         """Return the smallest loss with at least `level` of the draws at or below it."""
@@ -58,9 +54,8 @@ class Sample:
         if deviation == 0:
             return self.mean()
         by_variance = excess**2 - 2 * excess.mean() * self.losses
-        return self._estimate(
-            mean + loading * deviation, self.losses + loading * by_variance / (2 * deviation)
-        )
+        influence = self.losses + loading * by_variance / (2 * deviation)
+        return self._estimate(mean + loading * deviation, influence)
 
     def quantile_interval(self, level: float) -> tuple[float, float]:
         """Return the quantiles two standard errors of `level` either side. This holds on atoms too."""

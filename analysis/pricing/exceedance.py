@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import InputError
-from .estimators import MIN_TAIL_DRAWS, Sample
+from .estimators import MIN_TAIL_DRAWS
 from .losses import Losses, has_events, largest_event_losses, period_losses
 from .risk import warn_unstable
 
@@ -106,20 +106,13 @@ def _curve(losses: Losses, return_periods: Iterable[float] | None) -> pd.DataFra
         raise InputError(
             f"Return periods must be above 1, and at most the {years:,} simulated years; not {periods}."
         )
-    names, rows = [], []
-    for name, values in losses.columns():
-        names.append(name)
-        sample = Sample(values)
-        with np.errstate(invalid="ignore", over="ignore"):
-            rows += [
-                (*sample.value_at_risk(1 - 1 / p), *sample.tail_value_at_risk(1 - 1 / p)) for p in periods
-            ]
-    index = pd.MultiIndex(
-        [pd.Index(names, dtype=object), periods],
-        np.indices((len(names), len(periods))).reshape(2, -1).tolist(),
-        names=[losses.by or "region", "return_period"],
+    levels = [1 - 1 / period for period in periods]
+    names, curves = losses.measure(
+        lambda sample: [(*sample.value_at_risk(at), *sample.tail_value_at_risk(at)) for at in levels]
     )
-    return pd.DataFrame(rows, index, _COLUMNS)
+    codes = np.indices((len(names), len(periods))).reshape(2, -1).tolist()
+    index = pd.MultiIndex([names, periods], codes, names=[names.name, "return_period"])
+    return pd.DataFrame([point for curve in curves for point in curve], index, _COLUMNS)
 
 
 def _unstable_points(curve: pd.DataFrame) -> list[str]:

@@ -1,5 +1,6 @@
 """Taking simulated losses, by period and by event, out of any model's forecast."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...core.compat import InferenceData, get_group, group_names
 from ...core.errors import InputError, listing, suggestion, warn
+from .estimators import Sample
 
 TOTAL = "total"
 # `cell_total` holds claims by group and period, in a forecast whose `claims` are by row of a table.
@@ -26,10 +28,13 @@ class Losses:
     regional: NDArray[np.float64]
     total: NDArray[np.float64]
 
-    def columns(self) -> list[tuple[Any, NDArray[np.float64]]]:
-        """Return each region's name and losses, and last those of the total."""
+    def measure(self, figures: Callable[[Sample], Any]) -> tuple[pd.Index, list[Any]]:
+        """Return the names of the regions and last of the total, and the `figures` of each one's losses."""
         total = f"{TOTAL} of all" if TOTAL in self.regions else TOTAL
-        return [*zip(self.regions, np.moveaxis(self.regional, -1, 0), strict=True), (total, self.total)]
+        names = pd.Index([*self.regions, total], dtype=object, name=self.by or "region")
+        # A loss that overflowed gives an infinite or NaN figure, marked as unstable.
+        with np.errstate(invalid="ignore", over="ignore"):
+            return names, [figures(Sample(each)) for each in (*np.moveaxis(self.regional, -1, 0), self.total)]
 
 
 class Hits(NamedTuple):

@@ -1,6 +1,6 @@
 """Premiums by region from any model's forecast: the risk measures of Mak, Bingham and Lu's section 6.2."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...core.arguments import check_level
 from ...core.errors import ConvergenceWarning, InputError, listing, warn
-from .estimators import Estimate, Sample
+from .estimators import Sample
 from .losses import period_losses
 
 
@@ -57,14 +57,7 @@ def premiums(
         If a figure is not `stable`: its error is above 10%, or fewer than 10 draws lie beyond its level,
         or the tail is too heavy for an error above 1% to be trusted.
     """
-    _check(level, loading)
-    measures = {
-        "mean": Sample.mean,
-        "semivariance": lambda sample: sample.semivariance_premium(loading),
-        "var": lambda sample: sample.value_at_risk(level),
-        "tvar": lambda sample: sample.tail_value_at_risk(level),
-    }
-    return _tabulate(forecast, var_name, by, measures)
+    return _tabulate(["mean", "semivariance", "var", "tvar"], forecast, var_name, by, level, loading)
 
 
 def average_annual_loss(
@@ -82,7 +75,7 @@ def average_annual_loss(
     pandas.DataFrame
         Indexed by region, with the columns and the warning of `premiums`.
     """
-    return _tabulate(forecast, var_name, by, {"mean": Sample.mean}).droplevel("measure")
+    return _tabulate(["mean"], forecast, var_name, by).droplevel("measure")
 
 
 def semivariance_premium(
@@ -100,9 +93,7 @@ def semivariance_premium(
     pandas.DataFrame
         Indexed by region, with the columns and the warning of `premiums`.
     """
-    _check(loading=loading)
-    measures = {"semivariance": lambda sample: sample.semivariance_premium(loading)}
-    return _tabulate(forecast, var_name, by, measures).droplevel("measure")
+    return _tabulate(["semivariance"], forecast, var_name, by, loading=loading).droplevel("measure")
 
 
 def value_at_risk(
@@ -120,9 +111,7 @@ def value_at_risk(
     pandas.DataFrame
         Indexed by region, with the columns and the warning of `premiums`.
     """
-    _check(level)
-    measures = {"var": lambda sample: sample.value_at_risk(level)}
-    return _tabulate(forecast, var_name, by, measures).droplevel("measure")
+    return _tabulate(["var"], forecast, var_name, by, level).droplevel("measure")
 
 
 def tail_value_at_risk(
@@ -149,10 +138,7 @@ def tail_value_at_risk(
     pandas.DataFrame
         Indexed by region, with the columns and the warning of `premiums`.
     """
-    _check(level)
-    measure = Sample.mean_above_quantile if strict else Sample.tail_value_at_risk
-    measures = {"tvar": lambda sample: measure(sample, level)}
-    return _tabulate(forecast, var_name, by, measures).droplevel("measure")
+    return _tabulate(["tvar"], forecast, var_name, by, level, strict=strict).droplevel("measure")
 
 
 def warn_unstable(figures: Iterable[str]) -> None:
@@ -165,28 +151,30 @@ def warn_unstable(figures: Iterable[str]) -> None:
         )
 
 
-def _check(level: float = 0.5, loading: float = 0) -> None:
+def _tabulate(
+    measures: Sequence[str],
+    forecast: Any,
+    var_name: str | None,
+    by: str | None,
+    level: float = 0.95,
+    loading: float = 0.25,
+    strict: bool = False,
+) -> pd.DataFrame:
     check_level(level)
     if not 0 <= loading < np.inf:
         raise InputError(f"loading must be zero or positive, not {loading}.")
-
-
-def _tabulate(
-    forecast: Any, var_name: str | None, by: str | None, measures: Mapping[str, Callable[[Sample], Estimate]]
-) -> pd.DataFrame:
+    tail_mean = Sample.mean_above_quantile if strict else Sample.tail_value_at_risk
+    estimators = {
+        "mean": Sample.mean,
+        "semivariance": lambda sample: sample.semivariance_premium(loading),
+        "var": lambda sample: sample.value_at_risk(level),
+        "tvar": lambda sample: tail_mean(sample, level),
+    }
     losses = period_losses(forecast, var_name, by)
-    names, found = [], {measure: [] for measure in measures}
-    for name, values in losses.columns():
-        names.append(name)
-        sample = Sample(values)
-        for measure, estimator in measures.items():
-            # A loss that overflowed gives an infinite or NaN figure, marked as unstable.
-            with np.errstate(invalid="ignore", over="ignore"):
-                found[measure].append(estimator(sample))
+    names, by_region = losses.measure(lambda sample: [estimators[measure](sample) for measure in measures])
     tables = {}
-    for measure, estimates in found.items():
-        index = pd.Index(names, dtype=object, name=losses.by or "region")
-        table = tables[measure] = pd.DataFrame(estimates, index, ["estimate", "mc_error", "stable"])
+    for measure, estimates in zip(measures, zip(*by_region, strict=True), strict=True):
+        table = tables[measure] = pd.DataFrame(estimates, names, ["estimate", "mc_error", "stable"])
         regional = table["estimate"].iloc[:-1]
         table.insert(2, "share", regional / (regional.sum() or np.nan))
     result = pd.concat(tables, names=["measure"], sort=False)
