@@ -52,8 +52,7 @@ class Strength(NamedTuple):
 
 def from_pairs(pairs: Iterable[Sequence[object]], names: Iterable[object] = ()) -> Links:
     """Return the links in pairs of names."""
-    named = [(as_label(a), as_label(b)) for a, b in pairs]
-    return Links([*map(as_label, names)], named)
+    return Links([*map(as_label, names)], [(as_label(a), as_label(b)) for a, b in pairs])
 
 
 def from_neighbours(neighbours: Mapping[Any, Any]) -> Links:
@@ -66,7 +65,6 @@ def from_neighbours(neighbours: Mapping[Any, Any]) -> Links:
 
 def from_table(table: pd.DataFrame, strength: Strength, expected: Sequence[str], is_file: bool) -> Links:
     """Return the links in an edge list, or in a square table with the regions along both sides."""
-    headers = [as_label(name) for name in table.columns]
     if len(table) > 1:
         for matrix, names in ((table, table.index), (table.iloc[:, 1:], table.iloc[:, 0])):
             across = [as_label(name) for name in matrix.columns]
@@ -75,20 +73,17 @@ def from_table(table: pd.DataFrame, strength: Strength, expected: Sequence[str],
             if sorted(order) == [*range(len(across))] and across and not is_numbered:
                 values = np.array([columns.numbers(matrix, matrix.columns[at]) for at in order]).T
                 return from_matrix(np.nan_to_num(values), [across[at] for at in order])
-    ends = next((pair for pair in END_COLUMNS if all(columns.has(table, name) for name in pair)), None)
-    is_named = ends is not None
-    ends = (
-        ends or [name for name in table.columns if columns.folded(name) != columns.folded(strength.name)][:2]
-    )
+    usual = next((pair for pair in END_COLUMNS if all(columns.has(table, name) for name in pair)), None)
+    others = [name for name in table.columns if columns.folded(name) != columns.folded(strength.name)]
+    ends = usual or others[:2]
     if len(ends) < 2:
-        raise InputError(f"An edge list needs two columns of names, and this has: {listing(headers)}.")
-    (first, firsts), (second, seconds) = (
-        columns.labels(table, ends[0]),
-        columns.labels_or_gaps(table, ends[1]),
-    )
+        headers = listing(map(as_label, table.columns))
+        raise InputError(f"An edge list needs two columns of names, and this has: {headers}.")
+    first, firsts = columns.labels(table, ends[0])
+    second, seconds = columns.labels_or_gaps(table, ends[1])
     linked = second >= 0
     pairs = [(firsts[a], seconds[b]) for a, b in zip(first[linked], second[linked], strict=True)]
-    if is_file and not is_named and _header_is_a_link(ends, [*firsts, *seconds, *expected]):
+    if is_file and not usual and _header_is_a_link(ends, [*firsts, *seconds, *expected]):
         top = [name for name in map(as_label, ends) if not name.startswith("Unnamed: ")]
         return Links(firsts, [*pairs, (top[0], top[-1])])
     return Links(firsts, pairs, strength.weights(table[linked]))
@@ -145,9 +140,8 @@ def from_networkx(graph: Any, strength: Strength) -> Links:
     attributes = pd.DataFrame([data for *_, data in edges], [f"{a} - {b}" for a, b, _ in edges])
     if strength.name == "weight" and "weight" in attributes:
         attributes = attributes.fillna({"weight": 1})  # as networkx itself does
-    return from_pairs([edge[:2] for edge in edges], graph.nodes)._replace(
-        weights=strength.weights(attributes)
-    )
+    links = from_pairs([edge[:2] for edge in edges], graph.nodes)
+    return links._replace(weights=strength.weights(attributes))
 
 
 def from_matrix(matrix: ArrayLike | sparse.sparray, names: Sequence[object]) -> Links:

@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal
 
@@ -75,13 +76,14 @@ def read_graph(
 
     found = []
     is_several = _is_several(source)
+    required = [asked] if asked and not is_several else []
     parts: Any = source if is_several else [source]
     for part in parts:
         if is_map(part):
             outlines = named_outlines(part, region, given)
             found.append(Links(list(outlines), touching(outlines, contiguity, tolerance)))
         else:
-            found.append(_links(part, strength, given, asked, is_several))
+            found.append(_links(part, strength, given, required))
     if asked and all(part.weights is None for part in found):
         raise InputError(f"The graph has no column or edge attribute {asked!r} to take its weights from.")
     return _combine(found, given)
@@ -94,9 +96,7 @@ def _is_several(source: Any) -> bool:
     return not all(isinstance(item, list | tuple) and all(map(np.isscalar, item)) for item in source)
 
 
-def _links(
-    source: Any, strength: Strength, given: Sequence[str], asked: str | None, is_one_of: bool
-) -> Links:
+def _links(source: Any, strength: Strength, given: Sequence[str], required: Sequence[str]) -> Links:
     """Tell the kind of source by what it offers, so that no optional library need be imported."""
     is_file = isinstance(source, str | os.PathLike)
     if isinstance(source, Graph):
@@ -106,8 +106,7 @@ def _links(
         return links.from_gal(Path(source).expanduser())
     if is_file or isinstance(source, pd.DataFrame):
         table = read_with_names(source, [name for ends in links.END_COLUMNS for name in ends])
-        if asked and not is_one_of:
-            columns.require(table, [asked])
+        columns.require(table, required)
         return links.from_table(table, strength, given, is_file)
     if hasattr(source, "nodes") and hasattr(source, "edges"):
         return links.from_networkx(source, strength)
@@ -130,19 +129,12 @@ def _links(
 
 
 def _combine(found: Sequence[Links], given: Sequence[str]) -> Graph:
-    named = [
-        list(dict.fromkeys([*part.names, *(name for pair in part.pairs for name in pair)])) for part in found
-    ]
+    named = [{*part.names, *chain(*part.pairs)} for part in found]
     # A spreadsheet strips leading zeros, so codes that differ only in those are one region, unless a
     # single source uses both.
-    spelling: dict[str, str] = {}
-    kept_apart = set()
-    for names in [given, *named]:
-        short = Counter(map(columns.unpadded, names))
-        kept_apart |= {code for code, times in short.items() if times > 1}
-        for name in names:
-            code = columns.unpadded(name)
-            spelling[code] = max(name, spelling.get(code, ""), key=len)
+    spelling = columns.longest_spellings(chain(given, *named))
+    uses = [Counter(map(columns.unpadded, names)) for names in (given, *named)]
+    kept_apart = {code for used in uses for code, times in used.items() if times > 1}
 
     def spelt(name: str) -> str:
         return name if columns.unpadded(name) in kept_apart else spelling[columns.unpadded(name)]

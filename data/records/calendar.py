@@ -17,6 +17,7 @@ NO_DAY = np.iinfo(np.int64).min
 
 def day_numbers(dates: NDArray[np.datetime64]) -> Days:
     """Return the day of each date, or `NO_DAY`."""
+    # Not `astype`, which is slower, and wraps pandas' earliest timestamp round to the year 2262.
     unit, step = np.datetime_data(dates.dtype)
     days = dates.view(np.int64) // int(np.timedelta64(1, "D") / np.timedelta64(step, unit))  # pyright: ignore[reportCallIssue, reportArgumentType]
     days[np.isnat(dates)] = NO_DAY

@@ -125,9 +125,8 @@ class ClaimRecords:
         for reason in reasons[faulty].unique():
             marked = np.zeros(len(self.table), dtype=bool)
             marked[lost[reasons == reason]] = True
-            parts.append(
-                f"{reason.capitalize()}: {columns.rows(self.table, marked, [self.region, self.time])}."
-            )
+            where = columns.rows(self.table, marked, [self.region, self.time])
+            parts.append(f"{reason.capitalize()}: {where}.")
             if reason == "unknown region":
                 unknown = [self.names[code] for code in np.unique(self.codes[marked])]
                 parts.append(f"Unknown: {columns.with_suggestions(unknown, regions)}.")

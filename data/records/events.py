@@ -82,20 +82,11 @@ def count_events(
         iso = dates.isocalendar().to_numpy(np.int64)
         dates = pd.DatetimeIndex((iso[:, 0] - 1970).astype("M8[Y]") + 7 * (iso[:, 1] - 1).astype("m8[D]"))
     year, position = place(dates)
-    columns.refuse(
-        table,
-        time,
-        position >= len(periods),
-        f"events outside the season ({period} {periods[0]} to {periods[-1]})",
-        "Widen season=, or remove them.",
-    )
-    columns.refuse(
-        table,
-        time,
-        ~np.isin(year, watched),
-        f"events outside the years observed ({span[0]} to {span[-1]})",
-        "Correct the dates, widen years=, or remove them.",
-    )
+    outside = f"events outside the season ({period} {periods[0]} to {periods[-1]})"
+    columns.refuse(table, time, position >= len(periods), outside, "Widen season=, or remove them.")
+    outside = f"events outside the years observed ({span[0]} to {span[-1]})"
+    advice = "Correct the dates, widen years=, or remove them."
+    columns.refuse(table, time, ~np.isin(year, watched), outside, advice)
     cells = (year - span[0]) * len(periods) + position
     claims = np.bincount(cells, minlength=span.size * len(periods)).astype(float)
     claims[np.repeat(~np.isin(span, watched), len(periods))] = np.nan

@@ -171,13 +171,10 @@ def storm_paths(tracks: pd.DataFrame, polygons: Any = None, *, min_wind: float =
     crossings = starts.iloc[stretch].assign(region=np.array(list(outlines))[region])
     crossings["time"] += (ends["time"] - starts["time"]).to_numpy()[stretch] * fraction
     by_storm = crossings.sort_values("time").groupby(["storm", "name"], sort=False)
-    return pd.DataFrame(
-        {
-            "date": by_storm["time"].min().dt.normalize(),
-            "states": by_storm["region"].agg(lambda names: ", ".join(names.unique())),
-            "wind": by_storm["wind"].max(),
-        }
-    ).reset_index()
+    paths = by_storm.agg(
+        date=("time", "min"), states=("region", lambda names: ", ".join(names.unique())), wind=("wind", "max")
+    )
+    return paths.assign(date=paths["date"].dt.normalize()).reset_index()
 
 
 def _track_point(fields: list[str]) -> list[Any]:

@@ -119,10 +119,9 @@ def records_to_panel(
         claims = ClaimRecords.of(table, region, time, count, step)
     with about("weather table"):
         weather_side = None if weather is None else SideTable.of(weather, region, time)
-        weather_names = _regions_of(weather_side)
     with about("exposure table"):
         exposure_side = None if exposure is None else SideTable.of(exposure, region, time)
-        exposure_names = _regions_of(exposure_side)
+    weather_names, exposure_names = (side.names if side else [] for side in (weather_side, exposure_side))
     known = _panel_regions(regions, exposure_names, claims.names + weather_names)
 
     # Records by year or by quarter show what an argument such as 2011-12 or 201404 means.
@@ -157,28 +156,21 @@ def records_to_panel(
     return Panel(_assemble(region, known, parts, insured), account, dropped)
 
 
-def _regions_of(side: SideTable | None) -> list[str]:
-    return [] if side is None or side.region is None else columns.labels(side.table, side.region)[1]
-
-
 def _panel_regions(
     stated: Graph | Iterable[object] | None, of_exposure: list[str], of_others: list[str]
 ) -> list[str]:
     """Return the panel's regions in order, each code with its leading zeros if any table has them."""
+    if isinstance(stated, Graph):
+        stated = stated.regions
     if stated is None:
-        listed = of_exposure
+        listed, names = of_exposure, of_exposure or of_others
     else:
-        given = (
-            stated.regions if isinstance(stated, Graph) else [stated] if isinstance(stated, str) else stated
-        )
-        listed = [columns.as_label(name) for name in given]
-    names = listed or (of_others if stated is None else [])
+        listed = names = [*map(columns.as_label, [stated] if isinstance(stated, str) else stated)]
     if not names:
         raise InputError("No region is named: there are no claim records with one, and no regions=.")
-    others = of_exposure + of_others
     # A list of regions that has both "01" and "1" means two by them.
     if len(set(map(columns.unpadded, listed))) == len(set(listed)):
-        spelling = {columns.unpadded(name): name for name in sorted(listed + others, key=len)}
+        spelling = columns.longest_spellings(listed + of_exposure + of_others)
         names = [spelling[columns.unpadded(name)] for name in names]
     return sorted(set(names), key=lambda name: (0, int(name), name) if name.isdecimal() else (1, 0, name))
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...core.errors import InputError, listing, warn
 from ..periods import Days, period_bounds, warn_of_financial_years
@@ -36,14 +36,18 @@ class SideTable:
     table: pd.DataFrame
     region: str | None
     time: tuple[str, ...]
+    codes: NDArray[np.intp]  # each row's position in `names`
+    names: list[str]  # of the regions
 
     @classmethod
     def of(cls, source: Table, region: str, time: str) -> "SideTable":
         table = read_with_names(source, [region, "region"])
         if table.empty:
             raise InputError("There are no rows.")
-        regions = [name for name in (region, "region") if columns.has(table, name)]
-        return cls(table, columns.find(table, regions[0]) if regions else None, _time_columns(table, time))
+        key = next((columns.find(table, n) for n in (region, "region") if columns.has(table, n)), None)
+        times = _time_columns(table, time)
+        codes, names = (np.zeros(len(table), np.intp), []) if key is None else columns.labels(table, key)
+        return cls(table, key, times, codes, names)
 
     def value_columns(self) -> list[str]:
         """Return the columns that hold numbers, other than the keys."""
@@ -57,37 +61,30 @@ class SideTable:
     def periods(self, step: str | None = None) -> tuple[Days, str | None]:
         """Return the first day of each row's period and its length, or each row's day and None if unclear."""
         time, *parts = self.time
-        if parts:
-            days, spelt = _year_and_part(self.table, time, *parts)
-        else:
-            days, spelt = _days_and_step(self.table, time)
+        days, spelt = _year_and_part(self.table, time, *parts) if parts else _days_and_step(self.table, time)
         step = step or spelt or _step_by_spacing(np.unique(days))
         return period_bounds(days, step or "D")[0], step
 
-    def places(self, regions: Sequence[str], starts: Days) -> NDArray[np.intp]:
-        """Return each row's position in `regions`, or -1, refusing two rows for one region and period."""
-        keys, places = dict.fromkeys(self.time, starts), np.zeros(len(self.table), dtype=np.intp)
+    def layout(self, starts: Days, regions: Sequence[str]) -> tuple[Days, NDArray[np.intp]]:
+        """Return the distinct `starts`, and the table's row for each of them and each region, or -1.
+
+        Rows that hold for every region make one column. Two rows for one region and period are refused.
+        """
+        keys: dict[str, ArrayLike] = dict.fromkeys(self.time, starts)
+        places = self.codes
         if self.region is not None:
-            codes, names = columns.labels(self.table, self.region)
-            places = columns.match_labels(names, regions)[codes]
-            keys[self.region] = np.where(places < 0, -1 - codes, places)
+            places = columns.match_labels(self.names, regions)[self.codes]
+            keys[self.region] = np.where(places < 0, -1 - self.codes, places)
         absent = [name for name, key in (("region", self.region), ("date", self.time)) if not key]
         advice = "".join(f" If its rows differ by {name}, call that column {name!r}." for name in absent)
         if not keys and len(self.table) > 1:
             raise InputError(f"There are several rows, but no column of regions or dates.{advice}")
-        if keys:
-            columns.refuse_duplicates(
-                self.table, {**keys}, f"Give one row for each region and period.{advice}"
-            )
-        return places
-
-    def grid(
-        self, values: NDArray[np.float64], rows: NDArray[np.intp], places: NDArray[np.intp], regions: int
-    ) -> NDArray[np.float64]:
-        """Return the values by period and region; in one column if they hold for every region."""
-        grid = np.full((rows.max() + 1, 1 if self.region is None else regions), np.nan)
-        grid[rows[places >= 0], places[places >= 0]] = values[places >= 0]
-        return grid
+        columns.refuse_duplicates(self.table, keys, f"Give one row for each region and period.{advice}")
+        distinct, periods = np.unique(starts, return_inverse=True)
+        rows = np.full((len(distinct), 1 if self.region is None else len(regions)), -1)
+        used = np.flatnonzero(places >= 0)
+        rows[periods[used], places[used]] = used
+        return distinct, rows
 
 
 def _time_columns(table: pd.DataFrame, time: str) -> tuple[str, ...]:
@@ -113,11 +110,8 @@ def _year_and_part(table: pd.DataFrame, year: str, part: str, day: str | None = 
     numbers = np.array([part_number(name) for name in names])[codes]
     step, months = ("M", 1) if columns.folded(part) == "month" else ("Q", 3)
     columns.refuse(table, part, numbers * months > 12, "values that are not quarters")
-    january = (
-        _days_and_step(table, year)[0].astype("datetime64[D]").astype("datetime64[Y]").astype("datetime64[M]")
-    )
-    first = january + ((numbers - 1) * months).astype("timedelta64[M]")
-    starts = first.astype("datetime64[D]").astype(np.int64)
+    years = _days_and_step(table, year)[0].astype("M8[D]").astype("M8[Y]")
+    starts = (years + ((numbers - 1) * months).astype("m8[M]")).astype("M8[D]").astype(np.int64)
     if day is None:
         return starts, step
     days = starts + columns.counts(table, day) - 1
@@ -180,18 +174,16 @@ def spread_exposure(
     if not side.time:
         if earned:
             raise InputError("earned=True (--earned) needs a column of dates, to say when it was earned.")
-        rows = np.zeros(len(values), dtype=np.intp)
-        constant = side.grid(values, rows, side.places(regions, rows), len(regions))
-        return constant * (calendar.observed_days() / calendar.lengths)[:, None]
+        rows = side.layout(np.zeros(len(values), np.int64), regions)[1]
+        return np.append(values, np.nan)[rows] * (calendar.observed_days() / calendar.lengths)[:, None]
     starts, step = side.periods(step)
     if step is None:
         raise InputError(
             f"The dates in column {side.time[0]!r} do not show how long each value holds. "
             'Give exposure_step= (--exposure-step) as "D", "W", "M", "Q" or "Y".'
         )
-    places = side.places(regions, starts)
-    starts, rows = np.unique(starts, return_inverse=True)
-    grid = side.grid(values, rows, places, len(regions))
+    starts, rows = side.layout(starts, regions)
+    grid = np.append(values, np.nan)[rows]
     if earned:
         return calendar.total(starts, step, grid / (period_bounds(starts, step)[1] - starts)[:, None])
     return calendar.total(starts, step, grid) / calendar.lengths[:, None]
@@ -203,20 +195,19 @@ def spread_weather(
     """Return each weather column's mean by period and region, with NaN where a day lacks it."""
     if not side.time:
         columns.require(side.table, ["date"])
-    starts, step = side.periods()
-    places = side.places(regions, starts)
+    days, step = side.periods()
+    starts, rows = side.layout(days, regions)
     if derived and step not in ("D", None):
         raise InputError("derived= (--derived) needs daily weather.")
     table = side.table.copy(deep=False)
-    table[side.time[0]] = starts.astype("datetime64[D]")
+    table[side.time[0]] = days.astype("datetime64[D]")
     table = add_derived(table, derived, region=side.region, time=side.time[0])
-    names = SideTable(table, side.region, side.time).value_columns()
+    names = replace(side, table=table).value_columns()
     if not names:
         raise InputError(f"No column holds numbers. The columns are: {listing(table.columns, 20)}.")
-    starts, rows = np.unique(starts, return_inverse=True)
 
     def mean(values: NDArray[np.float64]) -> NDArray[np.float64]:
-        grid = side.grid(values, rows, places, len(regions))
+        grid = np.append(values, np.nan)[rows]
         return calendar.total(starts, step or "D", grid) / calendar.observed_days()[:, None]
 
     uncovered = np.isnan(mean(np.zeros(len(table))))
@@ -231,14 +222,10 @@ def _report_uncovered(
     dates = calendar.starts[uncovered.any(axis=1)].astype("datetime64[D]")
     problem = f"no row for {len(dates):,} date(s) of the panel ({listing(dates, 3)})"
     if side.region is not None:
-        lacking = [regions[int(at)] for at in np.flatnonzero(uncovered.any(axis=0))]
-        known = columns.labels(side.table, side.region)[1]
-        absent = [
-            name for name, at in zip(lacking, columns.match_labels(lacking, known), strict=True) if at < 0
-        ]
+        lacking = np.array(regions, dtype=object)[uncovered.any(axis=0)]
         problem += f" in region(s) {listing(lacking, 3)}"
-        if absent:
-            problem += f", and never names {columns.with_suggestions(absent, known)}"
+        if absent := lacking[columns.match_labels(lacking, side.names) < 0].tolist():
+            problem += f", and never names {columns.with_suggestions(absent, side.names)}"
     if uncovered.all():
         raise InputError(f"There is {problem}.")
     warn(f"The weather table has {problem}. The weather there is missing.")

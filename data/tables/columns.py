@@ -260,6 +260,11 @@ def unpadded(label: str) -> str:
     return label.lstrip("0") or "0" if label.isdigit() else label
 
 
+def longest_spellings(names: Iterable[str]) -> dict[str, str]:
+    """Return, for each `unpadded` name, its spelling with the most leading zeros."""
+    return {unpadded(name): name for name in sorted(names, key=len)}
+
+
 def match_labels(names: Iterable[object], known: Sequence[str]) -> NDArray[np.intp]:
     """Return each name's position in `known`, or -1. The code 301 matches "0301" if nothing else does."""
     exact = {label: position for position, label in enumerate(known)}
