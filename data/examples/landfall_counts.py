@@ -21,9 +21,5 @@ def example_landfall_counts() -> pd.DataFrame:
     storms, phases = example_storms()
     dates = storms["date"].dt
     grid = pd.MultiIndex.from_product([phases.index, _SEASON], names=["year", "month"])
-    return (
-        storms.groupby([dates.year, dates.month])
-        .size()
-        .reindex(grid, fill_value=0)
-        .reset_index(name="claims")
-    )
+    counts = storms.groupby([dates.year, dates.month]).size()
+    return counts.reindex(grid, fill_value=0).reset_index(name="claims")

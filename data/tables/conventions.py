@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError, warn
 from .cells import Cell, Column, joined
-from .date_text import date_readings, is_dotted, short_year
+from .date_text import date_readings, is_day, is_dotted
 from .number_text import is_missing, number_readings
 from .period_text import are_quarter_codes, day_in_figures
 from .read_options import ReadOptions
@@ -74,9 +74,8 @@ def typed_table(
         if name in text:
             if _has_gaps_among_numbers(column.values):
                 codes.add(name)
-            continue
-        if readings := number_readings(column.values, give_up=True):
-            if _is_code(column.values):
+        elif readings := number_readings(column.values, give_up=True):
+            if _CODE.search(f"\n{joined(column.values)}\n"):
                 codes.add(name)
             else:
                 numbers[name] = readings
@@ -92,17 +91,13 @@ def typed_table(
     typed = {}
     for name, column in columns.items():
         if name in days:
-            warn_of_short_years(f"Column {name!r} of {file}", column.values, days[name])
+            _warn_of_short_years(f"Column {name!r} of {file}", column.values, days[name])
             typed[name] = days[name][column.codes]
         elif name in values:
             typed[name] = _narrowed(name, values[name])[column.codes]
         else:
             typed[name] = _as_text(column.values, name in codes, name in text).take(column.codes)
     return pd.DataFrame(typed, copy=False), {"decimal": decimal, "dayfirst": dayfirst}
-
-
-def _is_code(cells: Sequence[Cell]) -> bool:
-    return bool(_CODE.search(f"\n{joined(cells)}\n"))
 
 
 def _has_gaps_among_numbers(cells: Sequence[Cell]) -> bool:
@@ -152,9 +147,10 @@ def _settle(
     return chosen, choice(set(usual.values()))
 
 
-def warn_of_short_years(where: str, cells: Sequence[Cell], days: NDArray[np.datetime64]) -> None:
-    """Say which century was assumed, if the years have two digits."""
-    if (at := short_year(cells)) is not None and not pd.isna(days[at]):
+def _warn_of_short_years(where: str, cells: Sequence[Cell], days: NDArray[np.datetime64]) -> None:
+    """Say which century was assumed, if one of the first dates has a year of two digits."""
+    short = (at for at, cell in enumerate(cells[:100]) if not re.search(r"\d{4}", str(cell)) and is_day(cell))
+    if (at := next(short, None)) is not None and not pd.isna(days[at]):
         warn(
             f"{where} has years without a century. They were read as 1950 to 2049, so {cells[at]!r} is "
             f"{_in_words(days[at])}."

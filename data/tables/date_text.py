@@ -133,11 +133,3 @@ def is_dotted(cells: Sequence[Cell]) -> bool:
     """Say whether the dates are written as 01.02.2020, which no locale does with the month first."""
     text = "\n" + joined(cells)
     return bool(re.search(r"\n\d\d?\. ?\d\d?\.", text)) and not re.search(r"\n\d\d?[-/]\d\d?[-/]", text)
-
-
-def short_year(cells: Sequence[Cell]) -> int | None:
-    """Return the position of an early date whose year has no century."""
-    return next(
-        (at for at, cell in enumerate(cells[:100]) if not re.search(r"\d{4}", str(cell)) and is_day(cell)),
-        None,
-    )

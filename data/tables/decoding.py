@@ -38,6 +38,8 @@ _ALPHABETS = {
 }
 _SYMBOLS = "€£°µ²§«»\N{NO-BREAK SPACE}\u2013\u2014\u2018\u2019\u201c\u201d"
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+_SAMPLE_LINES = 5000
+_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _ASK = 'Name the encoding with encoding= (--encoding), such as "cp1252", or save the file as UTF-8.'
 
 
@@ -56,15 +58,7 @@ def read_bytes(path: Path) -> bytes:
             return _unzip(content, path.name)
     except InputError:
         raise
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        RuntimeError,
-        zlib.error,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-    ) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"{path.name} cannot be unpacked; it may be damaged or cut short ({error})."
         ) from error
@@ -125,7 +119,8 @@ def _decode_as(content: bytes, encoding: str, name: str) -> str:
 
 
 def _decode_code_page(content: bytes, name: str) -> str:
-    cells = re.split(rb"[\r\n\t;,]", b"\n".join(_non_ascii_lines(content)))
+    lines = [line for line in content.splitlines() if not line.isascii()]
+    cells = re.split(rb"[\r\n\t;,]", b"\n".join(lines[:_SAMPLE_LINES]))
     sample = b"\n".join(dict.fromkeys(cell for cell in cells if not cell.isascii()))
     as_utf8 = sample.decode("utf-8", errors="replace")
     if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
@@ -140,10 +135,6 @@ def _decode_code_page(content: bytes, name: str) -> str:
         "If that is misspelt, name the encoding with encoding= (--encoding)."
     )
     return text
-
-
-def _non_ascii_lines(content: bytes, most: int = 5000) -> list[bytes]:
-    return [line for line in content.splitlines() if not line.isascii()][:most]
 
 
 def _latin_code_page(sample: bytes) -> str | None:

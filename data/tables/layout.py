@@ -43,9 +43,8 @@ def find_table(sheet: Sheet, options: ReadOptions) -> tuple[dict[str, Column], N
     names = [" ".join(str(cell).split()) for cell in sheet.row(header)]
     kept = [place for place, name in enumerate(names) if name or filled[place, rows].any()]
     labels = _distinct([names[place] or f"Unnamed: {order}" for order, place in enumerate(kept)])
-    return {
-        label: sheet.columns[place].take(rows) for label, place in zip(labels, kept, strict=True)
-    }, rows + 1
+    table = {label: sheet.columns[place].take(rows) for label, place in zip(labels, kept, strict=True)}
+    return table, rows + 1
 
 
 def _places(row: Sequence[Cell]) -> set[int]:
@@ -76,13 +75,8 @@ def _find_header(sheet: Sheet, rows: NDArray[np.intp]) -> int:
             continue
         # A row of data can pass for the header when the true one leaves some columns unnamed.
         like_data = below and not _is_words(row) and [*map(is_value, row)] == [*map(is_value, below[0])]
-        if (
-            at
-            and like_data
-            and not _counts_up(row)
-            and _is_words(head[at - 1])
-            and len(_places(head[at - 1])) > 1
-        ):
+        under_words = at > 0 and _is_words(head[at - 1]) and len(_places(head[at - 1])) > 1
+        if like_data and under_words and not _counts_up(row):
             return int(rows[at - 1])
         return int(rows[at])
     return int(rows[0])
@@ -96,9 +90,8 @@ def _spans(row: Sequence[Cell], below: Sequence[Sequence[Cell]]) -> bool:
     use = Counter(place for other in below for place in _places(other))
     if len(named) == 1:
         return len(use) == 1
-    common = {place for place, times in use.items() if times >= len(below) / 2} - {
-        min(use)
-    }  # may be a corner
+    common = {place for place, times in use.items() if times >= len(below) / 2}
+    common.discard(min(use))  # may be a corner
     return len(common - named) <= len(common) / 4
 
 

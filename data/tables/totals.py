@@ -91,7 +91,7 @@ def _labelled_totals(sheet: Sheet, rows: NDArray[np.intp], filled: Mask, labels:
     if not (candidates.size and is_data.any()):
         return []
     always_filled = filled[:, is_data].all(axis=1)
-    has_gap = ~filled[always_filled].all(axis=0)
+    has_gap = ~np.all(filled[always_filled], axis=0)
     all_at_ends = ((candidates == 0) | (candidates > np.flatnonzero(is_data)[-1])).all()
     sums = _Sums(sheet, rows, is_data)
 
@@ -141,9 +141,8 @@ class _Sums:
             readings = number_readings(column.values)
             ways = [readings[mark][column.codes] for mark in MARKS if mark in readings]
             counted = (np.where(self._is_data & np.isfinite(numbers), numbers, 0) for numbers in ways)
-            by_column.append(
-                list(zip(ways, (np.append(0, np.cumsum(data)) for data in counted), strict=True))
-            )
+            above = (np.append(0, np.cumsum(data)) for data in counted)
+            by_column.append(list(zip(ways, above, strict=True)))
         return by_column
 
     def matches(self, at: int, *, fewest_rows: int = 2, zeros: bool = False) -> list[bool]:

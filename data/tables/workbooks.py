@@ -81,9 +81,8 @@ def _cell(value: Any, number_format: str | None) -> Cell:
         if not float(value).is_integer() or abs(value) >= 1e15:
             return float(value)
         # The format 0000 is how a workbook shows the number 301 as the code 0301.
-        return str(int(value)).zfill(
-            len(number_format) if number_format and re.fullmatch("0+", number_format) else 0
-        )
+        width = len(number_format) if number_format and re.fullmatch("0+", number_format) else 0
+        return str(int(value)).zfill(width)
     return str(value)
 
 

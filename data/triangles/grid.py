@@ -133,11 +133,8 @@ def _from_lags_or_ages(cells: Cells, origins: Axis, numbers: NDArray[np.int64], 
         raise InputError(f"The development ages are {stride} months apart, unlike development_grain.")
     if grain is None:
         # Undated origins give ages no meaning, so only the shape can tell how many lags make an origin.
-        grain = (
-            stride
-            if stride > 1 and origins.unit == "dates"
-            else _grain_from_shape(cells.values, origins, lag)
-        )
+        are_ages = stride > 1 and origins.unit == "dates"
+        grain = stride if are_ages else _grain_from_shape(cells.values, origins, lag)
     return _Lags(lag, grain, first, stride)
 
 

@@ -163,12 +163,10 @@ def _from_wide(
     else:
         labels = list(table.index)
         if "file" in read_from(table):
-            message = "The file has no column of origins, so its rows were numbered from 0, oldest first."
-            warn(message)
+            warn("The file has no column of origins, so its rows were numbered from 0, oldest first.")
     if unused := [name for name in others if name != origin and table[name].notna().any()]:
         advice = " If one is the exposure, name it with exposure=." if exposure is None else ""
-        message = f"These columns are not part of the triangle and were not used: {listing(unused)}.{advice}"
-        warn(message)
+        warn(f"These columns are not part of the triangle and were not used: {listing(unused)}.{advice}")
     values = np.column_stack([columns.numbers(table, name) for name in periods])
     return Cells(values, labels, periods, None if exposure is None else columns.positive(table, exposure))
 
