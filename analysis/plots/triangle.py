@@ -13,6 +13,8 @@ from ...models.triangle import Distribution, Predictive
 from ..wording import number
 from .style import BLUE, GREY, ORANGE, literal, panels
 
+amount = number  # its released name here
+
 _MOST_BARS = 120
 _MOST_SAMPLED_BARS = 50
 _THOUSANDS = FuncFormatter(lambda value, _: f"{value:,.10g}")

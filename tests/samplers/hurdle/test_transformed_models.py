@@ -138,9 +138,10 @@ def test_a_changed_part_loses_its_compiled_step_and_the_other_keeps_it(model, ch
 
 
 def test_a_parameter_with_a_second_use_is_left_to_another_step(model):
-    tied = pm.do(model, {"intercept_count": model["sigma_count"]})
+    # Views, because `pm.do` gives the replaced variable's name to the very tensor that it is given.
+    tied = pm.do(model, {"intercept_count": model["sigma_count"].copy()})
     assert sampled(tied, "count") == {"gamma", "slab", "log_rate", "omega"}
-    shared = pm.do(model, {"intercept_count": model["intercept_occurrence"]})
+    shared = pm.do(model, {"intercept_count": model["intercept_occurrence"].copy()})
     assert sampled(shared, "occurrence") == {"gamma", "slab", "omega"}
     pooled = build(intercept_count=lambda name, dims: pm.Normal(name, pm.Normal("level"), dims=dims))
     led = pm.do(pooled, {"level": pooled["gamma_count"].mean()})
