@@ -11,7 +11,7 @@ from ...data.seasons import period_names
 from ...models import hmm
 from ...models.draws import RandomSeed, is_estimate
 from ...models.hmm.estimation import search_problems, starts_at_best
-from ...models.hmm.fits import filter_each, fitted_counts, parameter_dataset, parameter_draws
+from ...models.hmm.fits import filter_each, fitted_counts, parameter_draws
 from ...models.hmm.inference.counts import Counts
 from ...models.hmm.inference.recursions import stationary
 from ...models.hmm.results import PERCENTILES, VARIABLES, stateless_log_likelihood
@@ -72,11 +72,10 @@ def content(
     page.add_picture("states", "The states over time", caption, plot_states(idata))
 
     page.add_table("outlook", "The outlook by period", "Columns q5 to q95 are percentiles.", by_period)
-    own = (
-        describe_parameters(idata, VARIABLES, PERCENTILES, added=True)
-        if sampled
-        else hmm.parameter_table(idata)
-    )
+    if sampled:
+        own = describe_parameters(idata, VARIABLES, PERCENTILES, added=True)
+    else:
+        own = hmm.parameter_table(idata)
     page.summaries.append(parameter_summary(idata, "transition[i, j] is from state i to j.", own))
     if comparison is not None:
         caption = "By maximum likelihood. Lower AIC and BIC are better."
@@ -123,8 +122,8 @@ def _caveats(idata: InferenceData, counts: Counts) -> list[str]:
         caveats.append("The outlook takes the estimates as certain, so its intervals are on the narrow side.")
     elif order_by := read_settings(idata)["order_by"]:
         # A gap that is the absolute value of noise has a mean of 1.3 standard deviations.
-        gaps = parameter_dataset(idata)[order_by].diff("state")
-        for state in np.flatnonzero(gaps.mean(("chain", "draw")) < 2 * gaps.std(("chain", "draw"))):
+        gaps = np.diff(getattr(parameter_draws(idata), order_by))
+        for state in np.flatnonzero(gaps.mean(axis=0) < 2 * gaps.std(axis=0)):
             caveats.append(
                 f"States {state + 1} and {state + 2} are close in {order_by}, which orders them, so their "
                 "figures may blend. The outlook is not affected. Another order_by may separate them."

@@ -30,7 +30,7 @@ _EVENTS = [
     flag("--until", "With --time: the last day observed."),
     whole("--max-years", "Lifts the limit on the span of --years."),
 ]
-_MODEL = [
+BACKTEST = [
     whole("--states", "Number of hidden states.", default=2),
     *_COUNTS,
     flag(
@@ -54,8 +54,7 @@ _MODEL = [
     PRIORS,
     _MAX_GAP,
 ]
-FIT = [*_MODEL, whole("--compare-states", "Also tabulate AIC and BIC for up to so many states.")]
-BACKTEST = _MODEL
+FIT = [*BACKTEST, whole("--compare-states", "Also tabulate AIC and BIC for up to so many states.")]
 _PERIODS = whole("--periods", "Whole years to forecast, after an unfinished one.", 0, default=1)
 FORECAST = [
     _PERIODS,
@@ -102,7 +101,8 @@ def fit(out: Path, compare_states: int | None = None, **flags: Any) -> None:
     if asked.method == "mcmc":
         idata = asked.sample(hmm.build(*asked.data, **asked.options, **priors), **seed)
     else:
-        idata = hmm.estimate(*asked.data, **asked.options, method=asked.method, **starts, **seed)
+        options = asked.options | {"method": asked.method}
+        idata = hmm.estimate(*asked.data, **options, **starts, **seed)
     output.write_fit(idata, out, comparison=comparison, **seed)
 
 

@@ -141,8 +141,7 @@ def compare_states(table: Table, states: int | Iterable[int] = 3, **options: Any
         and the `problems` that `estimate` would warn of.
     """
     if not isinstance(states, Iterable):
-        check_whole("states", states)
-        states = range(1, states + 1)
+        states = range(1, check_whole("states", states) + 1)
     source: Any = table
     rows = {}
     for number in states:

@@ -70,20 +70,16 @@ def as_dataset(at: Parameters, periods: int) -> xr.Dataset:
     return xr.Dataset(variables | chain, state_coords(at.rate.size))
 
 
-def parameter_dataset(idata: InferenceData) -> xr.Dataset:
-    """Return a fit's parameters with `chain` and `draw` first. Estimates count as a single draw."""
+def parameter_draws(idata: InferenceData, most: int | None = None) -> Parameters:
+    """Return a fit's draws along a first axis, thinned evenly to at most `most`. Estimates count as one."""
     read_settings(idata, "hmm")
     found = fitted_group(idata)
     if is_estimate(idata):
         found = found.expand_dims(chain=[0], draw=[0])
     seasonal = get_group(idata, "constant_data").sizes["period"] > 1
     names = ["rate", "transition", *SHAPES * seasonal, *["initial"] * ("initial" in found)]
-    return require_variables(found, names).transpose("chain", "draw", *MATRIX)
-
-
-def parameter_draws(idata: InferenceData, most: int | None = None) -> Parameters:
-    """Return a fit's parameters with a leading axis of draws, thinned evenly to at most `most`."""
-    found, available = parameter_dataset(idata), number_of_draws(idata, from_estimate=1)
+    found = require_variables(found, names).transpose("chain", "draw", *MATRIX)
+    available = number_of_draws(idata, from_estimate=1)
     kept = np.linspace(0, available - 1, min(available, number_of_draws(idata, most))).astype(int)
     arrays = {
         name: np.array(array.values.reshape(available, *array.shape[2:])[kept], dtype=float, order="C")

@@ -125,17 +125,21 @@ class MeansOnPath(_Wrapper):
 
 def sort_by(values: Any, key: Any) -> Any:
     """Permute the states of a vector, or of both axes of a matrix, as sorting `key` would."""
-    return (_SortVector if values.ndim == 1 else _SortMatrix)()(values, key, 0.0)
+    return _Sort()(values, key, 0.0)
 
 
-class _SortVector(_Wrapper):
+class _Sort(_Wrapper):
     """Its third input is 1 to undo the sorting, which is also how a gradient passes back through it."""
 
     @staticmethod
     def kernel(values: Any, key: Any, undo: Any) -> Any:
         order, out = recursions.sorting_order(key.copy(), undo.item() > 0), np.empty(values.shape)
         for i in range(order.size):
-            out[i] = values[order[i]]
+            if values.ndim == 1:
+                out[i] = values[order[i]]
+            else:
+                for j in range(order.size):
+                    out[i, j] = values[order[i], order[j]]
         return out
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
@@ -143,16 +147,6 @@ class _SortVector(_Wrapper):
 
     def gradient(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
         return [self(weights[0], inputs[1], 1 - inputs[2]), DisconnectedType()(), DisconnectedType()()]
-
-
-class _SortMatrix(_SortVector):
-    @staticmethod
-    def kernel(values: Any, key: Any, undo: Any) -> Any:
-        order, out = recursions.sorting_order(key.copy(), undo.item() > 0), np.empty(values.shape)
-        for i in range(order.size):
-            for j in range(order.size):
-                out[i, j] = values[order[i], order[j]]
-        return out
 
 
 class RowsToSimplex(_Wrapper):

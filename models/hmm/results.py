@@ -11,10 +11,10 @@ from scipy.stats import chi2
 
 from ...core.compat import InferenceData, get_group
 from ...core.errors import InputError
-from ..draws import RandomSeed, as_one_chain, is_estimate, number_of_draws
+from ..draws import RandomSeed, is_estimate, number_of_draws
 from ..settings import read_settings
 from ..tables import Variables, describe_forecast, describe_parameters, normal
-from .fits import SHAPES, Filtered, filter_each, fitted_counts, parameter_dataset, parameter_draws, smooth
+from .fits import SHAPES, Filtered, filter_each, fitted_counts, parameter_draws, smooth
 from .inference.counts import Counts
 from .inference.em import LEAST_SHAPE, improve_state
 from .inference.likelihood import log_constants, log_emissions, period_means
@@ -47,11 +47,10 @@ def expected_counts(idata: InferenceData) -> pd.DataFrame:
     pandas.DataFrame
         One row a period and one column a state, for one unit of exposure.
     """
-    found, periods = parameter_dataset(idata), fitted_counts(idata).periods
-    rate = found["rate"].values
-    mu, nu = (found[name].values if name in found else np.ones_like(rate) for name in SHAPES)
-    means = period_means(rate, mu, nu, len(periods)).mean(axis=(0, 1))
-    return pd.DataFrame(means.T, pd.Index(periods, name="period"), found.indexes["state"])
+    draws, periods = parameter_draws(idata), fitted_counts(idata).periods
+    means = period_means(*draws[:3], len(periods)).mean(axis=0)
+    states = pd.RangeIndex(1, len(means) + 1, name="state")
+    return pd.DataFrame(means.T, pd.Index(periods, name="period"), states)
 
 
 def parameter_table(idata: InferenceData) -> pd.DataFrame:
@@ -187,7 +186,6 @@ def sample_paths(
     """
     rng = np.random.default_rng(random_seed)
     counts, sets = fitted_counts(idata), parameter_draws(idata, draws)
-    aligned = draws is None and not is_estimate(idata)
     wanted = number_of_draws(idata, draws)
     repeats = np.bincount(np.resize(rng.permutation(len(sets.rate)), wanted))
     paths = 1 + np.array(
@@ -197,11 +195,11 @@ def sample_paths(
             for _ in range(times)
         ]
     )
-    if aligned:
-        coords = {dim: parameter_dataset(idata)[dim].values for dim in ("chain", "draw")}
-        shaped = paths.reshape(len(coords["chain"]), -1, counts.years.size)
-        return xr.DataArray(shaped, coords | {"year": counts.years}, (*coords, "year"), name="path")
-    return as_one_chain(xr.Dataset({"path": (("sample", "year"), paths)}, {"year": counts.years}))["path"]
+    lead = {"chain": np.arange(1), "draw": np.arange(wanted)}
+    if draws is None and not is_estimate(idata):
+        lead = {dim: get_group(idata, "posterior")[dim].values for dim in lead}
+    shaped = paths.reshape(len(lead["chain"]), -1, counts.years.size)
+    return xr.DataArray(shaped, lead | {"year": counts.years}, (*lead, "year"), name="path")
 
 
 def state_problems(idata: InferenceData) -> list[str]:

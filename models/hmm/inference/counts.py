@@ -55,9 +55,6 @@ class Counts:
         """Return the counts of other consecutive years, with nothing known about those that are new."""
         rows = years - self.years[0]
         inside = ((rows >= 0) & (rows < self.years.size))[:, None]
-        grids = (
-            grid.take(rows, axis=0, mode="clip") * inside
-            for grid in (self.claims, self.exposure, self.observed)
-        )
-        claims, exposure, observed = grids
+        grids = (self.claims, self.exposure, self.observed)
+        claims, exposure, observed = (grid.take(rows, axis=0, mode="clip") * inside for grid in grids)
         return Counts(years, self.periods, claims, exposure, observed, self.columns)

@@ -62,22 +62,6 @@ def log_emissions(rate: Floats, log_share: Floats, claims: Floats, exposure: Flo
 
 
 @kernel
-def expect(
-    at: Parameters, filtered: Floats, log_filtered: Floats, claims: Floats, exposure: Floats, weights: Floats
-) -> Expectations:
-    """Finish the E-step that `forward` began, for years of the given weights (see `backward`)."""
-    years, periods = claims.shape
-    smoothed, by_transition, by_initial = backward(filtered, log_filtered, at.transition, at.initial, weights)
-    state_claims, state_exposure = np.zeros((at.rate.size, periods)), np.zeros((at.rate.size, periods))
-    for t in range(years):
-        for j in range(at.rate.size):
-            for period in range(periods):
-                state_claims[j, period] += smoothed[t, j] * claims[t, period]
-                state_exposure[j, period] += smoothed[t, j] * exposure[t, period]
-    return Expectations(state_claims, state_exposure, by_transition, by_initial)
-
-
-@kernel
 def slopes(
     at: Parameters, log_share: Floats, expected: Expectations, free_start: bool
 ) -> tuple[Floats, Floats, Floats, Floats]:
@@ -137,9 +121,17 @@ def differentiate(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Return the gradient of the log-densities of `evaluate`, weighted and summed, in the parameters."""
     at = Parameters(rate, mu, nu, transition, stationary(transition))
-    return slopes(
-        at, log_share, expect(at, filtered, log_filtered, claims, exposure, weights), np.bool_(False)
-    )
+    # The backward recursion finishes the E-step that `forward` began.
+    smoothed, by_transition, by_initial = backward(filtered, log_filtered, transition, at.initial, weights)
+    years, periods = claims.shape
+    state_claims, state_exposure = np.zeros((rate.size, periods)), np.zeros((rate.size, periods))
+    for t in range(years):
+        for j in range(rate.size):
+            for period in range(periods):
+                state_claims[j, period] += smoothed[t, j] * claims[t, period]
+                state_exposure[j, period] += smoothed[t, j] * exposure[t, period]
+    expected = Expectations(state_claims, state_exposure, by_transition, by_initial)
+    return slopes(at, log_share, expected, np.bool_(False))
 
 
 def period_means(rate: Floats, shape_mu: Floats, shape_nu: Floats, periods: int) -> Floats:
