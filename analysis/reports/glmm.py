@@ -8,7 +8,7 @@ from ...data.tables.reading import Table
 from ...models import glmm
 from ...models.draws import RandomSeed, is_estimate
 from ...models.glmm.fits import fitted_panel
-from ...models.glmm.inputs import Panel, coefficient_names
+from ...models.glmm.inputs import Panel
 from ...models.settings import read_settings
 from ..plots.glmm import draws_to_plot, plot_counts, plot_group_effects
 from ..tables import forecast_table, parameter_table
@@ -78,9 +78,9 @@ def content(
 
     remark = "Coefficients are in the table's own units."
     page.summaries.append(parameter_summary(idata, remark, parameters.drop(columns="median")))
-    for name, by in (("period", "time"), ("group", "group")):
-        table = glmm.forecast_table(forecast, by)
-        page.add_table(f"outlook_by_{name}", f"Forecast by {name}", "The interval holds 90%.", table)
+    caption = "The interval holds 90%."
+    page.add_table("outlook_by_period", "Forecast by period", caption, glmm.forecast_table(forecast, "time"))
+    page.add_table("outlook_by_group", "Forecast by group", caption, glmm.forecast_table(forecast, "group"))
     caption = (
         "On the log scale, highest first. The relativity is the rate as a multiple of a typical group's."
     )
@@ -106,20 +106,19 @@ def _outlook(panel: Panel, forecast: InferenceData, basis: str) -> str:
 
 def _covariates(panel: Panel, parameters: pd.DataFrame) -> list[str]:
     """Say what each covariate does, for a round step of about its standard deviation."""
+    steps = np.where(panel.indicators, 1, 10.0 ** np.round(np.log10(panel.spread)))
     contrasts = []
     for name, categories in panel.layout.coding.items():
         if categories is None:
-            contrasts.append(f"more of {name}")
+            contrasts.append(f"{steps[len(contrasts)]:,.12g} more of {name}")
         else:
             contrasts += [f"{name} {category} against {categories[0]}" for category in categories[1:]]
-    numeric = [name in panel.layout.coding for name in coefficient_names(panel.layout.coding)]
-    steps = np.where(panel.indicators, 1, 10.0 ** np.round(np.log10(panel.spread)))
     betas = parameters.loc[parameters.index.str.startswith("beta["), ["mean", "lower", "upper"]].to_numpy()
-    changes = []
-    for contrast, is_number, step, beta in zip(contrasts, numeric, steps, betas, strict=True):
-        mean, lower, upper = np.expm1(np.minimum(step * beta, 20))
-        amount = f"{step:,.12g} " if is_number else ""
-        changes.append(f"{amount}{contrast}, {mean:+.1%} ({lower:+.1%} to {upper:+.1%})")
+    effects = np.expm1(np.minimum(steps[:, None] * betas, 20))
+    changes = [
+        f"{contrast}, {mean:+.1%} ({lower:+.1%} to {upper:+.1%})"
+        for contrast, (mean, lower, upper) in zip(contrasts, effects, strict=True)
+    ]
     rest = "; the table of parameters has the others" if len(changes) > _EFFECTS_TOLD else ""
     told = "; ".join(changes[:_EFFECTS_TOLD])
     return [f"Changes in the claim rate, with 90% intervals: {told}{rest}."] if changes else []
@@ -154,7 +153,7 @@ def _description(idata: InferenceData, panel: Panel) -> str:
     first, last = timeline.texts([period.min(), period.max()])
     family = {"poisson": "Poisson", "negative_binomial": "negative binomial"}[read_settings(idata)["family"]]
     return (
-        f"This is Adam et al.'s mixed model for {'zero-truncated ' * panel.layout.zero_truncated}{family} "
+        f"This is Adam et al.'s mixed model for {'zero-truncated ' * panel.zero_truncated}{family} "
         f"counts, fitted by {'penalised quasi-likelihood' if is_estimate(idata) else 'MCMC'} to "
         f"{panel.counts.sum():,.0f} claims in {len(panel.cell):,} rows: {len(panel.groups):,} group(s), "
         f"from {first} to {last}."
@@ -172,7 +171,7 @@ def _add_estimate_checks(page: Page, idata: InferenceData, panel: Panel) -> None
     else:
         page.problems.append(notes.pop(0))
     page.notes += notes
-    if (empty := np.mean(panel.cell_sums(panel.counts - panel.layout.zero_truncated) == 0)) > 0.5:
+    if (empty := np.mean(panel.cell_sums(panel.counts - panel.zero_truncated) == 0)) > 0.5:
         page.notes.append(
             f"The counts are sparse: {empty:.0%} of the groups' periods have the lowest possible total. "
             "Penalised quasi-likelihood is then biased, so prefer the Bayesian fit."

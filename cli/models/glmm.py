@@ -28,7 +28,7 @@ _ONLY_PQL = [
     flag("--residual", "For pql: the working variance; the paper's is constant.", ["poisson", "constant"]),
     whole("--max-iterations", "For pql: when to give up."),
 ]
-_MODEL = [
+FIT = BACKTEST = [
     names("--covariates", "Columns of numbers or categories."),
     flag("--group", "Column of regions or policyholders.", default="region"),
     flag("--time", "Column of dates or of numbered periods.", default="date"),
@@ -45,7 +45,6 @@ _MODEL = [
     _MAX_PERIODS,
     *panel.RECORDS,
 ]
-FIT = BACKTEST = _MODEL
 FORECAST = [
     click.Argument(["file"], required=False, type=EXISTING_FILE, help="The rows to forecast, as in the fit."),
     whole("--periods", "Without a file: repeat the last period's rows this often."),
@@ -92,21 +91,16 @@ def forecast(idata: Any, out: Path, file: Path | None = None, **flags: Any) -> N
     from ...models import glmm
 
     drawn = glmm.forecast(idata, file, **flags)
-    total = glmm.forecast_table(drawn)
-    tables = {
-        "forecast_total": total,
-        "forecast_by_group": glmm.forecast_table(drawn, "group"),
-        "forecast_by_period": glmm.forecast_table(drawn, "time"),
-        "forecast_by_cell": glmm.forecast_table(drawn, "cell"),
-    }
+    splits = {"total": None, "by_group": "group", "by_period": "time", "by_cell": "cell"}
     if flags["keep_rows"]:
-        tables["forecast_by_row"] = glmm.forecast_table(drawn, "row")
+        splits["by_row"] = "row"
+    tables = {f"forecast_{name}": glmm.forecast_table(drawn, by) for name, by in splits.items()}
     if file and len(known := _rows_with_counts(idata, file)):
         tables["forecast_mape"] = glmm.mape(
             idata, known, **pick(flags, "draws", "random_seed", "max_periods")
         )
     output.write_forecast(drawn, out, tables)
-    mean, _, lower, upper = total.iloc[0]
+    mean, _, lower, upper = tables["forecast_total"].iloc[0]
     click.echo(
         f"Expect {mean:,.1f} claims in all, with a 90% chance of between {lower:,.0f} and {upper:,.0f}."
     )

@@ -1,6 +1,7 @@
 """The paper's estimator: penalised quasi-likelihood, with REML variance components."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from numbers import Real
 from typing import Any, Literal
 
@@ -93,21 +94,16 @@ def estimate(
     )
     if not fit.converged:
         warn(_not_converged(fit), ConvergenceWarning)
-    constant_data = xr.Dataset(panel.constant_data())
+    settings = settings_dataset("glmm", family="poisson", residual=residual, layout=asdict(panel.layout))
     groups = {
         "estimates": _estimates(panel, fit),
         "observed_data": xr.Dataset({"claims": ("row", panel.counts.astype(np.int64))}),
-        "constant_data": constant_data.merge(
-            settings_dataset("glmm", family="poisson", residual=residual, **panel.settings())
-        ),
+        "constant_data": xr.Dataset(panel.constant_data()).merge(settings),
     }
     coords = xr.Coordinates(panel.coords())
-    return from_groups(
-        {
-            name: dataset.assign_coords(coords.drop_vars([dim for dim in coords if dim not in dataset.dims]))
-            for name, dataset in groups.items()
-        }
-    )
+    for name, dataset in groups.items():
+        groups[name] = dataset.assign_coords(coords).drop_vars(coords.keys() - dataset.dims)
+    return from_groups(groups)
 
 
 def _refuse_unidentified(panel: Panel, fixed: dict[str, float]) -> None:

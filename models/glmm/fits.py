@@ -25,10 +25,8 @@ def fitted_panel(idata: InferenceData) -> Panel:
     kept = get_group(idata, "constant_data")
     fitted = fitted_group(idata)
     require_variables(fitted, ("group_effect", "time_effect"))
-    if (fitted.sizes["group"], fitted.sizes["cell"]) != (
-        kept["cell_group"].max() + 1,
-        kept["row_cell"].max() + 1,
-    ):
+    whole = kept["cell_group"].max() + 1, kept["row_cell"].max() + 1
+    if (fitted.sizes["group"], fitted.sizes["cell"]) != whole:
         raise InputError("Some of the fit's groups or cells were removed. Use the whole fit.")
     rows = kept["row"].values
     return Panel(

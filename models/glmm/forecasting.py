@@ -15,7 +15,7 @@ from ...data.tables.reading import Table
 from ..draws import RandomSeed, as_one_chain, batches, number_of_draws
 from ..settings import read_settings, settings_dataset
 from .fits import DRAWS_FROM_ESTIMATE, fitted_panel, parameter_draws
-from .inputs import Panel, Scenario, in_last_period
+from .inputs import Panel, continue_panel, in_last_period, read_scenario
 from .likelihood import MAX_LOG_RATE, draw_counts, mean_count
 from .pql.cells import Cells, ar1_step
 from .pql.covariance import Array
@@ -71,14 +71,14 @@ def forecast(
     if table is not None:
         if periods is not None:
             raise InputError("Give either a table of rows to forecast or periods=, not both.")
-        scenario = Scenario.read(panel, table, max_periods)
+        scenario = read_scenario(panel, table, max_periods)
     else:
         periods = 1 if periods is None else check_whole("periods", periods)
         panel.check_reach(last + periods, max_periods)
         rows, cells = int(in_last_period(panel).sum()), int(np.sum(panel.cells.period == last))
         # Before the rows are made, since they alone might fill the memory.
         _draws_within_limit(idata, draws, rows * periods * keep_rows, cells * periods, max_gigabytes)
-        scenario = Scenario.continuing(panel, periods)
+        scenario = continue_panel(panel, periods)
     return _predictions(idata, panel, scenario, draws, random_seed, keep_rows, max_gigabytes)
 
 
@@ -104,7 +104,7 @@ def fitted(
         As from `forecast`.
     """
     panel = fitted_panel(idata)
-    return _predictions(idata, panel, Scenario.of_panel(panel), draws, random_seed, keep_rows, max_gigabytes)
+    return _predictions(idata, panel, panel, draws, random_seed, keep_rows, max_gigabytes)
 
 
 def _draws_within_limit(
@@ -121,7 +121,7 @@ def _draws_within_limit(
 def _predictions(
     idata: InferenceData,
     panel: Panel,
-    scenario: Scenario,
+    scenario: Panel,
     draws: int | None,
     random_seed: RandomSeed,
     keep_rows: bool,
@@ -168,7 +168,7 @@ def _predictions(
 
 
 def expected_counts(
-    idata: InferenceData, panel: Panel, scenario: Scenario, draws: int | None, random_seed: RandomSeed
+    idata: InferenceData, panel: Panel, scenario: Panel, draws: int | None, random_seed: RandomSeed
 ) -> Array:
     """Return each row's predictive mean, without keeping its draws."""
     drawn = _predict(idata, panel, scenario, draws, np.random.default_rng(random_seed))
@@ -177,7 +177,7 @@ def expected_counts(
 
 
 def _predict(
-    idata: InferenceData, panel: Panel, scenario: Scenario, draws: int | None, rng: np.random.Generator
+    idata: InferenceData, panel: Panel, scenario: Panel, draws: int | None, rng: np.random.Generator
 ) -> Iterator[tuple[slice, Array, NDArray[np.int64]]]:
     """Yield, for one batch of draws after another, each row's expected count and its drawn count."""
     cells, truncated = scenario.cells, panel.zero_truncated

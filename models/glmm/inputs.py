@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,6 @@ from .pql.cells import Cells
 from .pql.covariance import Array
 from .pql.observations import Observations
 
-Family: TypeAlias = Literal["poisson", "negative_binomial"]
 Coding: TypeAlias = Mapping[str, list[str] | None]
 """Each covariate's categories, the base first; None for a numeric covariate."""
 
@@ -41,7 +40,7 @@ class Layout:
     coding: Coding
     zero_truncated: bool
 
-    def exposures(self, table: pd.DataFrame) -> NDArray[np.float64]:
+    def exposures(self, table: pd.DataFrame) -> Array:
         """Return each row's exposure, which is 1 if the model has none."""
         if self.exposure is None:
             return np.ones(len(table))
@@ -52,7 +51,10 @@ class Layout:
 
 @dataclass(frozen=True)
 class Panel(Observations):
-    """The rows that a model is fitted to, in the table's order, with their labels."""
+    """Rows to fit or to forecast, in the table's order, with their labels.
+
+    In rows to forecast, unknown counts are NaN, and `groups` has the fitted ones first, then the unseen.
+    """
 
     layout: Layout
     groups: list[str]
@@ -82,9 +84,6 @@ class Panel(Observations):
             "row_cell": (("row",), self.cell),
             "exposure": (("row",), self.exposure),
         } | ({"design": (("row", "covariate"), self.design)} if self.design.size else {})
-
-    def settings(self) -> dict[str, Any]:
-        return {"layout": asdict(self.layout)}
 
 
 def _row_labels(table: pd.DataFrame) -> NDArray[np.int64]:
@@ -154,67 +153,45 @@ def _informative_rows(table: pd.DataFrame, count: str, exposure: str | None) -> 
     return ~np.any(list(left_out.values()), axis=0)
 
 
-@dataclass(frozen=True)
-class Scenario:
-    """Rows whose counts are wanted. `groups` starts with the panel's, and goes on with unseen ones."""
-
-    groups: list[str]
-    cells: Cells
-    rows: NDArray[np.int64]
-    cell: NDArray[np.intp]
-    exposure: Array
-    design: Array
-    counts: Array | None = None
-
-    @classmethod
-    def of_panel(cls, panel: Panel) -> "Scenario":
-        """Return the fitted rows themselves."""
-        return cls(
-            panel.groups, panel.cells, panel.rows, panel.cell, panel.exposure, panel.design, panel.counts
+def continue_panel(panel: Panel, periods: int) -> Panel:
+    """Repeat the rows of the panel's last period in each of the next `periods`."""
+    last = np.tile(np.flatnonzero(in_last_period(panel)), periods)
+    period = panel.cells.period.max() + np.repeat(np.arange(1, periods + 1), len(last) // periods)
+    cells, cell = Cells.of_rows(panel.cells.group[panel.cell[last]], period)
+    design, layout = panel.design[last], panel.layout
+    # Where the time itself is a covariate, as a trend, it must move on too.
+    trend = [columns.folded(name) == columns.folded(layout.time) for name in coefficient_names(layout.coding)]
+    if any(trend) and layout.timeline.unit != "number":
+        raise InputError(
+            f"The covariate {layout.time!r} holds dates written as numbers, like 201912, which make "
+            "no even trend. Fit with a column that counts the periods, or give the rows to forecast."
         )
+    design[:, trend] = period[:, None]
+    counts, exposure, rows = np.full(len(last), np.nan), panel.exposure[last], np.arange(len(last))
+    return replace(panel, cells=cells, cell=cell, counts=counts, exposure=exposure, design=design, rows=rows)
 
-    @classmethod
-    def continuing(cls, panel: Panel, periods: int) -> "Scenario":
-        """Repeat the rows of the panel's last period in each of the next `periods`."""
-        last = np.tile(np.flatnonzero(in_last_period(panel)), periods)
-        period = panel.cells.period.max() + np.repeat(np.arange(1, periods + 1), len(last) // periods)
-        cells, cell = Cells.of_rows(panel.cells.group[panel.cell[last]], period)
-        design, layout = panel.design[last], panel.layout
-        # Where the time itself is a covariate, as a trend, it must move on too.
-        trend = [
-            columns.folded(name) == columns.folded(layout.time) for name in coefficient_names(layout.coding)
-        ]
-        if any(trend) and layout.timeline.unit != "number":
-            raise InputError(
-                f"The covariate {layout.time!r} holds dates written as numbers, like 201912, which make "
-                "no even trend. Fit with a column that counts the periods, or give the rows to forecast."
-            )
-        design[:, trend] = period[:, None]
-        return cls(panel.groups, cells, np.arange(len(last)), cell, panel.exposure[last], design)
 
-    @classmethod
-    def read(
-        cls, panel: Panel, source: Table, max_periods: int | None, *, counted: bool = False
-    ) -> "Scenario":
-        """Read a table that has the fitted table's columns. The count is needed only if `counted`."""
-        table, layout = read_table(source, text=[panel.layout.group]), panel.layout
-        columns.require(table, [layout.group, layout.time, *layout.coding])
-        if table.empty:
-            raise InputError("The table to forecast has no rows.")
-        codes, names = columns.labels(table, layout.group)
-        position = columns.match_labels(names, panel.groups)
-        unseen = [name for name, at in zip(names, position, strict=True) if at < 0]
-        _warn_of_lookalikes(unseen, panel.groups)
-        position[position < 0] = len(panel.groups) + np.arange(len(unseen))
-        cells, cell = Cells.of_rows(position[codes], layout.timeline.periods(table, layout.time))
-        design = _design_matrix(table, layout.coding)
-        _warn_of_extrapolation(design, panel)
-        exposure, counts = layout.exposures(table), None
-        if counted:
-            counts = columns.counts(table, layout.count)
-            columns.refuse(table, layout.count, np.isnan(counts), "empty counts", "Leave those rows out.")
-        panel.check_reach(cells.period, max_periods)
-        return cls([*panel.groups, *unseen], cells, _row_labels(table), cell, exposure, design, counts)
+def read_scenario(panel: Panel, source: Table, max_periods: int | None, *, counted: bool = False) -> Panel:
+    """Read a table that has the fitted table's columns. The count is needed only if `counted`."""
+    table, layout = read_table(source, text=[panel.layout.group]), panel.layout
+    columns.require(table, [layout.group, layout.time, *layout.coding])
+    if table.empty:
+        raise InputError("The table to forecast has no rows.")
+    codes, names = columns.labels(table, layout.group)
+    position = columns.match_labels(names, panel.groups)
+    unseen = [name for name, at in zip(names, position, strict=True) if at < 0]
+    _warn_of_lookalikes(unseen, panel.groups)
+    position[position < 0] = len(panel.groups) + np.arange(len(unseen))
+    cells, cell = Cells.of_rows(position[codes], layout.timeline.periods(table, layout.time))
+    design = _design_matrix(table, layout.coding)
+    _warn_of_extrapolation(design, panel)
+    exposure, counts = layout.exposures(table), np.full(len(table), np.nan)
+    if counted:
+        counts = columns.counts(table, layout.count)
+        columns.refuse(table, layout.count, np.isnan(counts), "empty counts", "Leave those rows out.")
+    panel.check_reach(cells.period, max_periods)
+    groups, rows = [*panel.groups, *unseen], _row_labels(table)
+    return Panel(cells, cell, counts, exposure, design, panel.zero_truncated, layout, groups, rows)
 
 
 def in_last_period(panel: Panel) -> NDArray[np.bool_]:
@@ -257,7 +234,7 @@ def coefficient_names(coding: Coding) -> list[str]:
     ]
 
 
-def _design_matrix(table: pd.DataFrame, coding: Coding) -> NDArray[np.float64]:
+def _design_matrix(table: pd.DataFrame, coding: Coding) -> Array:
     """Return X in the user's units, without its column of ones."""
     parts = [np.empty((len(table), 0))]
     for name, categories in coding.items():
@@ -272,7 +249,7 @@ def _design_matrix(table: pd.DataFrame, coding: Coding) -> NDArray[np.float64]:
     return np.hstack(parts)
 
 
-def _refuse_collinear(design: NDArray[np.float64], names: Sequence[str]) -> None:
+def _refuse_collinear(design: Array, names: Sequence[str]) -> None:
     """Refuse covariates whose effects cannot be told apart, and name them."""
     for name, values in zip(names, design.T, strict=True):
         if np.ptp(values) <= 1e-12 * np.abs(values).max():
@@ -311,9 +288,7 @@ def _categories(table: pd.DataFrame, name: str, *, declared: bool) -> list[str] 
             f"Is it an identifier? To give each a coefficient anyway, pass categorical=[{name!r}]."
         )
     if ordered or pd.api.types.is_numeric_dtype(values):
-        return list(
-            dict.fromkeys(columns.as_label(level) for level in values.drop_duplicates().sort_values())
-        )
+        return list(dict.fromkeys(map(columns.as_label, values.drop_duplicates().sort_values())))
     return found
 
 
@@ -333,13 +308,6 @@ def checked_rho(rho: Any) -> float:
     if not (isinstance(rho, Real) and abs(float(rho)) < 1):
         raise InputError(f"rho must be a number strictly between -1 and 1, or None; not {rho!r}.")
     return float(rho)
-
-
-def checked_family(family: str) -> str:
-    """Return `family`, if there is such a family."""
-    if family not in get_args(Family):
-        raise InputError(f'family must be "poisson" or "negative_binomial", not {family!r}.')
-    return family
 
 
 def refuse_separation(panel: Panel) -> None:

@@ -1,17 +1,20 @@
 """The Poisson mixed model with a lasting and a drifting effect for each group."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Literal
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from ...core.errors import InputError
 from ...core.old_names import renamed
 from ...data.tables.reading import Table
 from ...samplers.sampling import Plan
 from ..priors import PriorsArgument
 from ..settings import record_settings
-from .inputs import Family, checked_family, read_panel
+from .inputs import read_panel
 from .likelihood import observe, random_effects
 from .priors import choose_priors
 
@@ -31,7 +34,7 @@ def build(
     exposure: str | None = None,
     rho: float | None = None,
     priors: PriorsArgument = None,
-    family: Family = "poisson",
+    family: Literal["poisson", "negative_binomial"] = "poisson",
     zero_truncated: bool = False,
     categorical: str | Sequence[str] = (),
     step: str | None = None,
@@ -79,13 +82,15 @@ def build(
         With `intercept`, `beta` (covariate, in the table's units), `sigma_group`, `sigma_time`, `rho`,
         `group_effect` (group) and `time_effect` (cell: each group's periods with data).
     """
-    overdispersed = checked_family(family) == "negative_binomial"
+    if family not in ("poisson", "negative_binomial"):
+        raise InputError(f'family must be "poisson" or "negative_binomial", not {family!r}.')
+    overdispersed = family == "negative_binomial"
     panel = read_panel(
         table, covariates, categorical, group, time, count, exposure, step, zero_truncated, max_periods
     )
     prior = choose_priors(panel, priors, rho, overdispersed)
     with pm.Model(coords=panel.coords()) as model:
-        record_settings("glmm", family=family, **panel.settings())
+        record_settings("glmm", family=family, layout=asdict(panel.layout))
         data = {
             name: pm.Data(name, value, dims=dims) for name, (dims, value) in panel.constant_data().items()
         }

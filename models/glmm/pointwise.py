@@ -47,10 +47,8 @@ def log_likelihood(
             result[batch] = log_mixed_counts(counts, log_rate, sd, starts=starts, **family)
         else:
             # Poisson rows are a Poisson total, and a multinomial split that the effect has no part in.
-            total, log_total = (
-                np.add.reduceat(counts, starts),
-                np.logaddexp.reduceat(log_rate, starts, axis=1),
-            )
+            total = np.add.reduceat(counts, starts)
+            log_total = np.logaddexp.reduceat(log_rate, starts, axis=1)
             split = counts * (log_rate - log_total[:, cell]) - gammaln(counts + 1)
             result[batch] = np.add.reduceat(split, starts, axis=1) + gammaln(total + 1)
             result[batch] += log_mixed_counts(total, log_total, sd)
@@ -122,9 +120,8 @@ def effect_given_others(cells: Cells, drawn: dict[str, Array]) -> tuple[Array, A
     alone = np.bincount(cells.group)[cells.group] == 1
     precision = np.where(alone, 1, 1 / variance + np.roll(link**2 / variance, -1, axis=1) - shared * ones)
     mean = effect - (times_q(effect) - shared * by_group(ones * effect)) / precision
-    return np.where(alone, 0, mean), np.sqrt(
-        np.where(alone, lasting + drifting * variance, drifting / precision)
-    )
+    sd = np.sqrt(np.where(alone, lasting + drifting * variance, drifting / precision))
+    return np.where(alone, 0, mean), sd
 
 
 def _fixed_part(panel: Panel, drawn: dict[str, Array]) -> Array:

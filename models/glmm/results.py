@@ -10,18 +10,10 @@ from ...core.compat import InferenceData, get_group
 from ...data.tables.reading import Table
 from ..draws import RandomSeed, fitted_group, is_estimate
 from ..settings import read_settings
-from ..tables import (
-    Variables,
-    central,
-    describe,
-    describe_forecast,
-    describe_parameters,
-    normal,
-)
+from ..tables import Variables, central, describe, describe_forecast, describe_parameters, normal
 from .fits import fitted_panel
 from .forecasting import expected_counts
-from .inputs import Scenario
-from .pql.covariance import Array
+from .inputs import read_scenario
 
 
 def _label_cells(claims: xr.DataArray, rows: xr.Dataset) -> xr.DataArray:
@@ -111,9 +103,8 @@ def forecast_table(
     table = describe_forecast(forecast, VARIABLES, by, central(level)).drop(columns="median")
     if by == "row":
         rows = get_group(forecast, "constant_data")
-        return pd.DataFrame(
-            {name: rows[f"row_{name}"].values for name in ("group", "time")}, table.index
-        ).join(table)
+        table.insert(0, "group", rows["row_group"].values)
+        table.insert(1, "time", rows["row_time"].values)
     return table.reset_index(drop=True) if by is None else table
 
 
@@ -146,11 +137,9 @@ def mape(
         without claims, where it is undefined; and the totals `observed` and `predicted` of all periods.
     """
     panel = fitted_panel(idata)
-    scenario = (
-        Scenario.of_panel(panel) if table is None else Scenario.read(panel, table, max_periods, counted=True)
-    )
+    scenario = panel if table is None else read_scenario(panel, table, max_periods, counted=True)
     if table is None and is_estimate(idata):
-        mean: Array = get_group(idata, "estimates")["fitted"].values
+        mean = get_group(idata, "estimates")["fitted"].values
     else:
         mean = expected_counts(idata, panel, scenario, draws, random_seed)
     observed, predicted = np.bincount(scenario.cell, scenario.counts), np.bincount(scenario.cell, mean)

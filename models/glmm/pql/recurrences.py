@@ -28,7 +28,7 @@ def condition_chain(link: Any, variance: Any, weight: Any, seen: Any) -> list[An
     Returns (kept, spread, pull, evidence). If seen[c] ~ Normal(v + x[c], 1 / weight[c]), then given all
     that was seen, x[c] ~ Normal(kept[c] * x[c - 1] + spread[c] * (evidence[c] - pull[c] * v), spread[c]).
     """
-    return _Filter().apply(link, variance, weight, seen)[:4]
+    return _Filter()(link, variance, weight, seen)[:4]
 
 
 @kernel
@@ -116,9 +116,6 @@ class _Recurrence(KernelOp):
         known = [shape for shape in inputs if shape[0] is not None]
         return [(known or inputs)[0]] * self.vectors
 
-    def apply(self, *inputs: Any) -> list[Any]:
-        return list(self.make_node(*inputs).outputs)
-
 
 class _Previous(_Recurrence):
     kernel = _previous
@@ -131,7 +128,7 @@ class _Forward(_Recurrence):
     kernel = _forward
 
     def gradient(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
-        return _ForwardAdjoint().apply(inputs[0], outputs[0], weights[0])
+        return _ForwardAdjoint()(inputs[0], outputs[0], weights[0])
 
 
 class _ForwardAdjoint(_Recurrence):
@@ -142,7 +139,7 @@ class _Filter(_Recurrence):
     kernel, vectors, differentiable_outputs = _filter, 5, 4
 
     def gradient(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
-        return _FilterAdjoint().apply(*inputs, *outputs[2:], *weights)
+        return _FilterAdjoint()(*inputs, *outputs[2:], *weights)
 
 
 class _FilterAdjoint(_Recurrence):
