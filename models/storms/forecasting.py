@@ -93,14 +93,12 @@ def forecast(
     cell = year_of_hit * len(graph) + events.location_of_hit
     damage = np.bincount(cell, events.damage_of_hit, draws * years * len(graph)).astype(float, copy=False)
     damage, dims = damage.reshape(draws, years, -1), ("sample", "year")
+    storms = np.bincount(events.year_of_storm, minlength=draws * years).reshape(draws, years)
     predictions = xr.Dataset(
         {
             "damage": ((*dims, "location"), damage),
             "total": (dims, damage.sum(axis=-1)),
-            "storms": (
-                dims,
-                np.bincount(events.year_of_storm, minlength=draws * years).reshape(draws, years),
-            ),
+            "storms": (dims, storms),
             "phase_index": (dims, phase_index.astype(np.int16)),
         },
         {"year": first_year + np.arange(years), "phase": settings["phases"], "location": list(graph.regions)},

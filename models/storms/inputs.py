@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -67,15 +67,6 @@ class Arrivals:
             raise InputError(f"{who} {problem}. {advice}".strip())
 
 
-class Record(NamedTuple):
-    """A checked list of storms. `paths` is 0 or 1, shaped (storm, location); `damage` has the totals."""
-
-    arrivals: Arrivals
-    graph: Graph
-    paths: NDArray[np.int64]
-    damage: NDArray[np.float64]
-
-
 def read_record(
     table: Table,
     phases: Any,
@@ -86,13 +77,13 @@ def read_record(
     locations: str,
     damage: str,
     name: str | None,
-) -> Record:
-    """Read and check the data that `build` is given."""
+) -> tuple[Arrivals, Graph, NDArray[np.int64], NDArray[np.float64]]:
+    """Check the data that `build` is given. Return the arrivals, the graph, the paths and the damage."""
     graph, table = checked_graph(graph), read_table(table, text=[locations])
     arrivals = read_arrivals(table, phases, season, time=time, name=name)
     _warn_of_empty_ends(arrivals)
     paths = _read_paths(table, arrivals, graph, locations)
-    return Record(arrivals, graph, paths, _read_damage(table, arrivals, paths, damage))
+    return arrivals, graph, paths, _read_damage(table, arrivals, paths, damage)
 
 
 def checked_graph(graph: Any) -> Graph:
@@ -136,8 +127,7 @@ def phase_probabilities(record: pd.Series, phase: Any) -> NDArray[np.float64]:
         return np.bincount(record.cat.codes) / len(record)
     chances = np.zeros(len(labels))
     for label, chance in phase.items() if isinstance(phase, Mapping | pd.Series) else [(phase, 1.0)]:
-        position = phase_position(label, labels)
-        chances[position] += pd.to_numeric(chance, errors="coerce")
+        chances[phase_position(label, labels)] += pd.to_numeric(chance, errors="coerce")
     if not (np.all(chances >= 0) and abs(chances.sum() - 1) < 1e-6):
         raise InputError(f"The phases' probabilities must be from 0 to 1 and sum to 1, not {dict(phase)}.")
     return chances / chances.sum()
@@ -153,9 +143,8 @@ def phase_position(label: Any, labels: list[str]) -> int:
     return labels.index(columns.as_label(label))
 
 
-def read_arrivals(source: Table, phases: Any, season: Any, *, time: str, name: str | None) -> Arrivals:
+def read_arrivals(table: pd.DataFrame, phases: Any, season: Any, *, time: str, name: str | None) -> Arrivals:
     """Place each storm in a year of `phases` and on a day of the season."""
-    table = read_table(source)
     window, by_year = Season.parse(season), checked_phases(phases)
     columns.require(table, [time] if name is None else [time, name])
     if table.empty:
@@ -182,7 +171,6 @@ def read_arrivals(source: Table, phases: Any, season: Any, *, time: str, name: s
 
 def _read_paths(table: pd.DataFrame, arrivals: Arrivals, graph: Graph, column: str) -> NDArray[np.int64]:
     """Return a 0/1 table of the locations that each storm hit, shaped (storm, location)."""
-    columns.require(table, [column])
     known = [region.casefold() for region in graph.regions]
 
     def position(text: str) -> int:
@@ -227,7 +215,6 @@ def _read_paths(table: pd.DataFrame, arrivals: Arrivals, graph: Graph, column: s
 def _read_damage(
     table: pd.DataFrame, arrivals: Arrivals, paths: NDArray[np.int64], column: str
 ) -> NDArray[np.float64]:
-    """Return each storm's total damage."""
     damage = columns.numbers(table.set_axis(arrivals.names), column)
     arrivals.refuse(
         ~(damage > 0),

@@ -1,7 +1,6 @@
 """How well a fit predicts each year's storms: log-likelihoods and replicates."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import log_softmax, ndtri
@@ -53,17 +52,20 @@ def log_likelihood(
     fitted = Parameters.of(flat_draws(idata, variable_names(settings)))
     rates = fitted.annual_rate[:, settings["phase_of_year"]]
     counts, day, path, damage = (observed[name].values for name in PARTS)
-    year = np.asarray(settings["year_of_storm"])
+    year, phase = np.array(settings["year_of_storm"]), np.array(settings["phase_of_storm"])
+    waves = Season.parse(settings["season"]).waves(settings["harmonics"])
     totals = TotalDamageDensity(path) if "damage" in chosen else None
     result = poisson.logpmf(counts, rates) if "storms" in chosen else np.zeros(rates.shape)
-    for row, at in zip(result, _by_storm(fitted, settings), strict=True):
+    for draw, row in enumerate(result):
         each = np.zeros(day.size)
         if "day" in chosen:
-            each += at.log_chances[settings["phase_of_storm"], day.astype(int)]
+            each += log_softmax(fitted.seasonality[draw] @ waves, axis=1)[phase, day.astype(int)]
         if "path" in chosen:
-            each += score_paths(*at.path, path.astype(float), diagram)[0]
+            field, clustering = fitted.path_field[draw, phase], np.full(phase.size, fitted.clustering[draw])
+            each += score_paths(field, clustering, path.astype(float), diagram)[0]
         if totals is not None:
-            each += totals.log_density(damage, *at.damage)
+            local, severity = fitted.damage_variance[draw], fitted.severity_variance[draw]
+            each += totals.log_density(damage, fitted.log_median[draw, phase], local, severity)
         row += np.bincount(year, each, counts.size)
     return with_group(idata, "log_likelihood", {"storms": (("year",), result)}, {"year": settings["years"]})
 
@@ -92,15 +94,17 @@ def posterior_predictive(
     hit, diagram = observed["path"].values, subset_diagram(fitted_graph(settings))
     fitted = Parameters.of(flat_draws(idata, variable_names(settings)))
     rates = fitted.annual_rate[:, settings["phase_of_year"]]
-    storms = np.arange(len(hit), dtype=np.int64)
+    waves = Season.parse(settings["season"]).waves(settings["harmonics"])
+    storms, phase = np.arange(len(hit), dtype=np.int64), np.array(settings["phase_of_storm"])
     day, path = np.empty((len(rates), len(hit)), np.int64), np.empty((len(rates), *hit.shape), np.int64)
     damage = np.empty(day.shape)
-    for draw, at in enumerate(_by_storm(fitted, settings)):
-        reached = np.exp(at.log_chances).cumsum(axis=1)[settings["phase_of_storm"], :-1]
+    for draw, seasonality in enumerate(fitted.seasonality):
+        reached = np.exp(log_softmax(seasonality @ waves, axis=1)).cumsum(axis=1)[phase, :-1]
         day[draw] = (reached < rng.random((len(hit), 1))).sum(axis=1)
-        path[draw] = draw_paths(*at.path, storms, rng.random(len(hit)), diagram)
-        log_median, local, severity = at.damage
-        log_damage = rng.normal(log_median, np.sqrt(local)) + rng.normal(0, np.sqrt(severity), (len(hit), 1))
+        field, clustering = fitted.path_field[draw, phase], np.full(phase.size, fitted.clustering[draw])
+        path[draw] = draw_paths(field, clustering, storms, rng.random(len(hit)), diagram)
+        log_damage = rng.normal(fitted.log_median[draw, phase], np.sqrt(fitted.damage_variance[draw]))
+        log_damage += rng.normal(0, np.sqrt(fitted.severity_variance[draw]), (len(hit), 1))
         damage[draw] = (hit * np.exp(log_damage)).sum(axis=1)
     drawn = zip(PARTS, (rng.poisson(rates), day, path, damage), strict=True)
     variables = {name: (tuple(map(str, observed[name].dims)), values) for name, values in drawn}
@@ -138,21 +142,3 @@ class TotalDamageDensity:
             least = gap.min(axis=1, keepdims=True)
             exponent[self.shared] = np.log(np.exp(least - gap).mean(axis=1)) - least[:, 0]
         return exponent - np.log(2 * np.pi * variance) / 2 - log_total
-
-
-class _Draw(NamedTuple):
-    """One draw: each phase's log-chances of the days, and the recorded storms' parameters of eq. 7 and 8."""
-
-    log_chances: np.ndarray
-    path: tuple[np.ndarray, np.ndarray]
-    damage: tuple[np.ndarray, float, float]
-
-
-def _by_storm(fitted: Parameters, settings: dict[str, Any]) -> Iterator[_Draw]:
-    phase, waves = (
-        np.array(settings["phase_of_storm"]),
-        Season.parse(settings["season"]).waves(settings["harmonics"]),
-    )
-    for _, seasonality, field, log_median, clustering, local, severity in zip(*fitted, strict=True):
-        path = field[phase], np.full(phase.size, clustering)
-        yield _Draw(log_softmax(seasonality @ waves, axis=1), path, (log_median[phase], local, severity))

@@ -14,7 +14,6 @@ from ...distributions.inverse_wishart import InverseWishart, is_covariance
 from ..priors import Priors, PriorsArgument
 from .inputs import Arrivals
 
-SPATIAL_FORMS = ("mcar", "independent")
 _VARIANCES = ("damage_variance", "severity_variance")
 _VAGUE = 0.01
 _MEAN_VARIANCE = 4.0
@@ -68,16 +67,14 @@ def choose_priors(
 
 def spatial_covariance(priors: Priors, part: str, spatial: str) -> Any:
     """Add `path_covariance` or `damage_covariance` to the model, and return it."""
-    name, dims = f"{part}_covariance", ("phase", "other_phase")
-    if spatial not in SPATIAL_FORMS:
+    model, name, dims = pm.modelcontext(None), f"{part}_covariance", ("phase", "other_phase")
+    if spatial not in ("mcar", "independent"):
         raise InputError(f'spatial must be "mcar" or "independent", not {spatial!r}.')
     if spatial == "independent":
         variances = priors.create(f"{part}_spatial_variance", "phase", lower=0)
-        return pm.Deterministic(
-            name, variances * np.eye(len(pm.modelcontext(None).coords["phase"])), dims=dims
-        )
+        return pm.Deterministic(name, variances * np.eye(len(model.coords["phase"])), dims=dims)
     covariance = priors.create(name, dims)
-    if covariance in pm.modelcontext(None).free_RVs and covariance.owner.op.ndim_supp < 2:
+    if covariance in model.free_RVs and covariance.owner.op.ndim_supp < 2:
         raise InputError(
             f"The prior for {name} must be over whole covariance matrices, such as "
             "distributions.InverseWishart.dist(nu, scale), and not over their entries."
@@ -142,9 +139,7 @@ def fixed_covariance(name: str, prior: Any, phases: int) -> Any:
         if prior == 0:
             return prior
         prior = prior * np.eye(phases)
-    is_numbers = (
-        isinstance(prior, list | tuple) or hasattr(prior, "to_numpy") or isinstance(prior, np.ndarray)
-    )
+    is_numbers = isinstance(prior, list | tuple | np.ndarray) or hasattr(prior, "to_numpy")
     if is_numbers and not (np.shape(prior) == (phases, phases) and is_covariance(prior)):
         raise InputError(
             f"{name} can be fixed at a number from 0 up, or at a symmetric, positive definite matrix with "

@@ -8,12 +8,12 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.special import logsumexp
+from scipy.special import log_softmax, logsumexp
 
 from ...core.compat import InferenceData, from_groups, get_group, pointwise_loo
 from ...core.errors import InputError
 from ...core.old_names import renamed
-from ...data.tables.reading import Table
+from ...data.tables.reading import Table, read_table
 from ...samplers.sampling import Plan, sample
 from ..draws import RandomSeed
 from ..priors import PriorsArgument
@@ -101,7 +101,7 @@ def compare_harmonics(
         `difference_se`; and `max_pareto_k`, above 0.7 of which the LOO figure is unreliable.
         ``result["dic"].idxmin()`` is the paper's choice.
     """
-    arrivals = read_arrivals(table, phases, season, time=time, name=name)
+    arrivals = read_arrivals(read_table(table), phases, season, time=time, name=name)
     waves = {count: arrivals.season.waves(count) for count in harmonics}
     if not waves or max(waves) == 0:
         raise InputError("harmonics must list the candidates, at least one of them above 0.")
@@ -138,9 +138,7 @@ def _criteria(
     """Return one candidate's criteria, and each storm's leave-one-out log-probability."""
 
     def log_likelihood(seasonality: NDArray[np.float64]) -> NDArray[np.float64]:
-        log_intensity = seasonality @ waves
-        log_chance = log_intensity - logsumexp(log_intensity, axis=-1, keepdims=True)
-        return log_chance[..., arrivals.phase_of_storm, arrivals.days]
+        return log_softmax(seasonality @ waves, axis=-1)[..., arrivals.phase_of_storm, arrivals.days]
 
     each = log_likelihood(draws.values)
     mean_deviance = -2 * each.sum(axis=-1).mean()
