@@ -19,20 +19,20 @@ def is_estimate(idata: InferenceData) -> bool:
 
 
 def fitted_group(idata: InferenceData) -> xr.Dataset:
-    """Return the group that holds a fit's parameters: its estimates, or else its posterior."""
+    """Return the group that holds a fit's parameters: its posterior, or else its estimates."""
     if not {"estimates", "posterior"} & set(group_names(idata)):
         raise InputError(
             "This needs the fit itself, from samplers.sample(model) or estimate(...)."
             + " For a forecast, call analysis.forecast_table." * ("predictions" in group_names(idata))
         )
-    return get_group(idata, "estimates" if is_estimate(idata) else "posterior")
+    return get_group(idata, "posterior" if "posterior" in group_names(idata) else "estimates")
 
 
 def number_of_draws(idata: InferenceData, draws: int | None = None, from_estimate: int = 4000) -> int:
-    """Return `draws` or, by default, as many as the posterior has. An estimate gets `from_estimate`."""
+    """Return `draws` or, by default, as many as the posterior has. Without one, `from_estimate`."""
     if draws is not None:
         return check_whole("draws", draws)
-    if is_estimate(idata):
+    if is_estimate(idata) and "posterior" not in group_names(idata):
         return from_estimate
     sizes = get_group(idata, "posterior").sizes
     return sizes["chain"] * sizes["draw"]

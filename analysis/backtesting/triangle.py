@@ -17,7 +17,7 @@ from .spans import Span
 
 class TriangleAdapter(Adapter):
     model = triangle
-    estimators = ("exact",)
+    estimators = ("exact", "importance")
     region_name = "origin"
     meanings: ClassVar = {
         "region": "claims of each origin",

@@ -69,3 +69,15 @@ def refuse_leaps(positions: NDArray[np.int64], labels: Sequence[object], what: s
             f"The {what}s leap from {before} to {after}. Correct the label that is mistyped, "
             "or, if both are right, add the periods between them."
         )
+
+
+def continue_calendar(calendar: Sequence[periods.Label], more: int) -> tuple[periods.Label, ...]:
+    """Return a triangle's calendar with `more` periods after it."""
+    axis = read_axis(calendar, "calendar period", pd.DataFrame())
+    return (*calendar, *axis.labels(axis.month[-1] + axis.grain * np.arange(1, more + 1), axis.grain))
+
+
+def period_in_years(calendar: Sequence[periods.Label]) -> float:
+    """Return the length of a triangle's calendar periods. Those that are only numbered count as years."""
+    axis = read_axis(calendar, "calendar period", pd.DataFrame())
+    return 7 / 365.25 if axis.unit == "weeks" else axis.grain / 12

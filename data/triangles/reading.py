@@ -31,7 +31,7 @@ def read_triangle(
     development_grain: Literal["year", "half-year", "quarter", "month"] | None = None,
     valuation: int | str | None = None,
     blanks: Literal["missing", "zero"] | None = None,
-    negatives: Literal["refuse", "net", "missing"] = "refuse",
+    negatives: Literal["refuse", "keep", "net", "missing"] = "refuse",
     **reader_options: Any,
 ) -> Triangle:
     """Read a triangle of claim counts or paid amounts.
@@ -59,9 +59,10 @@ def read_triangle(
         What an empty or absent cell up to the valuation is: unknown, or a period without claims. By default
         it is missing, with a warning. In an incremental chainladder Triangle it is zero, since chainladder
         stores zero that way.
-    negatives : {"refuse", "net", "missing"}
-        What to do with a negative increment. "net" takes it off the origin's preceding increments, latest
-        first, which keeps the origin's total. "missing" leaves the cell out, which overstates its rate.
+    negatives : {"refuse", "keep", "net", "missing"}
+        What to do with a negative increment. "keep" leaves it as it is, for `triangle.RECOMMENDED`. "net"
+        takes it off the origin's preceding increments, latest first, which keeps the origin's total.
+        "missing" leaves the cell out, which overstates its rate.
     **reader_options
         Passed to `read_table`, such as `sheet=`.
 
@@ -82,8 +83,8 @@ def read_triangle(
     """
     if blanks not in (None, "missing", "zero"):
         raise InputError(f'blanks must be "missing" or "zero", not {blanks!r}.')
-    if negatives not in ("refuse", "net", "missing"):
-        raise InputError(f'negatives must be "refuse", "net" or "missing", not {negatives!r}.')
+    if negatives not in ("refuse", "keep", "net", "missing"):
+        raise InputError(f'negatives must be "refuse", "keep", "net" or "missing", not {negatives!r}.')
     if isinstance(source, Triangle):
         raise InputError("This is a Triangle already. To read it anew, pass its .to_frame().")
     from_chainladder = layouts.is_chainladder(source)
@@ -126,7 +127,7 @@ def read_triangle(
     origins, developments = values.shape
     calendar_index = grid.calendar_index[:origins, :developments]
     return Triangle(
-        increments=_without_negatives(increments, negatives),
+        increments=_treat_negatives(increments, negatives),
         exposure=exposures[:origins],
         origin=tuple(values.index.tolist()),
         development=tuple(values.columns.tolist()),
@@ -235,15 +236,16 @@ def _looks_cumulative(values: NDArray[np.float64]) -> bool:
     return pairs.sum() >= 3 and (after[pairs] >= 0.95 * before[pairs]).mean() >= 0.9
 
 
-def _without_negatives(increments: pd.DataFrame, negatives: str) -> NDArray[np.float64]:
+def _treat_negatives(increments: pd.DataFrame, negatives: str) -> NDArray[np.float64]:
     values = increments.to_numpy(float, copy=True)
     negative = values < 0
-    if not negative.any():
+    if negatives == "keep" or not negative.any():
         return values
     found = f"{negative.sum():,} negative increment(s): {name_cells(increments, negative)}"
     if negatives == "refuse":
         raise InputError(
             f"The triangle has {found}. A Poisson model cannot produce them. Correct the data; or pass "
+            'negatives="keep" and fit with triangle.RECOMMENDED, which takes them; or '
             'negatives="net" to take each off the preceding increments of its origin, which keeps the '
             'origin\'s total; or negatives="missing" to leave these cells out, which overstates the rates.'
         )

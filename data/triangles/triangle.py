@@ -47,8 +47,8 @@ class Triangle:
         if (bad := ~(np.isfinite(self.exposure) & (self.exposure > 0))).any():
             named = listing(f"{self.origin[row]} ({self.exposure[row]:g})" for row in np.flatnonzero(bad))
             raise InputError(f"Every origin needs a positive exposure, but these have none: {named}.")
-        if (bad := (self.increments < 0) | np.isinf(self.increments)).any():
-            raise InputError(f"Increments must be finite and not negative: {self.name_cells(bad)}.")
+        if (bad := np.isinf(self.increments)).any():
+            raise InputError(f"Increments must be finite: {self.name_cells(bad)}.")
         if (bad := self.observed & self.future).any():
             raise InputError(f"Future cells cannot hold values: {self.name_cells(bad)}.")
         if not self.observed.any():

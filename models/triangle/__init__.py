@@ -1,13 +1,14 @@
 """Barnett and Tong's claims-per-exposure model: the distribution of a triangle's outstanding claims.
 
 `estimate` and `predictive` give the paper's answer exactly. `build` gives a PyMC model, in which priors can
-change and calendar effects, smooth rates and overdispersion can be added.
+change and calendar effects, smooth rates and overdispersion can be added. With `RECOMMENDED`, both fit a
+model whose origins and calendar periods evolve, and whose intervals hold on real companies.
 """
 
 from .estimation import estimate, predict_count
 from .fits import fitted_triangle
 from .forecasting import Predictive, forecast, predictive
-from .model import build
+from .model import RECOMMENDED, build
 from .outstanding.distribution import Distribution
 from .outstanding.poisson import DevianceTest
 from .pointwise import log_likelihood, posterior_predictive
@@ -15,6 +16,7 @@ from .results import deviance_test, rate_table, reserve_table, residuals
 from .simulation import Simulation, simulate
 
 __all__ = [
+    "RECOMMENDED",
     "DevianceTest",
     "Distribution",
     "Predictive",

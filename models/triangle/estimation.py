@@ -1,23 +1,55 @@
-"""Barnett and Tong's estimates, which need no sampling."""
+"""Fits without MCMC: Barnett and Tong's exact estimates, and importance sampling of the evolving model."""
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ...core.arguments import check_whole
 from ...core.compat import InferenceData, from_groups
-from ...core.errors import warn
+from ...core.errors import ConvergenceWarning, warn
 from ...core.old_names import memory_limit, renamed
 from ...data.triangles.reading import TriangleLike, as_triangle
-from .fits import constant_data
-from .inputs import Dispersion, certain_zeros, choose_dispersion, read_counts, require_observed_periods
-from .outstanding import poisson
+from ...data.triangles.triangle import Triangle
+from ..draws import RandomSeed, as_one_chain
+from ..priors import PriorsArgument
+from .fits import cell_names, constant_data, evolving_settings
+from .inputs import (
+    Dispersion,
+    certain_zeros,
+    choose_dispersion,
+    evolving_design,
+    first_future_period,
+    read_counts,
+    refuse_negatives,
+    refuse_options,
+    require_observed_periods,
+    with_tail,
+)
+from .outstanding import importance, poisson
 from .outstanding.distribution import BYTES_AN_OUTCOME, MAX_TABLE_GIGABYTES, Distribution, ExactDistribution
+from .outstanding.evolving import EFFECTS, draw_effects, log_marginal, rates
+from .priors import evolving_defaults, prior_coordinates
+
+_DRAWS = 4000
+# The effects, the shock and the noise are drawn afresh each time, so the parameters' draws may repeat.
+_DRAWS_FOR_EACH_EFFECTIVE = 4
+_FEWEST_EFFECTIVE = 100
 
 
-def estimate(triangle: TriangleLike, dispersion: Dispersion = None) -> InferenceData:
+def estimate(
+    triangle: TriangleLike,
+    dispersion: Dispersion = None,
+    *,
+    evolving: bool = False,
+    tail: int = 0,
+    priors: PriorsArgument = None,
+    draws: int | None = None,
+    random_seed: RandomSeed = 0,
+) -> InferenceData:
     """Estimate the claims per exposure of each development period (section 3.2.1, Table 2).
 
-    `predictive` turns the result into exact distributions, and `forecast` into joint draws.
+    `predictive` turns the result into exact distributions, and `forecast` into joint draws. With
+    ``**triangle.RECOMMENDED`` it finds the posterior of the evolving model, by importance sampling.
 
     Parameters
     ----------
@@ -26,20 +58,36 @@ def estimate(triangle: TriangleLike, dispersion: Dispersion = None) -> Inference
     dispersion : float, "deviance" or "pearson", optional
         The variance of a cell over its mean, for the quasi-Poisson model (section 3.4): a number, or the
         statistic to divide by the degrees of freedom. By default the claims are Poisson counts.
+    evolving, tail, priors : optional
+        The evolving model and its options, as in `build`.
+    draws : int, optional
+        For the evolving model: how many posterior draws to return, by default 4,000.
+    random_seed : int or numpy.random.Generator, optional
+        For those draws. It is fixed by default, so that one triangle has one estimate.
 
     Returns
     -------
     InferenceData
         Its `estimates` group has `rate`, `rate_se`, `observed_claims` and `observed_exposure` by
-        development period, and `dispersion`, `deviance`, `pearson` and `degrees_of_freedom`.
+        development period, and `dispersion`, `deviance`, `pearson` and `degrees_of_freedom`. For the
+        evolving model it has only `effective_draws`, and the draws are in `posterior`, as one chain.
 
     Warns
     -----
     DataWarning
         If plain Poisson is used on clearly overdispersed claims, or a development period has no claims
         and so is forecast as zero with certainty.
+    ConvergenceWarning
+        If importance sampling found too few effective draws.
     """
     triangle = as_triangle(triangle)
+    if evolving:
+        refuse_options(evolving, dispersion=dispersion)
+        count = check_whole("draws", _DRAWS if draws is None else draws)
+        rng = np.random.default_rng(random_seed)
+        return _estimate_evolving(with_tail(triangle, tail), int(tail), priors, count, rng)
+    refuse_options(evolving, tail=tail, priors=priors, draws=draws)
+    refuse_negatives(triangle)
     require_observed_periods(triangle)
     scale = choose_dispersion(triangle, dispersion)
     if caution := certain_zeros(triangle):
@@ -61,6 +109,51 @@ def estimate(triangle: TriangleLike, dispersion: Dispersion = None) -> Inference
         {"development": list(triangle.development)},
     )
     return from_groups({"estimates": estimates, "constant_data": constant_data(triangle, dispersion=scale)})
+
+
+def _estimate_evolving(
+    triangle: Triangle, tail: int, priors: PriorsArgument, draws: int, rng: np.random.Generator
+) -> InferenceData:
+    """Weight draws of the parameters with the effects integrated out, resample, and draw the effects."""
+    design = evolving_design(triangle)
+    prior = prior_coordinates(priors, evolving_defaults(triangle, design))
+
+    def log_posterior(points: np.ndarray) -> np.ndarray:
+        log_prior, values = prior.evaluate(points)
+        return log_prior + log_marginal(design, values)
+
+    wanted = max(draws / _DRAWS_FOR_EACH_EFFECTIVE, 2 * _FEWEST_EFFECTIVE)
+    points, weights = importance.sample(log_posterior, prior.dimensions, wanted, rng)
+    if (effective := importance.effective_draws(weights)) < _FEWEST_EFFECTIVE:
+        warn(
+            f"The estimate rests on only {effective:.0f} effective draws, so its figures are rough. "
+            "Ask for more draws, or sample build(...) with the same options.",
+            ConvergenceWarning,
+        )
+    repeats = importance.resample(weights, draws, rng)
+    points, repeats = points[repeats > 0], repeats[repeats > 0]
+    parameters = prior.evaluate(points)[1]
+    values = {name: np.repeat(drawn, repeats, axis=0) for name, drawn in parameters.items()}
+    values |= draw_effects(design, parameters, repeats, rng)
+    posterior = xr.Dataset(
+        {name: ("sample", values[name][:, 0]) for name in parameters}
+        | {"shock": ("sample", prior.draw_shock(draws, rng))}
+        | {name: (("sample", dim), values[name]) for name, dim in EFFECTS.items()}
+        | {"rate": (("sample", "development"), rates(design, values))},
+        {
+            "origin": list(triangle.origin),
+            "development": list(triangle.development),
+            "past_calendar": list(triangle.calendar[: first_future_period(triangle)]),
+        },
+    )
+    return from_groups(
+        {
+            "estimates": xr.Dataset({"effective_draws": effective}),
+            "posterior": as_one_chain(posterior.isel(sample=rng.permutation(draws))),
+            "observed_data": xr.Dataset({"claims": ("cell", design.claims)}, {"cell": cell_names(triangle)}),
+            "constant_data": constant_data(triangle, **evolving_settings(tail)),
+        }
+    )
 
 
 @renamed(max_points=memory_limit(BYTES_AN_OUTCOME))

@@ -9,8 +9,11 @@ import xarray as xr
 
 from ...core.compat import InferenceData, get_group
 from ...data.triangles.triangle import Triangle
+from ..pointwise import flat_draws
 from ..settings import read_settings, record_settings, settings_dataset
-from .inputs import first_future_period
+from .inputs import evolving_design, first_future_period
+from .outstanding.evolving import EFFECTS, Cells, with_effects
+from .priors import PARAMETERS
 
 NAME = "triangle"
 GRID = ("origin", "development")
@@ -55,6 +58,33 @@ def fitted_triangle(idata: InferenceData) -> Triangle:
         calendar_index=data["calendar_index"].values.astype(np.int64),
         future=status == _FUTURE,
     )
+
+
+def evolving_settings(tail: int) -> dict[str, Any]:
+    """Return the settings of a fit of the evolving model. It has no quasi-Poisson dispersion."""
+    return {"dispersion": 1.0, "evolving": True, "tail": tail}
+
+
+def is_evolving(idata: InferenceData) -> bool:
+    """Say whether a fit or a forecast is of the evolving model."""
+    return read_settings(idata, NAME).get("evolving", False)
+
+
+def cell_names(triangle: Triangle) -> list[str]:
+    """Return the labels of the observed cells, row by row."""
+    return [f"{triangle.origin[i]}:{triangle.development[j]}" for i, j in np.argwhere(triangle.observed)]
+
+
+def evolving_values(drawn: Mapping[Any, Any]) -> dict[str, Any]:
+    """Return the evolving model's draws as its engine takes them: each parameter a column."""
+    return {name: np.asarray(values).reshape(len(values), -1) for name, values in drawn.items()}
+
+
+def observed_cells(idata: InferenceData) -> Cells:
+    """Return the distribution of the observed cells in each draw of a fit of the evolving model."""
+    design = evolving_design(fitted_triangle(idata))
+    values = evolving_values(flat_draws(idata, [*PARAMETERS, *EFFECTS]))
+    return with_effects(design, values, design.row, design.column)
 
 
 def _arrays(triangle: Triangle) -> xr.Dataset:

@@ -1,6 +1,6 @@
 """A triangle's outstanding claims: joint draws of its future cells, and the distribution of any part."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -18,8 +18,8 @@ from ...data.triangles.triangle import Triangle
 from ..draws import RandomSeed, as_one_chain, is_estimate, number_of_draws, posterior_draws
 from ..settings import read_settings
 from ..tables import named_quantiles
-from .fits import GRID, NAME, effect_names, fitted_triangle
-from .inputs import first_future_period
+from .fits import GRID, NAME, effect_names, evolving_values, fitted_triangle, is_evolving
+from .inputs import evolving_design, first_future_period
 from .likelihood import draw_claims
 from .outstanding import poisson
 from .outstanding.distribution import (
@@ -29,6 +29,8 @@ from .outstanding.distribution import (
     ExactDistribution,
     SampledDistribution,
 )
+from .outstanding.evolving import EFFECTS, draw_future
+from .priors import PARAMETERS
 
 _MAX_GIGABYTES = 1.6
 QUANTILES = (0.05, 0.5, 0.75, 0.95, 0.995)
@@ -41,6 +43,7 @@ def forecast(
     draws: int | None = None,
     random_seed: RandomSeed = None,
     max_gigabytes: float = _MAX_GIGABYTES,
+    expected: bool = False,
 ) -> InferenceData:
     """Draw the outstanding claims of all future cells jointly.
 
@@ -56,6 +59,9 @@ def forecast(
     random_seed : int or numpy.random.Generator, optional
     max_gigabytes : float
         The most memory for the result, at 8 bytes for each draw of each cell.
+    expected : bool
+        Also return `expected` (origin, development): each draw's mean of the future cells, given its
+        parameters and the calendar effects and shock to come. It doubles the memory.
 
     Returns
     -------
@@ -65,16 +71,42 @@ def forecast(
     """
     triangle, settings = fitted_triangle(idata), read_settings(idata, NAME)
     count, cells = number_of_draws(idata, draws), triangle.future.size
-    check_memory(
-        f"{count:,} draws of {cells:,} cells", 8 * count * cells, max_gigabytes, "Ask for fewer draws"
+    size = 8 * count * cells * (2 if expected else 1)
+    check_memory(f"{count:,} draws of {cells:,} cells", size, max_gigabytes, "Ask for fewer draws")
+
+    rng, start = np.random.default_rng(random_seed), first_future_period(triangle)
+    whole = settings["dispersion"] == 1 and not is_evolving(idata)
+    claims = np.zeros((count, *triangle.future.shape), dtype=np.int64 if whole else np.float64)
+    by_calendar = np.zeros((count, len(triangle.calendar) - start), dtype=claims.dtype)
+    means = np.zeros(claims.shape)  # takes no memory unless it is filled
+    # One origin at a time, so that the working arrays stay small beside the result.
+    origins = (_evolving_origins if is_evolving(idata) else _poisson_origins)(idata, triangle, draws, rng)
+    for row, (future, (mean, drawn)) in enumerate(zip(triangle.future, origins, strict=True)):
+        claims[:, row, future] = drawn
+        by_calendar[:, triangle.calendar_index[row, future] - start] += drawn
+        if expected:
+            means[:, row, future] = mean
+    predictions = _with_totals(triangle, claims, by_calendar)
+    if expected:
+        predictions["expected"] = (("sample", *GRID), means)
+    return from_groups(
+        {"predictions": as_one_chain(predictions), "constant_data": get_group(idata, "constant_data")}
     )
 
-    rng = np.random.default_rng(random_seed)
-    dispersion, start = settings["dispersion"], first_future_period(triangle)
+
+def _poisson_origins(
+    idata: InferenceData, triangle: Triangle, draws: int | None, rng: np.random.Generator
+) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
+    """Yield the means and the draws of each origin's future cells, under the paper's model."""
+    settings, count, start = (
+        read_settings(idata),
+        number_of_draws(idata, draws),
+        first_future_period(triangle),
+    )
     ahead = len(triangle.calendar) - start
     factor, sigma_cell = np.ones((1, ahead)), None
     if is_estimate(idata):
-        rate = _draw_rates(triangle, dispersion, count, rng)
+        rate = _draw_rates(triangle, settings["dispersion"], count, rng)
     else:
         names = ["rate", *effect_names(settings), *["sigma_calendar"] * settings["calendar_effects"]]
         posterior = posterior_draws(idata, names, draws, rng)
@@ -84,18 +116,19 @@ def forecast(
             factor = np.exp(posterior["calendar_effect"].values[:, -1:] + steps.cumsum(axis=1))
         if settings["overdispersion"]:
             sigma_cell = posterior["sigma_cell"].values[:, None]
-
-    kind = np.int64 if dispersion == 1 else np.float64
-    claims = np.zeros((count, *triangle.future.shape), dtype=kind)
-    by_calendar = np.zeros((count, ahead), dtype=kind)
-    # One origin at a time, so that the working arrays stay small beside the result.
     for row, future in enumerate(triangle.future):
-        period = triangle.calendar_index[row, future] - start
-        mean = triangle.exposure[row] * rate[:, future] * factor[:, period]
-        claims[:, row, future] = drawn = draw_claims(rng, mean, dispersion, sigma_cell)
-        by_calendar[:, period] += drawn
-    predictions = as_one_chain(_with_totals(triangle, claims, by_calendar))
-    return from_groups({"predictions": predictions, "constant_data": get_group(idata, "constant_data")})
+        mean = (
+            triangle.exposure[row] * rate[:, future] * factor[:, triangle.calendar_index[row, future] - start]
+        )
+        yield mean, draw_claims(rng, mean, settings["dispersion"], sigma_cell)
+
+
+def _evolving_origins(
+    idata: InferenceData, triangle: Triangle, draws: int | None, rng: np.random.Generator
+) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
+    """Yield the same under the evolving model."""
+    values = evolving_values(posterior_draws(idata, [*PARAMETERS, *EFFECTS, "shock"], draws, rng))
+    return draw_future(evolving_design(triangle), values, triangle.future, rng)
 
 
 def _draw_rates(triangle: Triangle, dispersion: float, count: int, rng: np.random.Generator) -> NDArray[Any]:
@@ -143,8 +176,8 @@ class Predictive:
     def __init__(self, idata: InferenceData, *, max_gigabytes: float = MAX_TABLE_GIGABYTES) -> None:
         self.triangle = fitted_triangle(idata)
         self.exact = "predictions" not in group_names(idata)
-        if self.exact and not is_estimate(idata):
-            raise InputError("A sampled fit has no exact predictive. Call triangle.predictive(idata).")
+        if self.exact and not _is_exact(idata):
+            raise InputError("This fit has no exact predictive. Call triangle.predictive(idata).")
         self._dispersion = read_settings(idata)["dispersion"]
         self._max_gigabytes = max_gigabytes
         self._claims, self._exposure = poisson.column_totals(self.triangle)
@@ -279,12 +312,16 @@ class Predictive:
         )
 
 
+def _is_exact(idata: InferenceData) -> bool:
+    return is_estimate(idata) and not is_evolving(idata)
+
+
 def _step_of(draws: np.ndarray, dispersion: float) -> float:
-    """Return the dispersion or, for payments under terms, which are no multiples of it, a negligible step."""
+    """Return the dispersion or, for amounts that are no multiples of it, a negligible step."""
     steps = draws / dispersion
     if np.allclose(steps, np.rint(steps), rtol=1e-12, atol=0):
         return dispersion
-    return float(10 ** (np.ceil(np.log10(draws.max())) - 10))
+    return float(10 ** (np.ceil(np.log10(abs(draws).max())) - 10))
 
 
 @renamed(max_points=memory_limit(BYTES_AN_OUTCOME), max_values=memory_limit(8))
@@ -300,8 +337,8 @@ def predictive(
     Parameters
     ----------
     idata : InferenceData
-        From `estimate`, for exact distributions. A forecast gives those of its draws, and a sampled fit is
-        forecast first.
+        An estimate of the paper's model, for exact distributions. A forecast gives those of its draws, and
+        any other fit is forecast first.
     draws, random_seed : optional
         For that forecast, as in `forecast`.
     max_gigabytes : float, optional
@@ -323,6 +360,6 @@ def predictive(
     if isinstance(idata, Predictive):
         return idata
     limit = {} if max_gigabytes is None else {"max_gigabytes": max_gigabytes}
-    if not is_estimate(idata) and "predictions" not in group_names(idata):
+    if not _is_exact(idata) and "predictions" not in group_names(idata):
         idata = forecast(idata, draws=draws, random_seed=random_seed, **limit)
     return Predictive(idata, **limit)

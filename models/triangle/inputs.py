@@ -1,15 +1,19 @@
 """Checking a triangle, which `data.read_triangle` has read, against what the model asks of it."""
 
 import numbers
+from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from ...core.arguments import check_whole
 from ...core.errors import InputError, listing, warn
+from ...data.triangles.axes import continue_calendar, period_in_years
 from ...data.triangles.triangle import Triangle
 from .outstanding import poisson
+from .outstanding.evolving import Design, centred_walk
 
 Dispersion: TypeAlias = float | Literal["deviance", "pearson"] | None
 
@@ -23,14 +27,102 @@ def check_options(
     triangle: Triangle, dispersion: Dispersion, *, smooth: bool, calendar_effects: bool, overdispersion: bool
 ) -> None:
     """Refuse options of `build` that contradict each other, or that the triangle is too small for."""
-    if not np.nansum(triangle.increments):
-        raise InputError("The triangle has no claims at all, so there is nothing to fit.")
+    refuse_negatives(triangle)
+    _require_claims(triangle)
     if overdispersion and dispersion is not None:
         raise InputError("overdispersion=True learns the dispersion and dispersion= fixes it. Choose one.")
     if smooth and len(triangle.development) < 2:
         raise InputError("smooth=True needs at least two development periods.")
     if calendar_effects and first_future_period(triangle) < 2:
         raise InputError("calendar_effects=True needs at least two past calendar periods.")
+
+
+def refuse_negatives(triangle: Triangle) -> None:
+    """Refuse negative increments, which the paper's model cannot produce."""
+    if (negative := triangle.increments < 0).any():
+        raise InputError(
+            f"A Poisson model cannot produce negative increments: {triangle.name_cells(negative)}. Fit with "
+            '**triangle.RECOMMENDED, which takes them, or read the triangle with negatives="net".'
+        )
+
+
+def _require_claims(triangle: Triangle) -> None:
+    if not (triangle.increments > 0).any():
+        raise InputError("The triangle has no claims at all, so there is nothing to fit.")
+
+
+def refuse_options(evolving: bool, **options: object) -> None:
+    """Refuse those of the options that were given, since they belong to the other of the two models."""
+    if given := [name for name, value in options.items() if value is not None and value not in (False, 0)]:
+        raise InputError(
+            f"The evolving model has its own dispersion, smoothing and calendar effects. Leave out "
+            f"{listing(given)}, and change its priors instead."
+            if evolving
+            else f"Only the evolving model takes {listing(given)} here. Pass **triangle.RECOMMENDED too."
+        )
+
+
+def with_tail(triangle: Triangle, tail: int) -> Triangle:
+    """Return the triangle with `tail` more development periods, none of them observed."""
+    if not check_whole("tail", tail, least=0):
+        return triangle
+    steps, labels = np.arange(1, tail + 1), np.array(triangle.development)
+    stride = labels[-1] - labels[-2] if len(labels) > 1 else max(labels[0], 1)
+    index = triangle.calendar_index[:, -1:] + steps
+    future = index >= first_future_period(triangle)
+    if not future.all():
+        warn(
+            f"The tail of the origins {listing(np.array(triangle.origin)[~future.all(axis=1)])} begins "
+            "before the valuation. Its past cells are unknown, and are neither fitted nor forecast."
+        )
+    return replace(
+        triangle,
+        increments=np.hstack([triangle.increments, np.full(index.shape, np.nan)]),
+        development=(*triangle.development, *(labels[-1] + stride * steps).tolist()),
+        calendar=continue_calendar(triangle.calendar, tail),
+        calendar_index=np.hstack([triangle.calendar_index, index]),
+        future=np.hstack([triangle.future, future]),
+    )
+
+
+def rough_rates(triangle: Triangle) -> NDArray[np.float64]:
+    """Return each development period's payments per exposure, recoveries aside; zero where none is seen."""
+    exposure = triangle.exposure @ triangle.observed
+    return np.nansum(np.maximum(triangle.increments, 0), axis=0) / np.where(exposure > 0, exposure, np.inf)
+
+
+def evolving_design(triangle: Triangle) -> Design:
+    """Return the arrays that the evolving model works on."""
+    _require_claims(triangle)
+    row, column = np.nonzero(triangle.observed)
+    claims, period = triangle.increments[row, column], period_in_years(triangle.calendar)
+    start, calendar = (
+        period * triangle.calendar_index[:, 0],
+        period * np.arange(first_future_period(triangle)),
+    )
+    lag = np.arange(len(triangle.development)) + 0.5
+    reached = 1.0 * (lag < column.max() + 1)
+    # Without a floor, a few exact zeros among amounts in cents would outweigh all the other cells.
+    floor = 1e-4 * rough_rates(triangle).sum() * triangle.exposure.mean()
+    gaps = np.diff(np.unique(np.append(abs(claims), 0)))
+    resolution = max(gaps[gaps > 1e-6 * floor].min(), floor)
+    by_origin = centred_walk(start, np.ones_like(start))
+    # Rates change fast at first and slowly later, so their walk runs on the logarithm of time.
+    by_lag = centred_walk(np.log(lag), reached / (lag + 0.5))
+    walks = (by_origin, by_origin, by_lag, centred_walk(calendar, np.ones_like(calendar)))
+    return Design(
+        claims,
+        row,
+        column,
+        triangle.calendar_index,
+        triangle.exposure,
+        start - start.mean(),
+        lag,
+        reached,
+        period,
+        resolution,
+        walks,
+    )
 
 
 def choose_dispersion(triangle: Triangle, dispersion: Dispersion, *, check: bool = True) -> float:

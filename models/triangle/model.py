@@ -1,17 +1,41 @@
 """Barnett and Tong's claims-per-exposure model in PyMC, with the terms that they say it lacks."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from ...core.old_names import read_only_options
 from ...data.triangles.reading import TriangleLike, as_triangle
+from ...data.triangles.triangle import Triangle
 from ...samplers.sampling import Plan
 from ..priors import PriorsArgument
-from .fits import record
-from .inputs import Dispersion, check_options, choose_dispersion
-from .likelihood import calendar_effect, negative_binomial, quasi_poisson, smooth_rate
+from .fits import cell_names, evolving_settings, record
+from .inputs import (
+    Dispersion,
+    check_options,
+    choose_dispersion,
+    evolving_design,
+    first_future_period,
+    refuse_options,
+    with_tail,
+)
+from .likelihood import (
+    calendar_effect,
+    evolving_effects,
+    johnson_su,
+    negative_binomial,
+    quasi_poisson,
+    smooth_rate,
+)
 from .outstanding import poisson
-from .priors import choose_priors
+from .outstanding.evolving import rates, with_effects
+from .priors import choose_priors, create_parameters, evolving_defaults
+
+RECOMMENDED: Mapping[str, Any] = read_only_options({"evolving": True})
+"""The options that forecast real reserves best, for `build`, `estimate` and `analysis.backtest`."""
 
 
 def build(
@@ -22,8 +46,12 @@ def build(
     calendar_effects: bool = False,
     smooth: bool = False,
     overdispersion: bool = False,
+    evolving: bool = False,
+    tail: int = 0,
 ) -> pm.Model:
     """Build the model in which claims[i, j] ~ Poisson(exposure[i] * rate[j]) (section 3.1).
+
+    Its intervals are too narrow for real companies. For a reserve, pass ``**triangle.RECOMMENDED``.
 
     Parameters
     ----------
@@ -43,6 +71,11 @@ def build(
     overdispersion : bool
         Make the counts negative binomial, with variance mean + (`sigma_cell` * mean)^2, and learn
         `sigma_cell` along with the rest.
+    evolving : bool
+        Use the evolving model, which `RECOMMENDED` chooses. Each origin has its own level and speed of
+        settlement, calendar periods drift, and the future takes a `shock`. Increments may be negative.
+    tail : int
+        For the evolving model: how many development periods to forecast beyond the last.
 
     Returns
     -------
@@ -57,14 +90,17 @@ def build(
     """
     triangle = as_triangle(triangle)
     options = {"smooth": smooth, "calendar_effects": calendar_effects, "overdispersion": overdispersion}
+    if evolving:
+        refuse_options(evolving, dispersion=dispersion, **options)
+        return _evolving_model(with_tail(triangle, tail), priors, int(tail))
+    refuse_options(evolving, tail=tail)
     check_options(triangle, dispersion, **options)
     scale = choose_dispersion(triangle, dispersion, check=not overdispersion)
     prior = choose_priors(priors, triangle, **options)
     noise = poisson.rough_dispersions(triangle) if overdispersion else np.full(triangle.future.shape, scale)
     row, column = np.nonzero(triangle.observed)
-    cells = [f"{triangle.origin[i]}:{triangle.development[j]}" for i, j in zip(row, column, strict=True)]
 
-    with pm.Model(coords={"cell": cells}) as model:
+    with pm.Model(coords={"cell": cell_names(triangle)}) as model:
         record(triangle, dispersion=scale, **{name: bool(on) for name, on in options.items()})
         rate = smooth_rate(triangle, prior, noise) if smooth else prior.create("rate", "development", lower=0)
         mean = model["exposure"][row] * rate[column]
@@ -80,4 +116,17 @@ def build(
             quasi_poisson("claims", mean, scale, **observed)
     # The log of a free rate with few claims has a long left tail and a steep right wall.
     Plan(target_accept=0.95 if smooth else 0.99).attach(model)
+    return model
+
+
+def _evolving_model(triangle: Triangle, priors: PriorsArgument, tail: int) -> pm.Model:
+    design, past = evolving_design(triangle), triangle.calendar[: first_future_period(triangle)]
+    with pm.Model(coords={"cell": cell_names(triangle), "past_calendar": past}) as model:
+        record(triangle, **evolving_settings(tail))
+        values = create_parameters(priors, evolving_defaults(triangle, design))
+        values |= evolving_effects(design, values)
+        pm.Deterministic("rate", rates(design, values, pt), dims="development")
+        cells = with_effects(design, values, design.row, design.column, pt)
+        johnson_su("claims", cells, observed=design.claims, dims="cell")
+    Plan(target_accept=0.9).attach(model)
     return model

@@ -8,7 +8,7 @@ from ...core.compat import InferenceData, get_group
 from ..draws import RandomSeed
 from ..pointwise import MAX_GIGABYTES, REPLICATES, flat_draws, pointwise, thin, with_group
 from ..settings import read_settings
-from .fits import NAME, effect_names, fitted_triangle
+from .fits import NAME, effect_names, fitted_triangle, is_evolving, observed_cells
 from .likelihood import draw_claims
 
 
@@ -25,13 +25,10 @@ def log_likelihood(
     InferenceData
         With `claims` (chain, draw, cell) in a `log_likelihood` group.
     """
-    idata, mean, sigma = _cell_means(idata, draws, max_gigabytes)
-    observed, dispersion = get_group(idata, "observed_data"), read_settings(idata)["dispersion"]
-    count, mean = observed["claims"].values / dispersion, mean / dispersion
-    if sigma is None:
-        result = xlogy(count, mean) - mean - gammaln(count + 1) - np.log(dispersion)
-    else:
-        result = nbinom.logpmf(count, sigma**-2, 1 / (1 + mean * sigma**2))
+    idata = thin(idata, draws, fitted_triangle(idata).observed.sum(), max_gigabytes)
+    observed = get_group(idata, "observed_data")
+    claims = observed["claims"].values
+    result = observed_cells(idata).log_density(claims) if is_evolving(idata) else _log_poisson(idata, claims)
     return with_group(idata, "log_likelihood", {"claims": (("cell",), result)}, observed.coords)
 
 
@@ -50,21 +47,29 @@ def posterior_predictive(
     InferenceData
         With `claims` (chain, draw, cell) in a `posterior_predictive` group.
     """
-    idata, mean, sigma = _cell_means(idata, draws, max_gigabytes)
-    claims = draw_claims(np.random.default_rng(random_seed), mean, read_settings(idata)["dispersion"], sigma)
+    idata = thin(idata, draws, fitted_triangle(idata).observed.sum(), max_gigabytes)
+    rng = np.random.default_rng(random_seed)
+    claims = (
+        observed_cells(idata).draw(rng) if is_evolving(idata) else draw_claims(rng, *_poisson_cells(idata))
+    )
     coords = get_group(idata, "observed_data").coords
     return with_group(idata, "posterior_predictive", {"claims": (("cell",), claims)}, coords)
 
 
-def _cell_means(
-    idata: InferenceData, draws: int | None, max_gigabytes: float
-) -> tuple[InferenceData, np.ndarray, np.ndarray | None]:
-    """Return the thinned fit, its cells' means (draws, cells), and `sigma_cell` if it has one."""
+def _log_poisson(idata: InferenceData, claims: np.ndarray) -> np.ndarray:
+    mean, dispersion, sigma = _poisson_cells(idata)
+    count, mean = claims / dispersion, mean / dispersion
+    if sigma is None:
+        return xlogy(count, mean) - mean - gammaln(count + 1) - np.log(dispersion)
+    return nbinom.logpmf(count, sigma**-2, 1 / (1 + mean * sigma**2))
+
+
+def _poisson_cells(idata: InferenceData) -> tuple[np.ndarray, float, np.ndarray | None]:
+    """Return the cells' means (draws, cells), the dispersion, and `sigma_cell` if the fit has one."""
     triangle, settings = fitted_triangle(idata), read_settings(idata, NAME)
     row, column = np.nonzero(triangle.observed)
-    idata = thin(idata, draws, row.size, max_gigabytes)
     drawn = flat_draws(idata, ["rate", *effect_names(settings)])
     mean = triangle.exposure[row] * drawn["rate"][:, column]
     if "calendar_effect" in drawn:
         mean *= np.exp(drawn["calendar_effect"])[:, triangle.calendar_index[row, column]]
-    return idata, mean, drawn["sigma_cell"][:, None] if "sigma_cell" in drawn else None
+    return mean, settings["dispersion"], drawn["sigma_cell"][:, None] if "sigma_cell" in drawn else None

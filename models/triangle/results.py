@@ -14,12 +14,15 @@ from ...core.old_names import Spelling, renamed
 from ...data.triangles.reading import TriangleLike, as_triangle
 from ...data.triangles.triangle import Triangle
 from ..draws import fitted_group, is_estimate
+from ..pointwise import MAX_GIGABYTES, REPLICATES, thin
 from ..settings import read_settings
 from ..tables import Variables, describe, named_quantiles
-from .fits import fitted_triangle
+from .fits import fitted_triangle, is_evolving, observed_cells
 from .forecasting import Predictive, predictive
+from .inputs import refuse_negatives
 from .outstanding import poisson
 from .outstanding.poisson import DevianceTest
+from .priors import PARAMETERS
 
 
 def _gamma(rate: np.ndarray, se: np.ndarray, probability: float) -> np.ndarray:
@@ -45,8 +48,13 @@ VARIABLES = Variables(
         "calendar_effect",
         "sigma_calendar",
         "sigma_cell",
+        *(name for name in PARAMETERS if name not in ("sigma_development", "sigma_calendar", "sigma_cell")),
+        "shock",
+        "origin_effect",
+        "speed_effect",
+        "development_effect",
     ),
-    latent=("log_rate_ratio", "development_modes", "calendar_modes"),
+    latent=("log_rate_ratio", "development_modes", "calendar_modes", "effect_modes"),
     laws={"rate": _gamma},
     outcomes=["claims"],
     synonyms={
@@ -72,7 +80,9 @@ def deviance_test(source: TriangleLike | InferenceData) -> DevianceTest:
     DevianceTest
     """
     is_fit = isinstance(source, xr.DataTree) or hasattr(source, "constant_data")
-    return poisson.goodness_of_fit(fitted_triangle(source) if is_fit else as_triangle(source))
+    triangle = fitted_triangle(source) if is_fit else as_triangle(source)
+    refuse_negatives(triangle)
+    return poisson.goodness_of_fit(triangle)
 
 
 def residuals(idata: InferenceData) -> pd.DataFrame:
@@ -88,18 +98,13 @@ def residuals(idata: InferenceData) -> pd.DataFrame:
     pandas.DataFrame
         With columns `origin`, `development`, `calendar`, `observed`, `fitted`, the cell's `sd` around that,
         and the `deviance` and `pearson` residuals. These allow for the fit's dispersion, so they have an sd
-        near 1 if the model holds. They are NaN where the fitted value is zero.
+        near 1 if the model holds. They are NaN where the fitted value is zero. Under the evolving model,
+        `deviance` is the residual on the scale on which a cell is normal.
     """
     triangle = fitted_triangle(idata)
     row, column = np.nonzero(triangle.observed)
-    observed, fitted = triangle.increments[row, column], _fitted_values(idata, triangle)[row, column]
-    positive = np.where(fitted > 0, fitted, np.nan)
-    scale, sigma = read_settings(idata)["dispersion"], fitted_sigma_cell(idata)
-    deviance = poisson.unit_deviance(observed, positive) / scale
-    if sigma:
-        # The negative binomial's deviance is the Poisson's, less that of the values shifted by its shape.
-        deviance = np.maximum(deviance - poisson.unit_deviance(observed + sigma**-2, positive + sigma**-2), 0)
-    variance = scale * positive + (sigma * positive) ** 2
+    observed = triangle.increments[row, column]
+    fitted, sd, deviance = (_evolving_fit if is_evolving(idata) else _poisson_fit)(idata, observed)
     return pd.DataFrame(
         {
             "origin": np.array(triangle.origin)[row],
@@ -107,9 +112,9 @@ def residuals(idata: InferenceData) -> pd.DataFrame:
             "calendar": np.array(triangle.calendar)[triangle.calendar_index[row, column]],
             "observed": observed,
             "fitted": fitted,
-            "sd": np.sqrt(variance),
-            "deviance": np.sign(observed - fitted) * np.sqrt(deviance),
-            "pearson": (observed - fitted) / np.sqrt(variance),
+            "sd": sd,
+            "deviance": deviance,
+            "pearson": (observed - fitted) / sd,
         }
     )
 
@@ -160,7 +165,8 @@ def reserve_table(
     """
     triangle = fitted_triangle(idata)
     found = predictive(idata if outstanding is None else outstanding, random_seed=0)
-    fitted = np.where(triangle.observed, _fitted_values(idata, triangle), np.nan)
+    fitted = np.full(triangle.future.shape, np.nan)
+    fitted[triangle.observed] = residuals(idata)["fitted"]
     cell, origin, development, calendar, total = (
         found.summary(by, level=()) for by in ("cell", "origin", "development", "calendar", "total")
     )
@@ -193,6 +199,27 @@ def fitted_sigma_cell(idata: InferenceData) -> float:
     """Return the posterior mean of `sigma_cell`, or 0 for a fit without overdispersion."""
     learnt = read_settings(idata).get("overdispersion")
     return float(get_group(idata, "posterior")["sigma_cell"].mean()) if learnt else 0.0
+
+
+def _evolving_fit(idata: InferenceData, observed: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+    """Return the observed cells' fitted values, sds and normal residuals, each averaged over the draws."""
+    cells = observed_cells(thin(idata, REPLICATES, observed.size, MAX_GIGABYTES))
+    normal = cells.residual(observed) / np.sqrt(cells.variance)
+    return cells.mean().mean(axis=0), cells.spread().mean(axis=0), normal.mean(axis=0)
+
+
+def _poisson_fit(idata: InferenceData, observed: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+    """Return the observed cells' fitted values, sds and deviance residuals."""
+    triangle = fitted_triangle(idata)
+    fitted = _fitted_values(idata, triangle)[triangle.observed]
+    positive = np.where(fitted > 0, fitted, np.nan)
+    scale, sigma = read_settings(idata)["dispersion"], fitted_sigma_cell(idata)
+    deviance = poisson.unit_deviance(observed, positive) / scale
+    if sigma:
+        # The negative binomial's deviance is the Poisson's, less that of the values shifted by its shape.
+        deviance = np.maximum(deviance - poisson.unit_deviance(observed + sigma**-2, positive + sigma**-2), 0)
+    sd = np.sqrt(scale * positive + (sigma * positive) ** 2)
+    return fitted, sd, np.sign(observed - fitted) * np.sqrt(deviance)
 
 
 def _fitted_values(idata: InferenceData, triangle: Triangle) -> NDArray[Any]:

@@ -24,8 +24,8 @@ class Distribution(ABC):
     ----------
     mean, sd : float
     step : float
-        Every outcome is a multiple of it: 1 for counts, or the quasi-Poisson dispersion. Payments under
-        `analysis.apply_terms` are tabulated to ten digits instead.
+        Every outcome is a multiple of it: 1 for counts, or the quasi-Poisson dispersion. The evolving
+        model's claims, and payments under `analysis.apply_terms`, are tabulated to ten digits instead.
     exact : bool
         Whether it is free of simulation error.
     """
@@ -102,7 +102,7 @@ class Distribution(ABC):
 
     def _last_up_to(self, x: NDArray[np.float64]) -> NDArray[np.intp]:
         # The slack lets a multiple of the dispersion be found however it was rounded.
-        return np.searchsorted(self._table[0], np.maximum(x, x * (1 + 1e-13)), side="right") - 1
+        return np.searchsorted(self._table[0], x * (1 + np.copysign(1e-13, x)), side="right") - 1
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(mean={self.mean:.6g}, sd={self.sd:.6g})"
