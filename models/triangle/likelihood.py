@@ -16,7 +16,6 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pymc.distributions.dist_math import logpow
 from pymc.logprob.transforms import Transform
-from scipy.linalg import block_diag
 
 from ...data.triangles.triangle import Triangle
 from ..priors import Priors
@@ -192,20 +191,20 @@ def evolving_effects(design: Design, parameters: Values) -> dict[str, Any]:
     """
     cells = evolving.baseline(design, parameters, design.row, design.column, pt)
     scale = pt.sqrt(pt.concatenate(evolving.mode_variances(design, parameters)))
-    origin, speed, development, calendar = block_diag(*(walk.modes for walk in design.walks))[design.places]
+    origin, speed, development, calendar = design.modes[design.places]
     root = pt.sqrt(cells.variance)
     columns = origin + development + calendar + cells.earliness[:, None] * speed
     columns *= (cells.loading / root)[:, None] * scale
-    factor = pt.linalg.cholesky(np.eye(design.edges[-1]) + columns.T @ columns)
+    factor = pt.linalg.cholesky(np.eye(len(design.modes)) + columns.T @ columns)
     score = ((cells.residual(design.claims, pt) / root)[:, None] * columns).sum(axis=0)
-    pm.modelcontext(None).add_coord("effect_mode", range(design.edges[-1]))
+    pm.modelcontext(None).add_coord("effect_mode", range(len(design.modes)))
     modes = scale * pm.CustomDist(
         "effect_modes",
         factor,
         score,
         logp=lambda value, *_: pm.logp(pm.Normal.dist(), value).sum(axis=-1),
         random=lambda _, score, rng, size: rng.standard_normal((*(size or ()), score.shape[-1])),
-        support_point=lambda rv, *_: pt.zeros(design.edges[-1]),
+        support_point=lambda rv, *_: pt.zeros(len(design.modes)),
         signature="(m,m),(m)->(m)",
         default_transform=Whitened(),
         dims="effect_mode",
@@ -213,6 +212,6 @@ def evolving_effects(design: Design, parameters: Values) -> dict[str, Any]:
     return {
         name: pm.Deterministic(name, (walk.modes * modes[start:stop]).sum(axis=1), dims=dim)
         for (name, dim), walk, (start, stop) in zip(
-            EFFECTS.items(), design.walks, pairwise(design.edges), strict=True
+            EFFECTS.items(), design.walks, pairwise(design.edges.tolist()), strict=True
         )
     }

@@ -15,11 +15,15 @@ cannot come to differ.
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
+from scipy.linalg import block_diag
+
+from . import mixed
 
 Floats: TypeAlias = NDArray[np.float64]
 Values: TypeAlias = Mapping[str, Any]
@@ -31,7 +35,7 @@ EFFECTS = {
     "development_effect": "development",
     "calendar_effect": "past_calendar",
 }
-_VALUES_AT_ONCE = 400_000
+_CELLS_AT_ONCE = 15_000
 
 
 class Walk(NamedTuple):
@@ -48,7 +52,8 @@ def centred_walk(time: Floats, weight: Floats) -> Walk:
     return Walk(modes, variance)
 
 
-class Design(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Design:
     """What the model needs of a triangle.
 
     Attributes
@@ -80,16 +85,21 @@ class Design(NamedTuple):
     resolution: float
     walks: tuple[Walk, ...]
 
-    @property
-    def edges(self) -> list[int]:
+    @cached_property
+    def edges(self) -> NDArray[np.int64]:
         """Where each effect starts in the vector of them all, and where the last ends."""
-        return np.cumsum([0, *(len(walk.variance) for walk in self.walks)]).tolist()
+        return np.cumsum([0, *(len(walk.variance) for walk in self.walks)])
 
-    @property
+    @cached_property
+    def modes(self) -> Floats:
+        """The modes of all the walks, as one block-diagonal matrix."""
+        return np.ascontiguousarray(block_diag(*(walk.modes for walk in self.walks)))
+
+    @cached_property
     def places(self) -> NDArray[np.intp]:
         """The place in that vector of each observed cell's four effects."""
         own = [self.row, self.row, self.column, self.calendar_index[self.row, self.column]]
-        return np.add(own, np.array(self.edges[:-1])[:, None])
+        return np.add(own, self.edges[:-1, None])
 
 
 class Cells(NamedTuple):
@@ -169,7 +179,7 @@ def with_effects(design: Design, values: Values, row: Any, column: Any, xp: Any 
 def rates(design: Design, values: Values, xp: Any = np) -> Any:
     """Return each development period's claims per exposure, for an origin of average size and speed."""
     exposure = design.exposure.mean(keepdims=True)
-    average, column = design._replace(exposure=exposure, origin_time=np.zeros(1)), np.arange(len(design.lag))
+    average, column = replace(design, exposure=exposure, origin_time=np.zeros(1)), np.arange(len(design.lag))
     cells = baseline(average, values, 0 * column, column, xp).moved(values["development_effect"])
     return cells.mean(xp) / exposure
 
@@ -190,33 +200,21 @@ def log_marginal(design: Design, values: Values) -> Floats:
 
     It is that of the claims in units of their resolution, so that it does not depend on the currency.
     """
-    parts = []
-    for batch in _batches(design, values):
-        with np.errstate(all="ignore"):  # a far-fetched draw may overflow
-            cells = baseline(design, batch, design.row, design.column)
-            diagonal = np.diagonal(_factor(design, batch, cells), axis1=1, axis2=2)
+    found = np.empty(len(values["delay"]))
+    with np.errstate(all="ignore"):  # a far-fetched draw may overflow
+        for batch, cells, system in _systems(design, values):
             stretch = (cells.sd**2 + (cells.sd + design.claims) ** 2) / design.resolution**2
-            parts.append(
-                -0.5 * np.log(2 * np.pi * cells.variance * stretch).sum(axis=1)
-                - 0.5 * np.log(np.hstack(mode_variances(design, batch))).sum(axis=1)
-                - np.log(diagonal[:, :-1]).sum(axis=1)
-                - 0.5 * (diagonal[:, -1] ** 2 - 1)
-            )
-    return np.nan_to_num(np.concatenate(parts), nan=-np.inf, neginf=-np.inf)
+            scaling = np.log(2 * np.pi * cells.variance * stretch).sum(axis=1)
+            found[batch] = mixed.log_likelihood(system) - scaling / 2
+    return np.where(np.isfinite(found), found, -np.inf)
 
 
 def draw_effects(design: Design, values: Values, repeats: Any, rng: np.random.Generator) -> dict[str, Floats]:
     """Draw the effects from their exact posterior, `repeats[k]` times for draw k of the parameters."""
-    factors = (
-        factor
-        for batch in _batches(design, values)
-        for factor in _factor(design, batch, baseline(design, batch, design.row, design.column))
-    )
-    drawn = []
-    for factor, count in zip(factors, repeats, strict=True):
-        white = factor[-1, :-1] + rng.standard_normal((count, len(factor) - 1))
-        drawn.append(linalg.blas.dtrsm(1.0, factor[:-1, :-1], white, side=1, lower=1))
-    return dict(zip(EFFECTS, np.split(np.vstack(drawn), design.edges[1:-1], axis=1), strict=True))
+    drawn = rng.standard_normal((repeats.sum(), design.edges[-1]))
+    for batch, _, system in _systems(design, values):
+        mixed.colour(system, repeats[batch], drawn[repeats[: batch.start].sum() :])
+    return dict(zip(EFFECTS, np.split(drawn, design.edges[1:-1], axis=1), strict=True))
 
 
 def draw_future(
@@ -237,36 +235,17 @@ def draw_future(
         yield factor * cells.mean(), factor * cells.draw(rng)
 
 
-def _batches(design: Design, values: Values) -> list[Values]:
-    """Split the draws, so that their matrices stay in the processor's cache."""
-    size = max(_VALUES_AT_ONCE // design.edges[-1] ** 2, 1)
-    starts = range(0, len(values["delay"]), size)
-    return [{name: drawn[at : at + size] for name, drawn in values.items()} for at in starts]
-
-
-def _factor(design: Design, values: Values, cells: Cells) -> Floats:
-    """Return the Cholesky factor of the effects' posterior precision, bordered by the residuals.
-
-    Its last row holds the whitened posterior mean, and then the root of one plus the residuals' squared
-    length under their marginal covariance. It is NaN for a draw that overflowed.
-    """
-    count, size, root = len(cells.sd), design.edges[-1] + 1, np.sqrt(cells.variance)
-    weight = cells.loading / root
-    terms = np.stack([weight, weight * cells.earliness, weight, weight, cells.residual(design.claims) / root])
-    places = np.vstack([design.places, np.full(len(design.row), size - 1)])
-    later, earlier = np.tril_indices(len(places))
-    entries = (places[later] * size + places[earlier])[:, None] + size**2 * np.arange(count)[:, None]
-    matrix = np.bincount(entries.ravel(), (terms[later] * terms[earlier]).ravel(), count * size**2)
-    matrix = matrix.reshape(count, size, size)
-    for start, walk, variance in zip(
-        design.edges, design.walks, mode_variances(design, values), strict=False
-    ):
-        block = slice(start, start + variance.shape[1])
-        matrix[:, block, block] += (walk.modes / variance[:, None]) @ walk.modes.T
-    matrix[:, -1, -1] += 1
-    diagonal = matrix.reshape(count, -1)[:, :: size + 1]
-    diagonal *= 1 + 1e-12  # keeps it positive definite under rounding
-    matrix[overflowed := ~np.isfinite(diagonal).all(axis=1)] = np.eye(size)
-    factor = np.linalg.cholesky(matrix)
-    factor[overflowed] = np.nan
-    return factor
+def _systems(design: Design, values: Values) -> Iterator[tuple[slice, Cells, mixed.System]]:
+    """Yield the observed cells and their mixed model, for as many draws as fit the processor's cache."""
+    places = np.vstack([design.places, np.full(len(design.row), design.edges[-1])])
+    size = max(_CELLS_AT_ONCE // len(design.row), 1)
+    for start in range(0, len(values["delay"]), size):
+        batch = slice(start, start + size)
+        some = {name: drawn[batch] for name, drawn in values.items()}
+        cells = baseline(design, some, design.row, design.column)
+        terms = np.empty((len(cells.sd), *places.shape))
+        terms[:, :-1], terms[:, -1] = cells.loading[:, None], cells.residual(design.claims)
+        terms[:, 1] *= cells.earliness
+        terms /= np.sqrt(cells.variance)[:, None]
+        variances = np.hstack(mode_variances(design, some))
+        yield batch, cells, mixed.System(terms, places, design.modes, design.edges, variances)

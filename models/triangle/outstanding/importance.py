@@ -69,10 +69,10 @@ def _laplace(log_density: LogDensity, dimensions: int) -> tuple[Floats, Floats]:
         return -np.maximum(log_density(point + np.vstack([origin, steps])), -1e12)
 
     def cost(point: Floats) -> tuple[float, Floats]:
-        found = at(point, 1e-4 * np.vstack([unit, -unit]))
-        return found[0], np.subtract(*found[1:].reshape(2, -1)) / 2e-4
+        found = at(point, 1e-4 * unit)
+        return found[0], (found[1:] - found[0]) / 1e-4
 
-    mode = optimize.minimize(cost, origin[0], jac=True, method="L-BFGS-B", options={"ftol": 1e-6}).x
+    mode = optimize.minimize(cost, origin[0], jac=True, method="L-BFGS-B", options={"ftol": 1e-5}).x
     first, second = np.tril_indices(dimensions)
     found, curvature = at(mode, 0.01 * np.vstack([unit, unit[first] + unit[second]])), np.zeros_like(unit)
     curvature[first, second] = found[1 + dimensions :] - found[1 + first] - found[1 + second] + found[0]
