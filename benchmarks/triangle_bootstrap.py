@@ -26,12 +26,12 @@ def as_chainladder(triangle: Triangle) -> Any:
     return chainladder.Triangle(cells, origin="origin", development="year", columns="claims", cumulative=True)
 
 
-def resample(triangle: Any) -> Any:
+def resample(triangle: Any, samples: int = SAMPLES) -> Any:
     """Return the bootstrap's resampled triangles."""
     with warnings.catch_warnings():
         # With periods that have no claims it finds no hat matrix, and goes on without that adjustment.
         warnings.filterwarnings("ignore", "Could not compute hat matrix")
-        return chainladder.BootstrapODPSample(n_sims=SAMPLES, random_state=1).fit_transform(triangle)
+        return chainladder.BootstrapODPSample(n_sims=samples, random_state=1).fit_transform(triangle)
 
 
 def outstanding(resampled: Any) -> NDArray[np.float64]:

@@ -89,8 +89,8 @@ def backtest(
     freq : {"D", "W", "M", "Q", "Y"}, optional
         The period that the hurdle model's claims are summed to and scored by; by default the week.
     method : str
-        "mcmc" samples each fold. "exact" (triangle), "em" and "direct" (hmm), and "pql" (glmm) use the
-        model's `estimate`.
+        "mcmc" samples each fold. "exact" and "importance" (triangle), "em" and "direct" (hmm), and "pql"
+        (glmm) use the model's `estimate`.
     draws : int
         Simulated outcomes in each forecast.
     sample_options, forecast_options : mapping, optional

@@ -7,7 +7,7 @@ import click
 
 from ...core.old_names import memory_limit
 from .. import output
-from ..flags import Flags, OldFlag, flag, pick, refuse, switch, take
+from ..flags import Flags, OldFlag, flag, pick, refuse, switch, take, whole
 from ..request import Request
 from ..shared import FORECAST_DRAWS, MAX_GIGABYTES, RANDOM_SEED, SAMPLING
 
@@ -32,7 +32,7 @@ _LAYOUT = [
     flag("--development-grain", "year, half-year, quarter or month."),
     flag("--valuation", "Leave out what follows this calendar period."),
     flag("--blanks", "What a blank past cell is: missing or zero."),
-    flag("--negatives", "For negative increments: refuse, net or missing.", default="refuse"),
+    flag("--negatives", "For negative increments: refuse, keep, net or missing.", default="refuse"),
 ]
 _ONLY_MCMC = [
     switch("--calendar-effects", "Add calendar effects."),
@@ -43,7 +43,13 @@ _ONLY_MCMC = [
 _MODEL = [
     *_LAYOUT,
     flag("--dispersion", "Quasi-Poisson: a number, deviance or pearson.", parse=_number_or_word),
-    flag("--method", "By default exact, unless a flag needs sampling.", ["exact", "mcmc"]),
+    switch("--recommended", "The evolving model, whose intervals hold on real companies."),
+    whole("--tail", "With --recommended: development periods to forecast beyond the last.", 0),
+    flag(
+        "--method",
+        "By default exact, or importance with --recommended, unless a flag needs sampling.",
+        ["exact", "importance", "mcmc"],
+    ),
     *_ONLY_MCMC,
 ]
 _LIMIT = [MAX_GIGABYTES, OldFlag("--max-points", memory_limit(50)), OldFlag("--max-values", memory_limit(8))]
@@ -54,11 +60,17 @@ FORECAST = [FORECAST_DRAWS, *_LIMIT]
 
 def request(flags: Flags, out: Path) -> Request:
     from ...data.triangles.reading import read_triangle
+    from ...models.triangle import RECOMMENDED
 
     sampling, terms = take(flags, SAMPLING), take(flags, _ONLY_MCMC)
-    method = flags.pop("method", "mcmc" if terms or sampling else "exact")
-    if method == "exact":
+    recommended = flags.pop("recommended", False)
+    method = flags.pop("method", "mcmc" if terms or sampling else "importance" if recommended else "exact")
+    if method != "mcmc":
         refuse(terms | sampling, method)
+    if recommended:
+        flags |= RECOMMENDED
+    elif method == "importance" or "tail" in flags:
+        raise click.UsageError("--tail and --method importance need --recommended.")
     if terms.get("priors") == "default":
         del terms["priors"]
     claims = read_triangle(flags.pop("file"), **take(flags, _LAYOUT))
@@ -70,8 +82,8 @@ def fit(out: Path, **flags: Any) -> None:
 
     seed, limit = take(flags, [RANDOM_SEED]), take(flags, _LIMIT)
     asked = request(flags, out)
-    if asked.method == "exact":
-        idata = triangle.estimate(*asked.data, **asked.options)
+    if asked.method != "mcmc":
+        idata = triangle.estimate(*asked.data, **asked.options, **seed)
     else:
         idata = asked.sample(triangle.build(*asked.data, **asked.options), **seed)
     output.write_fit(idata, out, **seed, **limit)
@@ -83,7 +95,7 @@ def forecast(idata: Any, out: Path, **flags: Any) -> None:
     from ...models import triangle
 
     drawn = triangle.forecast(idata, **flags)
-    exact = "estimates" in group_names(idata)
+    exact = "posterior" not in group_names(idata)
     found = triangle.predictive(idata if exact else drawn, **pick(flags, "max_gigabytes"))
     tables = {f"forecast_by_{by}": found.summary(by) for by in ("origin", "development", "calendar", "cell")}
     output.write_forecast(drawn, out, {"forecast_total": found.summary(), **tables})

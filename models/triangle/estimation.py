@@ -12,13 +12,12 @@ from ...data.triangles.reading import TriangleLike, as_triangle
 from ...data.triangles.triangle import Triangle
 from ..draws import RandomSeed, as_one_chain
 from ..priors import PriorsArgument
-from .fits import cell_names, constant_data, evolving_settings
+from .fits import cell_names, constant_data, evolving_posterior, evolving_settings
 from .inputs import (
     Dispersion,
     certain_zeros,
     choose_dispersion,
     evolving_design,
-    first_future_period,
     read_counts,
     refuse_negatives,
     refuse_options,
@@ -27,7 +26,7 @@ from .inputs import (
 )
 from .outstanding import importance, poisson
 from .outstanding.distribution import BYTES_AN_OUTCOME, MAX_TABLE_GIGABYTES, Distribution, ExactDistribution
-from .outstanding.evolving import EFFECTS, draw_effects, log_marginal, rates
+from .outstanding.evolving import draw_effects, log_marginal
 from .priors import evolving_defaults, prior_coordinates
 
 _DRAWS = 4000
@@ -135,17 +134,8 @@ def _estimate_evolving(
     parameters = prior.evaluate(points)[1]
     values = {name: np.repeat(drawn, repeats, axis=0) for name, drawn in parameters.items()}
     values |= draw_effects(design, parameters, repeats, rng)
-    posterior = xr.Dataset(
-        {name: ("sample", values[name][:, 0]) for name in parameters}
-        | {"shock": ("sample", prior.draw_shock(draws, rng))}
-        | {name: (("sample", dim), values[name]) for name, dim in EFFECTS.items()}
-        | {"rate": (("sample", "development"), rates(design, values))},
-        {
-            "origin": list(triangle.origin),
-            "development": list(triangle.development),
-            "past_calendar": list(triangle.calendar[: first_future_period(triangle)]),
-        },
-    )
+    values["shock"] = prior.draw_shock(draws, rng)[:, None]
+    posterior = evolving_posterior(triangle, design, values)
     return from_groups(
         {
             "estimates": xr.Dataset({"effective_draws": effective}),

@@ -12,7 +12,7 @@ from ...data.triangles.triangle import Triangle
 from ..pointwise import flat_draws
 from ..settings import read_settings, record_settings, settings_dataset
 from .inputs import evolving_design, first_future_period
-from .outstanding.evolving import EFFECTS, Cells, with_effects
+from .outstanding.evolving import EFFECTS, Cells, Design, Values, rates, with_effects
 from .priors import PARAMETERS
 
 NAME = "triangle"
@@ -78,6 +78,20 @@ def cell_names(triangle: Triangle) -> list[str]:
 def evolving_values(drawn: Mapping[Any, Any]) -> dict[str, Any]:
     """Return the evolving model's draws as its engine takes them: each parameter a column."""
     return {name: np.asarray(values).reshape(len(values), -1) for name, values in drawn.items()}
+
+
+def evolving_posterior(triangle: Triangle, design: Design, values: Values) -> xr.Dataset:
+    """Return the engine's draws as a fit holds them, with `rate`, along a `sample` dimension."""
+    return xr.Dataset(
+        {name: ("sample", values[name][:, 0]) for name in (*PARAMETERS, "shock")}
+        | {name: (("sample", dim), values[name]) for name, dim in EFFECTS.items()}
+        | {"rate": (("sample", "development"), rates(design, values))},
+        {
+            "origin": list(triangle.origin),
+            "development": list(triangle.development),
+            "past_calendar": list(triangle.calendar[: first_future_period(triangle)]),
+        },
+    )
 
 
 def observed_cells(idata: InferenceData) -> Cells:

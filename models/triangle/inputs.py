@@ -53,10 +53,10 @@ def _require_claims(triangle: Triangle) -> None:
 
 def refuse_options(evolving: bool, **options: object) -> None:
     """Refuse those of the options that were given, since they belong to the other of the two models."""
-    if given := [name for name, value in options.items() if value is not None and value not in (False, 0)]:
+    if given := [name for name, value in options.items() if value]:
         raise InputError(
             f"The evolving model has its own dispersion, smoothing and calendar effects. Leave out "
-            f"{listing(given)}, and change its priors instead."
+            f"{listing(given)}."
             if evolving
             else f"Only the evolving model takes {listing(given)} here. Pass **triangle.RECOMMENDED too."
         )

@@ -1,15 +1,21 @@
 """Simulated triangles, with their true parameters and their true future."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ...core.errors import InputError
+from ...core.errors import InputError, suggestion
 from ...data.triangles.triangle import Triangle
 from ..draws import RandomSeed
+from .fits import evolving_posterior
+from .inputs import evolving_design, refuse_options
 from .likelihood import draw_claims
+from .outstanding.evolving import EFFECTS, draw_future, mode_variances, with_effects
+from .priors import evolving_defaults
 
 
 class Simulation(NamedTuple):
@@ -35,6 +41,8 @@ def simulate(
     sigma_cell: float = 0.0,
     sigma_calendar: float = 0.0,
     random_seed: RandomSeed = None,
+    evolving: bool = False,
+    parameters: Mapping[str, float] | None = None,
 ) -> Simulation:
     """Simulate a yearly triangle of claim counts, with origins from 2001 and lags from 0.
 
@@ -52,12 +60,17 @@ def simulate(
     sigma_calendar : float
         The sd of the steps of a random walk in the log of the claims, across calendar periods.
     random_seed : int or numpy.random.Generator, optional
+    evolving : bool
+        Simulate amounts from the evolving model, with about the size and the delay that `rate` has.
+    parameters : mapping, optional
+        That model's parameters, by the names of their priors. The rest are at their priors' medians.
 
     Returns
     -------
     Simulation
         `triangle`, `square` (the same with its future observed), and `truth`, which has `rate`, `sigma_cell`,
-        `sigma_calendar`, `calendar_effect`, and the outstanding `total`.
+        `sigma_calendar`, `calendar_effect`, and the outstanding `total`. For the evolving model it has
+        `total` and the variables of a posterior.
     """
     if rate is None:
         rate = 0.2 * 0.6 ** np.arange(origins if developments is None else developments)
@@ -70,6 +83,8 @@ def simulate(
         raise InputError(f"There are {origins} origins, but {sizes.size} exposures.")
     if not (np.all(rates >= 0) and np.all(sizes > 0) and sigma_cell >= 0 and sigma_calendar >= 0):
         raise InputError("exposure must be positive, and rate, sigma_cell and sigma_calendar not negative.")
+    unused = {"sigma_cell": sigma_cell, "sigma_calendar": sigma_calendar}
+    refuse_options(evolving, **unused if evolving else {"parameters": parameters})
     rng = np.random.default_rng(random_seed)
     sizes = np.resize(sizes, origins)
     index = np.add.outer(np.arange(origins), np.arange(len(rates)))
@@ -90,6 +105,8 @@ def simulate(
         calendar_index=index,
         future=np.zeros_like(past),
     )
+    if evolving:
+        return _simulate_evolving(replace(square, increments=mean), parameters or {}, rng)
     truth = xr.Dataset(
         {
             "rate": ("development", rates),
@@ -101,3 +118,26 @@ def simulate(
         {"development": list(square.development), "past_calendar": list(square.origin)},
     )
     return Simulation(square.as_of(square.origin[-1]), square, truth)
+
+
+def _simulate_evolving(
+    template: Triangle, parameters: Mapping[str, float], rng: np.random.Generator
+) -> Simulation:
+    """Fill a square anew. Its own increments serve only to centre the default priors."""
+    past = template.as_of(template.origin[-1])
+    design = replace(evolving_design(past), resolution=0.0)
+    defaults = evolving_defaults(past, design)
+    for name, value in parameters.items():
+        if name not in defaults:
+            raise InputError(f"The evolving model has no parameter {name!r}{suggestion(name, defaults)}.")
+        if not np.isfinite(value) or (defaults[name].positive and value < 0):
+            raise InputError(f"{name} cannot be {value!r}.")
+    values = {name: np.full((1, 1), parameters.get(name, bell.median)) for name, bell in defaults.items()}
+    for name, walk, variance in zip(EFFECTS, design.walks, mode_variances(design, values), strict=True):
+        values[name] = rng.normal(0, np.sqrt(variance)) @ walk.modes.T
+    claims = np.empty(past.future.shape)
+    claims[past.observed] = with_effects(design, values, design.row, design.column).draw(rng)[0]
+    claims[past.future] = np.hstack([drawn[0] for _, drawn in draw_future(design, values, past.future, rng)])
+    truth = evolving_posterior(past, design, values).isel(sample=0).assign(total=claims[past.future].sum())
+    square = replace(template, increments=claims)
+    return Simulation(square.as_of(past.valuation), square, truth)
