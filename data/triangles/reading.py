@@ -126,14 +126,16 @@ def read_triangle(
         )
     origins, developments = values.shape
     calendar_index = grid.calendar_index[:origins, :developments]
+    treated = _treat_negatives(increments, negatives)
     return Triangle(
-        increments=_treat_negatives(increments, negatives),
+        increments=treated,
         exposure=exposures[:origins],
         origin=tuple(values.index.tolist()),
         development=tuple(values.columns.tolist()),
         calendar=grid.calendar[: calendar_index.max() + 1],
         calendar_index=calendar_index,
         future=future,
+        totals=values.to_numpy(float) if cumulative and np.isnan(treated[~future]).any() else None,
     )
 
 

@@ -29,6 +29,8 @@ class Triangle:
         Each cell's position in `calendar`.
     future : ndarray of bool, shape (origin, development)
         The cells after the valuation.
+    totals : ndarray, shape (origin, development), optional
+        The running totals of a cumulative source with gaps, after which the increments no longer give them.
     """
 
     increments: NDArray[np.float64]
@@ -38,11 +40,15 @@ class Triangle:
     calendar: tuple[Label, ...]
     calendar_index: NDArray[np.int64]
     future: NDArray[np.bool_]
+    totals: NDArray[np.float64] | None = None
 
     def __post_init__(self) -> None:
         shape = (len(self.origin), len(self.development))
-        grids = (self.increments, self.calendar_index, self.future)
-        if any(grid.shape != shape for grid in grids) or self.exposure.shape != shape[:1]:
+        grids = (self.increments, self.calendar_index, self.future, self.totals)
+        if (
+            any(grid is not None and grid.shape != shape for grid in grids)
+            or self.exposure.shape != shape[:1]
+        ):
             raise InputError(f"The arrays of a triangle must fit its labels, which have shape {shape}.")
         if (bad := ~(np.isfinite(self.exposure) & (self.exposure > 0))).any():
             named = listing(f"{self.origin[row]} ({self.exposure[row]:g})" for row in np.flatnonzero(bad))
@@ -63,6 +69,12 @@ class Triangle:
     def missing(self) -> NDArray[np.bool_]:
         """The cells up to the valuation whose increment is unknown."""
         return ~self.observed & ~self.future
+
+    @property
+    def cumulative(self) -> NDArray[np.float64]:
+        """The running totals, with NaN where they are unknown."""
+        summed = self.increments.cumsum(axis=1)
+        return summed if self.totals is None else np.where(np.isnan(summed), self.totals, summed)
 
     @property
     def valuation(self) -> Label:
@@ -97,6 +109,7 @@ class Triangle:
             calendar=self.calendar[: self.calendar_index[kept].max() + 1],
             calendar_index=self.calendar_index[kept],
             future=future[kept],
+            totals=None if self.totals is None else np.where(future, np.nan, self.totals)[kept],
         )
 
     def to_frame(self) -> pd.DataFrame:

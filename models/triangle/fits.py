@@ -57,6 +57,7 @@ def fitted_triangle(idata: InferenceData) -> Triangle:
         calendar=tuple(data["calendar"].values.tolist()),
         calendar_index=data["calendar_index"].values.astype(np.int64),
         future=status == _FUTURE,
+        totals=np.where(data["total_known"], data["totals"], np.nan) if "totals" in data else None,
     )
 
 
@@ -105,6 +106,10 @@ def _arrays(triangle: Triangle) -> xr.Dataset:
     # `pm.Data` refuses NaN, so a status stands beside each increment.
     status = np.select([triangle.future, triangle.missing], [_FUTURE, _MISSING], _OBSERVED)
     ahead = np.arange(len(triangle.calendar)) - first_future_period(triangle) + 1
+    totals = {}
+    if triangle.totals is not None:
+        known = ~np.isnan(triangle.totals)
+        totals = {"totals": (GRID, np.nan_to_num(triangle.totals)), "total_known": (GRID, known.astype(int))}
     return xr.Dataset(
         {
             "increments": (GRID, np.nan_to_num(triangle.increments)),
@@ -112,6 +117,7 @@ def _arrays(triangle: Triangle) -> xr.Dataset:
             "calendar_index": (GRID, triangle.calendar_index),
             "exposure": ("origin", triangle.exposure),
             "periods_ahead": ("calendar", ahead),
+            **totals,
         },
         {dim: list(getattr(triangle, dim)) for dim in (*GRID, "calendar")},
     )

@@ -75,9 +75,11 @@ def with_tail(triangle: Triangle, tail: int) -> Triangle:
             f"The tail of the origins {listing(np.array(triangle.origin)[~future.all(axis=1)])} begins "
             "before the valuation. Its past cells are unknown, and are neither fitted nor forecast."
         )
+    unknown = np.full(index.shape, np.nan)
     return replace(
         triangle,
-        increments=np.hstack([triangle.increments, np.full(index.shape, np.nan)]),
+        increments=np.hstack([triangle.increments, unknown]),
+        totals=None if triangle.totals is None else np.hstack([triangle.totals, unknown]),
         development=(*triangle.development, *(labels[-1] + stride * steps).tolist()),
         calendar=continue_calendar(triangle.calendar, tail),
         calendar_index=np.hstack([triangle.calendar_index, index]),
