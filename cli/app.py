@@ -17,6 +17,7 @@ from .command import Command
 from .flags import EXISTING_FILE, PATH, flag, repeated, split_names
 from .models import MODELS
 from .panel import PANEL
+from .portfolio import PORTFOLIO
 from .reading import READING
 from .shared import FILE, OUT, RANDOM_SEED, SAMPLING
 
@@ -120,6 +121,7 @@ app = _group(
         ),
         forecast,
         PANEL,
+        PORTFOLIO,
         Command("demo", demo, _DEMO),
     ],
 )

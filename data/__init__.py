@@ -14,11 +14,13 @@ from .graphs.polygons import read_polygons
 from .graphs.reading import read_graph
 from .records.noaa import read_hurdat2, read_oni, storm_paths
 from .records.panel import Panel, records_to_panel
+from .records.run_off import RunOff, records_to_triangle
 from .storage import load, save
 from .tables.derived import add_derived
 from .tables.reading import read_table
 from .tables.writing import write_csv
 from .triangles.reading import read_triangle
+from .triangles.segments import Segments, read_triangles
 from .triangles.triangle import Triangle
 
 __getattr__ = moved_attribute(__name__)
@@ -29,6 +31,8 @@ __all__ = [
     "Graph",
     "InputError",
     "Panel",
+    "RunOff",
+    "Segments",
     "Triangle",
     "add_derived",
     "example_counties",
@@ -44,7 +48,9 @@ __all__ = [
     "read_polygons",
     "read_table",
     "read_triangle",
+    "read_triangles",
     "records_to_panel",
+    "records_to_triangle",
     "save",
     "storm_graph",
     "storm_paths",

@@ -1,4 +1,4 @@
-"""Plots of a triangle's outstanding claims, rates and residuals."""
+"""Plots of a triangle's outstanding claims, ultimates, rates and residuals."""
 
 from typing import Any, Literal
 
@@ -9,13 +9,13 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from ...core.compat import InferenceData
 from ...core.errors import InputError
 from ...models import triangle as model
-from ...models.triangle import Distribution, Predictive
+from ...models.triangle import Distribution, Predictive, Reserves
+from ...models.triangle.mack import mack_table
 from ..wording import number
 from .style import BLUE, GREY, ORANGE, literal, panels
 
 _MOST_BARS = 120
 _MOST_SAMPLED_BARS = 50
-_THOUSANDS = FuncFormatter(lambda value, _: f"{value:,.10g}")
 
 
 def plot_predictive(
@@ -51,7 +51,7 @@ def plot_predictive(
         ax.axvline(actual, color=ORANGE, linewidth=2, label=f"actual: {number(actual)}")
     ax.set(xlabel="outstanding claims", ylabel="probability" + (f" per {number(width)}" if steps > 1 else ""))
     ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10], integer=found.step >= 1))
-    ax.xaxis.set_major_formatter(_THOUSANDS)
+    _label_amounts(ax.xaxis)
     ax.legend(framealpha=1, edgecolor="none")
     return figure
 
@@ -85,9 +85,43 @@ def plot_outstanding(source: InferenceData | Predictive, *, level: float = 0.9) 
         )
         ax.plot(place, table["mean"], "o", color=BLUE, markersize=4, label="mean")
         _label_periods(ax, table.index, by)
-        ax.yaxis.set_major_formatter(_THOUSANDS)
+        _label_amounts(ax.yaxis)
     axes[0].set_ylabel("outstanding claims")
     axes[0].legend(frameon=False, loc="upper left")
+    return figure
+
+
+def plot_ultimates(source: InferenceData | Reserves, *, level: float = 0.9) -> Figure:
+    """Plot each origin's claims to date and its ultimate, beside chain ladder's; and its loss ratio.
+
+    Parameters
+    ----------
+    source : InferenceData or Reserves
+        A fit, or its `reserves`. Without exposure there are no loss ratios.
+    level : float
+        The probability that each interval holds.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    found = source if isinstance(source, Reserves) else model.reserves(source)
+    table, check = found.ultimates(level=level).iloc[:-1], mack_table(found.triangle).iloc[:-1]
+    sizes = {"ultimate claims": 1.0}
+    if "exposure" in table:
+        sizes["ultimate per exposure (loss ratio)"] = table["exposure"]
+    figure, axes = panels(len(sizes), size=(4.6 if len(sizes) > 1 else 7.5, 3.7))
+    place, mark = np.arange(len(table)), 4 if len(table) < 30 else 2
+    for ax, (label, size) in zip(axes, sizes.items(), strict=True):
+        ax.bar(place, table["latest"] / size, color=GREY, alpha=0.25, label="to date")
+        lower, upper = table["lower"] / size, table["upper"] / size
+        ax.vlines(place, lower, upper, color=BLUE, alpha=0.6, label=f"{100 * level:g}% interval")
+        ax.plot(place, table["ultimate"] / size, "o", color=BLUE, markersize=mark, label="ultimate")
+        ax.plot(place, check["ultimate"] / size, "_", color=ORANGE, markersize=3 * mark, label="chain ladder")
+        ax.set_ylabel(label)
+        _label_periods(ax, table.index, "origin")
+    _label_amounts(axes[0].yaxis)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
     return figure
 
 
@@ -154,6 +188,13 @@ def plot_residuals(idata: InferenceData, *, kind: Literal["deviance", "pearson"]
     axes[0].set_ylabel(f"{'Pearson' if kind == 'pearson' else kind} residual")
     axes[-1].legend(frameon=False)
     return figure
+
+
+def _label_amounts(axis: Any) -> None:
+    """Write the ticks with commas, and large ones in millions or billions so that they do not collide."""
+    largest = abs(axis.get_view_interval()).max()
+    unit, word = (1e9, " billion") if largest >= 2e9 else (1e6, " million") if largest >= 2e6 else (1, "")
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / unit:,.10g}{word}" if value else "0"))
 
 
 def _label_periods(ax: Any, labels: Any, by: str) -> None:

@@ -2,16 +2,20 @@
 
 `estimate` and `predictive` give the paper's answer exactly. `build` gives a PyMC model, in which priors can
 change and calendar effects, smooth rates and overdispersion can be added. With `RECOMMENDED`, both fit a
-model whose origins and calendar periods evolve, and whose intervals hold on real companies.
+model whose origins and calendar periods evolve, and whose intervals hold on real companies. `reserves`
+turns either fit into the tables of a reserve review, and `portfolio` does so for many triangles.
 """
 
 from .estimation import estimate, predict_count
 from .fits import fitted_triangle
 from .forecasting import Predictive, forecast, predictive
+from .mack import chain_ladder
 from .model import RECOMMENDED, build
 from .outstanding.distribution import Distribution
 from .outstanding.poisson import DevianceTest
 from .pointwise import log_likelihood, posterior_predictive
+from .portfolios import portfolio
+from .reserving import Reserves, reserves
 from .results import deviance_test, rate_table, reserve_table, residuals
 from .simulation import Simulation, simulate
 
@@ -20,18 +24,22 @@ __all__ = [
     "DevianceTest",
     "Distribution",
     "Predictive",
+    "Reserves",
     "Simulation",
     "build",
+    "chain_ladder",
     "deviance_test",
     "estimate",
     "fitted_triangle",
     "forecast",
     "log_likelihood",
+    "portfolio",
     "posterior_predictive",
     "predict_count",
     "predictive",
     "rate_table",
     "reserve_table",
+    "reserves",
     "residuals",
     "simulate",
 ]

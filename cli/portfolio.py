@@ -1,0 +1,73 @@
+"""`claimzoo portfolio FILE --by ...`: the reserves of many triangles, in one table."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import output
+from .backtest import _executor
+from .command import Command
+from .flags import flag, names, whole
+from .models.triangle import DISCOUNT, LAYOUT, OPTIONS, REPORT_DRAWS, model_request
+from .reading import READING
+from .shared import FILE, OUT, RANDOM_SEED, SAMPLING
+
+_SHOWN = ["reserve", "sd", "lower", "upper", "chain_ladder_reserve", "chain_ladder_sd"]
+_MOST_SHOWN = 20
+
+
+def write_portfolio(
+    file: Path,
+    out: Path,
+    forecast_draws: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **flags: Any,
+) -> None:
+    """Fit each triangle in a file, such as one a line of business; write their reserves to portfolio.csv."""
+    if workers and scheduler:
+        raise click.UsageError("--workers cannot go with --scheduler, whose cluster has its own.")
+    output.prepare_folder(out)
+    if (target := out / "portfolio.csv").exists() and target.samefile(file):
+        raise OSError(f"{target} is the input, and would be overwritten. Choose another --out.")
+    from ..analysis.wording import number
+    from ..data.tables.writing import write_csv
+    from ..models.triangle import portfolio
+    from ..models.triangle.patterns import UNEQUAL_ORIGINS
+
+    asked = model_request(flags)
+    with _executor(workers, scheduler) as executor:
+        table = portfolio(
+            file,
+            method=asked.method,
+            draws=forecast_draws,
+            sample_options=asked.sampling,
+            executor=executor,
+            **asked.options,
+            **flags,
+        )
+    write_csv(table, target)
+    fitted = table[table["error"] == ""]
+    if unequal := fitted["warnings"].str.contains(UNEQUAL_ORIGINS, regex=False).sum():
+        click.echo(
+            f"In {unequal:,} of {len(fitted):,} triangles the origins do not share one rate, as the paper's "
+            "model assumes, so their figures are not to be trusted. Fit again with --recommended."
+        )
+    click.echo(fitted[_SHOWN].to_string(float_format=number, na_rep="", max_rows=_MOST_SHOWN))
+    click.echo(f"Wrote {target}: {len(fitted):,} of {len(table):,} triangles were fitted.")
+
+
+_FLAGS = [
+    names("--by", "The columns that tell the triangles apart, such as line,company.", required=True),
+    *LAYOUT,
+    *OPTIONS,
+    *SAMPLING,
+    DISCOUNT,
+    flag("--level", "The probability between lower and upper.", float, default=0.9),
+    REPORT_DRAWS,
+    RANDOM_SEED,
+    whole("--workers", "Run the fits in so many processes."),
+    flag("--scheduler", "Run them on the Dask scheduler at this address."),
+]
+PORTFOLIO = Command("portfolio", write_portfolio, [FILE, OUT, *_FLAGS, *READING])
