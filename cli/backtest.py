@@ -3,17 +3,16 @@
 It takes the model's own flags, as `fit` does, and those below, which say what to hold out and where to run.
 """
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ..core.errors import import_extra
 from . import output
 from .command import Command
+from .executors import open_executor, refuse_both
 from .flags import PATH, OldFlag, flag, repeated, split_names, take, whole
 from .models import MODELS
 from .reading import READING
@@ -79,8 +78,7 @@ def _run(
     scheduler: str | None = None,
     **flags: Any,
 ) -> None:
-    if workers and scheduler:
-        raise click.UsageError("--workers cannot go with --scheduler, whose cluster has its own.")
+    refuse_both(workers, scheduler)
     output.prepare_folder(out)
     from ..analysis.backtesting import backtest
     from ..analysis.reports.backtest import compose
@@ -89,7 +87,7 @@ def _run(
     cache = cache or out / "folds"
     scoring = take(flags, _SCORING) | ({"draws": forecast_draws} if forecast_draws else {})
     request = MODELS[model].request(flags, out)
-    with _executor(workers, scheduler) as executor:
+    with open_executor(workers, scheduler, ": the finished folds are kept") as executor:
         result = backtest(
             model,
             *request.data,
@@ -105,28 +103,6 @@ def _run(
         click.echo(f"Resumed {resumed:,} of {len(result.folds):,} fold(s) from {cache}.")
     # Not report.html, so that a fit's report in the same folder stays.
     output.write_page(compose(result, request.polygons), out / "backtest.html")
-
-
-@contextmanager
-def _executor(workers: int | None, scheduler: str | None) -> Iterator[Any]:
-    """Yield where the folds run: a Dask cluster, a pool of processes, or None for this process."""
-    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-    from multiprocessing import get_context
-
-    if scheduler:
-        with import_extra("distributed", "dask").Client(scheduler) as client:
-            yield client
-    elif workers:
-        try:
-            with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
-                yield pool
-        except BrokenExecutor as error:
-            raise OSError(
-                "A worker process died, perhaps for want of memory. Run the command again, with fewer "
-                "--workers: the finished folds are kept."
-            ) from error
-    else:
-        yield None
 
 
 def backtest_command(name: str) -> Command:

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from . import output
-from .backtest import _executor
 from .command import Command
+from .executors import open_executor, refuse_both
 from .flags import flag, names, whole
 from .models.triangle import DISCOUNT, LAYOUT, OPTIONS, REPORT_DRAWS, model_request
 from .reading import READING
@@ -26,8 +26,7 @@ def write_portfolio(
     **flags: Any,
 ) -> None:
     """Fit each triangle in a file, such as one a line of business; write their reserves to portfolio.csv."""
-    if workers and scheduler:
-        raise click.UsageError("--workers cannot go with --scheduler, whose cluster has its own.")
+    refuse_both(workers, scheduler)
     output.prepare_folder(out)
     if (target := out / "portfolio.csv").exists() and target.samefile(file):
         raise OSError(f"{target} is the input, and would be overwritten. Choose another --out.")
@@ -37,7 +36,7 @@ def write_portfolio(
     from ..models.triangle.patterns import UNEQUAL_ORIGINS
 
     asked = model_request(flags)
-    with _executor(workers, scheduler) as executor:
+    with open_executor(workers, scheduler) as executor:
         table = portfolio(
             file,
             method=asked.method,

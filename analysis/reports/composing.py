@@ -9,7 +9,7 @@ from ...core.compat import InferenceData
 from ...core.errors import InputError
 from ...core.files import FilePath
 from ...core.old_names import in_new_names
-from ...models.draws import fitted_group
+from ...models.draws import fitted_group, is_estimate
 from ...samplers.diagnostics import MAX_R_HAT, MIN_ESS, convergence, convergence_problems
 from ..tables import model_of
 from . import glmm, hmm, hurdle, storms, triangle
@@ -42,7 +42,7 @@ def report(idata: InferenceData, path: FilePath, *, notes: str | Iterable[str] =
 
 def compose(idata: InferenceData, *, notes: str | Iterable[str] = (), **options: Any) -> Page:
     """Return the model's own account of a fit, with the convergence checks that all models share."""
-    model, sampled = model_of(idata), "draw" in fitted_group(idata).dims
+    model, sampled = model_of(idata), "draw" in fitted_group(idata).dims and not is_estimate(idata)
     content = _REPORTS[model].content
     options = in_new_names(content, options)
     valid = list(inspect.signature(content).parameters)[1:]

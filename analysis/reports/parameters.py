@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ...core.compat import InferenceData
-from ...models.draws import is_estimate
+from ...models.draws import fitted_group
 from ..tables import parameter_table
 from .page import Summary
 
@@ -14,7 +14,7 @@ def parameter_summary(idata: InferenceData, remark: str = "", first: pd.DataFram
     """Return the table with its caption. In its file, a model's own columns come `first`."""
     table = parameter_table(idata)
     caption = "Posterior means, standard deviations, medians and 90% intervals."
-    if is_estimate(idata):
+    if "draw" not in fitted_group(idata).dims:
         caption = "Estimates, standard errors (sd) and 90% intervals."
         if table["sd"].isna().any():
             caption += " A standard error is blank where the data or a bound leaves it undefined."

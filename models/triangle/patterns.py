@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 from scipy import stats
 
@@ -26,19 +27,32 @@ class Pattern(NamedTuple):
 
 
 def pattern(table: pd.DataFrame, by: Literal["origin", "calendar"]) -> Pattern | None:
-    """Test whether a factor for each period explains more of the `residuals` than chance, if cells allow."""
-    cells = table.dropna()
-    weight = cells["fitted"] / cells["sd"]
-    sums = (
-        pd.DataFrame({"score": cells["pearson"] * weight, "information": weight**2}).groupby(cells[by]).sum()
+    """Test whether a factor for each period explains more of the `residuals` than chance, if cells allow.
+
+    It is a two-way analysis of variance, in which each development period is scaled by its own spread. So it
+    holds its level whatever the dispersion, and however that changes with the lag.
+    """
+    cells = table.dropna().assign(weight=lambda cells: cells["fitted"] / cells["sd"])
+    # A development period that is mostly zeros would add only noise.
+    cells = cells[(cells["observed"] > 0).groupby(cells["development"]).transform("mean") >= 0.5]
+    residual, weight = (
+        cells.pivot(index=by, columns="development", values=name).fillna(0).to_numpy(float)
+        for name in ("pearson", "weight")
     )
-    between, groups = float((sums["score"] ** 2 / sums["information"]).sum()), len(sums) - 1
-    within = float((cells["pearson"] ** 2).sum()) - between
-    rest = len(cells) - cells["development"].nunique() - groups
-    if groups < 1 or rest < 1:
+    size = (weight > 0).sum(axis=0)
+    residual = residual - weight * (residual * weight).sum(axis=0) / (weight**2).sum(axis=0)
+    varies = (residual**2).sum(axis=0) > 1e-12
+    residual, weight, size = residual[:, varies], weight[:, varies], size[varies]
+    residual = residual * np.sqrt((size - 1) / (residual**2).sum(axis=0))
+    squared = weight**2 * size / (weight**2).sum(axis=0)
+    score = (residual * np.sqrt(squared)).sum(axis=1)
+    information = np.diag(squared.sum(axis=1)) - (squared / size) @ squared.T
+    effects, _, groups, _ = np.linalg.lstsq(information, score, rcond=1e-9)
+    between, freedom = score @ effects, int((size - 1).sum())
+    if groups < 1 or (rest := freedom - int(groups)) < 1:
         return None
-    # The cells' own spread is the yardstick, unless sparse cells make it smaller than the model's.
-    return Pattern(float(stats.f.sf(between / groups / max(within / rest, 1), groups, rest)), rest)
+    within = max(freedom - between, 1e-12)
+    return Pattern(float(stats.f.sf(between / groups / (within / rest), groups, rest)), rest)
 
 
 def origins_differ(idata: InferenceData) -> bool:

@@ -196,6 +196,9 @@ class Reserves:
         """
         table = self._by_origin(()).rename(columns={"mean": "reserve"})
         loss = _described(0 - self.development_result.to_numpy(), level).set_axis(table.index)
+        if self._exact:  # The draws' sd to ultimate errs as their one-year sd does, and its error is known.
+            drawn = _with_total(self._cells("claims").sum(axis=2)).std(axis=0)
+            loss["sd"] *= table["sd"] / np.where(drawn > 0, drawn, np.inf)
         return table.join(loss.drop(columns="mean").rename(columns={"sd": "one_year_sd"}))
 
     def summary(self, *, discount: Discount | None = None, level: float = 0.9) -> pd.Series:
@@ -273,7 +276,7 @@ def reserves(
     >>> from claimzoo.models import triangle
     >>> found = triangle.reserves(triangle.estimate(data.example_triangle(), dispersion="deviance"))
     >>> found.ultimates().loc["total", ["latest", "reserve"]].round(1).tolist()
-    [1013.0, 41.1]
+    [1063.0, 41.1]
     """
     return Reserves(idata, draws=draws, random_seed=random_seed, max_gigabytes=max_gigabytes)
 

@@ -16,7 +16,7 @@ def test_every_fit_has_the_reader_flags(command):
         status, printed = command("fit", model, "--help")
         assert status == 0
         assert all(flag in printed for flag in ("--sheet", "--encoding", "--decimal", "--monthfirst"))
-        assert ("--exposure-table" in printed) == (model in ("hurdle", "glmm"))
+        assert ("--exposure-table" in printed) == (model in ("hurdle", "glmm", "triangle"))
 
 
 def test_the_flag_that_a_message_names_settles_the_file(command, tmp_path):

@@ -43,6 +43,73 @@ def test_bad_input_gives_one_message(command, tmp_path, flags, message):
     assert (status, message in printed) == (1, True)
 
 
+def test_the_report_has_the_reserving_tables(command, tmp_path):
+    flags = ["--exposure", "exposure", "--dispersion", 1, "--discount", "0.02,0.04", "--forecast-draws", 900]
+    status, printed = command("fit", "triangle", PAPER, *flags, "--out", tmp_path)
+    assert (status, "Discounted, the mean is 40.6" in printed, "900 simulated" in printed) == (0, True, True)
+    totals = {
+        name: pd.read_csv(tmp_path / f"{name}.csv").iloc[-1]
+        for name in ("ultimates", "cash_flow", "variance", "one_year", "chain_ladder")
+    }
+    assert totals["ultimates"]["ultimate"] == pytest.approx(1063 + 41.100539)
+    assert totals["variance"]["process_sd"] ** 2 == pytest.approx(41.100539)
+    assert command("forecast", tmp_path / "fit.nc", "--discount", "0.02,0.04")[0] == 0
+    again = pd.read_csv(tmp_path / "forecast_cash_flow.csv").iloc[-1]
+    assert again["mean"] == pytest.approx(totals["cash_flow"]["mean"])
+    assert command("fit", "triangle", PAPER, "--discount", 3, "--out", tmp_path)[0] == 2
+
+
+def test_origins_that_differ_are_said_first_and_the_recommended_model_takes_them(command, tmp_path):
+    growing = triangle.simulate(exposure=np.linspace(1000, 3000, 10), random_seed=1).triangle
+    data.write_csv(growing.to_frame(), tmp_path / "claims.csv")
+    fit = ["fit", "triangle", tmp_path / "claims.csv", "--out", tmp_path]
+    for words in ([*fit, "--dispersion", "pearson"], ["forecast", tmp_path / "fit.nc"]):
+        status, printed = command(*words)
+        assert (status, printed.index("--recommended") < printed.index("outstanding")) == (0, True)
+    page = (tmp_path / "report.html").read_text()
+    assert page.index("--recommended") < page.index("Do not rely") < page.index("are expected to come to")
+    status, printed = command(*fit, "--recommended", "--tail", 2)
+    assert (status, "is a tail from development 10 to 11" in printed) == (0, True)
+    assert "The fit passed its checks" in (tmp_path / "report.html").read_text()
+
+
+def test_records_are_fitted_and_accounted_for(command, tmp_path):
+    rows = (
+        ["2020-03-01,2020-04-01"] * 3
+        + ["2020-03-01,2021-04-01"] * 2
+        + ["2021-03-01,2021-04-01", "2021-03-01,"]
+    )
+    (tmp_path / "claims.csv").write_text("\n".join(["occurred,reported", *rows]))
+    (tmp_path / "policies.csv").write_text("year,policies\n2020,10\n2021,30\n")
+    fit = ["fit", "triangle", tmp_path / "claims.csv", "--out", tmp_path, "--records", "--origin", "occurred"]
+    fit += ["--development", "reported", "--exposure-table", tmp_path / "policies.csv"]
+    status, printed = command(*fit)
+    assert (status, "--valuation" in printed) == (2, True)
+    status, printed = command(*fit, "--valuation", 2021)
+    assert (status, "7 claim records: 6 used, 1 missing" in printed, "come to 6 " in printed) == (
+        0,
+        True,
+        True,
+    )
+    assert len(pd.read_csv(tmp_path / "dropped_records.csv")) == 1
+    assert read_triangle(tmp_path / "triangle.csv", exposure="exposure").exposure.tolist() == [10, 30]
+    fit[2] = (tmp_path / "claims.csv").replace(tmp_path / "triangle.csv")
+    assert "would be overwritten" in command(*fit, "--valuation", 2021)[1]
+
+
+@pytest.mark.parametrize("workers", [[], pytest.param(["--workers", 1], marks=pytest.mark.slow)])
+def test_a_portfolio_goes_on_past_a_bad_triangle(command, tmp_path, workers):
+    paper = pd.read_csv(PAPER)
+    lines = {"bad": paper.assign(exposure=0), "=good": paper}
+    pd.concat(lines, names=["line", None]).droplevel(1).to_csv(tmp_path / "book.csv")
+    flags = ["--by", "line", "--exposure", "exposure", "--dispersion", "deviance", *workers]
+    status, printed = command("portfolio", tmp_path / "book.csv", *flags, "--out", tmp_path)
+    assert (status, "1 of 2 triangles failed" in printed) == (0, True)
+    table = data.read_table(tmp_path / "portfolio.csv").set_index("line")
+    assert round(table.loc["=good", "sd"], 2) == 25.16
+    assert "It must be positive" in table.loc["bad", "error"]
+
+
 def test_demo(command, tmp_path):
     assert command("demo", "--model", "triangle", "--out", tmp_path)[0] == 0
     assert pd.read_csv(tmp_path / "triangle" / "total.csv")["sd"].round(2).item() == 25.16
