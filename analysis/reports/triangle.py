@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ...core.compat import InferenceData, get_group
 from ...core.errors import InputError, listing
@@ -14,7 +13,7 @@ from ...models.triangle.fits import is_evolving
 from ...models.triangle.inputs import certain_zeros
 from ...models.triangle.mack import latest_totals, mack_table, undefined_figures
 from ...models.triangle.outstanding.poisson import is_excessive
-from ...models.triangle.patterns import LEVELS, UNEQUAL_ORIGINS, pattern
+from ...models.triangle.patterns import LEVELS, UNEQUAL_ORIGINS, outlier, pattern
 from ...models.triangle.reserving import Discount, discount_factors
 from ...models.triangle.results import fitted_sigma_cell
 from ..plots import triangle as plots
@@ -22,7 +21,6 @@ from ..wording import number
 from .page import Page, Summary
 from .parameters import parameter_summary
 
-_OUTLIER_LEVEL = 0.01
 _FEWEST_EFFECTIVE = 100
 
 
@@ -215,19 +213,12 @@ def _notes(idata: InferenceData, found: model.Predictive) -> list[str]:
 
 def _check_evolving(page: Page, idata: InferenceData, residuals: pd.DataFrame) -> None:
     """Look for a cell that the fit cannot explain, and at the weights of an estimate."""
-    worst = residuals["deviance"].abs().idxmax()
-    origin, development, observed, fitted, distance = (
-        residuals.at[worst, name] for name in ("origin", "development", "observed", "fitted", "deviance")
-    )
-    if 2 * stats.norm.sf(abs(distance)) * len(residuals) < _OUTLIER_LEVEL:
-        page.problems.append(
-            f"Origin {origin} has {number(observed)} at development {development}, where the fit has "
-            f"{number(fitted)}: a residual of {distance:.1f}. Look there for an error, a large claim or a "
-            "commutation, which may distort the reserve."
-        )
+    if problem := outlier(residuals):
+        page.problems.append(problem)
     else:
+        largest = residuals["deviance"].abs().max()
         page.checks.append(
-            f"No cell lies further from the fit than chance allows (largest residual {distance:.1f}). This "
+            f"No cell lies further from the fit than chance allows (largest residual {largest:.1f}). This "
             "cannot show that the future will be like the past."
         )
     if is_estimate(idata):

@@ -112,8 +112,9 @@ def records_to_triangle(
     step, lag_step = _steps(grain, development_grain or grain)
     if claim_id is not None and value is not None:
         raise InputError("claim_id= counts each claim once, and value= adds up all records. Choose one.")
+    reader_options.setdefault("text", [claim_id] if claim_id else ())
     with about("claim records"):
-        table = read_table(records, **{"text": [claim_id] if claim_id else (), **reader_options})
+        table = read_table(records, **reader_options)
         occurred, _ = _days(table, origin, step)
         emerged, emerged_by = _days(table, development, lag_step)
         amounts = np.ones(len(table)) if value is None else columns.numbers(table, value)

@@ -1,6 +1,7 @@
 """Reading the many triangles of a portfolio, such as one for each line and company, from one source."""
 
 import inspect
+import unicodedata
 import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
@@ -134,7 +135,8 @@ def _read_with_codes(source: Any, names: list[str], options: dict[str, Any]) -> 
     floats = table.select_dtypes("float")
     if not isinstance(source, pd.DataFrame) and any(columns.has(floats, name) for name in names):
         with warnings.catch_warnings(action="ignore"):  # the first reading gave them
-            return read_table(source, **options | {"text": names})
+            options = options | {"text": names}
+            return read_table(source, **options)
     return table
 
 
@@ -142,6 +144,7 @@ def _table_parts(table: pd.DataFrame, names: list[str]) -> Iterator[tuple[tuple[
     labels = {}
     for name in names:
         codes, texts = columns.labels_or_gaps(table, name)
+        _warn_of_spellings(name, texts)
         whole = table[name].dtype.kind in "iu"
         labels[name] = np.array([*(map(int, texts) if whole else texts), ""], dtype=object)[codes]
     rest = table.drop(columns=names)
@@ -149,6 +152,13 @@ def _table_parts(table: pd.DataFrame, names: list[str]) -> Iterator[tuple[tuple[
         part = rest.iloc[rows.index]
         record_origin(part, None, **origin(table))  # so that a message names the file's own row
         yield tuple(np.array(key, dtype=object).tolist()), part
+
+
+def _warn_of_spellings(name: str, labels: list[str]) -> None:
+    plain = pd.Index([columns.folded(unicodedata.normalize("NFKC", label)).rstrip(".,;") for label in labels])
+    if (alike := plain.duplicated(keep=False)).any():
+        named = listing(repr(labels[at]) for at in plain.argsort() if alike[at])
+        warn(f"Column {name!r} has labels that differ only in spelling, and each got a triangle: {named}.")
 
 
 def _chainladder_parts(

@@ -1,4 +1,4 @@
-"""Testing the paper's assumptions that all origins, and all calendar periods, share one set of rates."""
+"""What a fit's residuals show: whole origins or calendar periods that lie off it, or a single cell."""
 
 from typing import Literal, NamedTuple
 
@@ -11,7 +11,7 @@ from .fits import is_evolving
 from .results import residuals
 
 # A false alarm over origins costs only a fit of the evolving model, and a miss can cost the reserve.
-LEVELS = {"origin": 0.01, "calendar": 0.001}
+LEVELS = {"origin": 0.01, "calendar": 0.001, "cell": 0.01}
 UNEQUAL_ORIGINS = (
     "The paper's model gives every origin the same claims per exposure, and this triangle's origins differ, "
     "so its reserve and intervals are not to be trusted. Fit again with --recommended "
@@ -53,6 +53,21 @@ def pattern(table: pd.DataFrame, by: Literal["origin", "calendar"]) -> Pattern |
         return None
     within = max(freedom - between, 1e-12)
     return Pattern(float(stats.f.sf(between / groups / (within / rest), groups, rest)), rest)
+
+
+def outlier(table: pd.DataFrame) -> str | None:
+    """Describe the worst of the evolving model's `residuals`, if it is worse than chance allows."""
+    worst = table["deviance"].abs().idxmax()
+    origin, development, observed, fitted, distance = (
+        table.at[worst, name] for name in ("origin", "development", "observed", "fitted", "deviance")
+    )
+    if 2 * stats.norm.sf(abs(distance)) * len(table) >= LEVELS["cell"]:
+        return None
+    return (
+        f"Origin {origin} has {observed:,.10g} at development {development}, where the fit has "
+        f"{float(f'{fitted:.3g}'):,.10g}: a residual of {distance:.1f}. Look there for an error, a large "
+        "claim or a commutation, which may distort the reserve."
+    )
 
 
 def origins_differ(idata: InferenceData) -> bool:

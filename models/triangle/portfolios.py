@@ -16,10 +16,12 @@ from ...samplers.executors import AnyExecutor, progress, run_tasks, whole_seed
 from ...samplers.sampling import sample
 from ..draws import RandomSeed
 from .estimation import estimate
+from .fits import is_evolving
 from .mack import mack_table, undefined_figures
 from .model import build
-from .patterns import UNEQUAL_ORIGINS, origins_differ
+from .patterns import UNEQUAL_ORIGINS, origins_differ, outlier
 from .reserving import Discount, discount_factors, reserves
+from .results import residuals
 
 
 def portfolio(
@@ -166,6 +168,8 @@ def _reserve(
         figures = reserves(fit, draws=draws, random_seed=seed).summary(**summary)
         if origins_differ(fit):
             warn(UNEQUAL_ORIGINS)
+        if is_evolving(fit) and (caution := outlier(residuals(fit))):
+            warn(caution)
         if caution := undefined_figures(mack_table(triangle)):
             warn(caution)
     except InputError as error:

@@ -281,7 +281,7 @@ def reserves(
     return Reserves(idata, draws=draws, random_seed=random_seed, max_gigabytes=max_gigabytes)
 
 
-def discount_factors(discount: Discount, years: NDArray[np.float64]) -> NDArray[np.float64]:
+def discount_factors(discount: Discount, years: NDArray[Any]) -> NDArray[np.float64]:
     """Return the value now of a unit that is paid after so many years."""
     try:
         curve = pd.Series(discount, dtype=float)

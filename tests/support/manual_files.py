@@ -52,6 +52,18 @@ def run_off(name="counts.csv", exposure="vehicles"):
     _write(name, claims.to_frame().assign(**{exposure: claims.exposure} if exposure else {}))
 
 
+def reserving():
+    """Write a simulated book of two lines, and the first line's claims as records of payments."""
+    lines = {
+        line: triangle.simulate(6, random_seed=seed).triangle for seed, line in enumerate(["motor", "home"])
+    }
+    cells = pd.concat({line: one.to_frame().stack().dropna() for line, one in lines.items()}, names=["line"])
+    _write("book.csv", cells.rename("paid").reset_index().assign(premium=600))
+    rows = cells["motor"].index.repeat(cells["motor"].astype(int)).to_frame(index=False)
+    years = {"occurred": rows["origin"], "paid_on": rows["origin"] + rows["development"]}
+    _write("payments.csv", (pd.DataFrame(years).astype(str) + "-07-01").assign(amount=250))
+
+
 def backtests():
     weather_panel()
     run_off("claims.csv", None)
@@ -86,6 +98,7 @@ FILES = {
     "hmm.md": landfalls,
     "hurdle.md": weather_panel,
     "input.md": claim_records,
+    "reserving.md": reserving,
     "storms.md": storm_record,
     "triangle.md": run_off,
 }

@@ -97,6 +97,12 @@ def test_codes_that_are_equal_as_numbers_stay_apart(tmp_path):
     assert list(data.read_triangles(tmp_path / "a.csv", "class")) == ["1.1", "1.10"]
 
 
+def test_two_spellings_of_one_segment_give_a_warning():
+    rows = book().query("company == 7").replace("home", "Motor.")
+    with pytest.warns(data.DataWarning, match="differ only in spelling"):
+        assert len(data.read_triangles(rows, "line", **READING)) == 2
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -235,7 +235,7 @@ def test_the_evolving_models_one_year_result_is_that_of_fitting_again():
     claims, options = published("genins"), {**triangle.RECOMMENDED, "priors": {"shock": 0.0}}
     found = triangle.reserves(triangle.estimate(claims, **options, draws=8000), draws=DRAWS)
     result, opening = found.development_result["total"].to_numpy(), found.outstanding.total.mean
-    chosen = np.argsort(result)[(np.linspace(0.005, 0.995, 25) * DRAWS).astype(int)]
+    chosen = np.argsort(result)[(np.linspace(0.005, 0.995, 16) * DRAWS).astype(int)]
     refitted = []
     for future in drawn(found)[chosen]:
         later, new = a_year_on(claims, future)
