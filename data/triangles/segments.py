@@ -100,7 +100,7 @@ def read_segments(source: Any, by: str | Sequence[str] | None, **options: Any) -
         parts = _table_parts(table, names)
     found = Segments(names)
     for labels, part in parts:
-        key = labels if len(labels) > 1 else labels[0]
+        key = labels[0] if len(labels) == 1 else labels
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
             try:

@@ -9,6 +9,7 @@ turns either fit into the tables of a reserve review, and `portfolio` does so fo
 from .estimation import estimate, predict_count
 from .fits import fitted_triangle
 from .forecasting import Predictive, forecast, predictive
+from .learning import learn_priors
 from .mack import chain_ladder
 from .model import RECOMMENDED, build
 from .outstanding.distribution import Distribution
@@ -32,6 +33,7 @@ __all__ = [
     "estimate",
     "fitted_triangle",
     "forecast",
+    "learn_priors",
     "log_likelihood",
     "portfolio",
     "posterior_predictive",

@@ -1,6 +1,6 @@
 """What a fit's residuals show: whole origins or calendar periods that lie off it, or a single cell."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ class Pattern(NamedTuple):
     degrees_of_freedom: int
 
 
-def pattern(table: pd.DataFrame, by: Literal["origin", "calendar"]) -> Pattern | None:
+def pattern(table: pd.DataFrame, by: str) -> Pattern | None:
     """Test whether a factor for each period explains more of the `residuals` than chance, if cells allow.
 
     It is a two-way analysis of variance, in which each development period is scaled by its own spread. So it

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ def portfolio(
     triangles: Any,
     by: str | Sequence[str] | None = None,
     *,
-    method: Literal["exact", "importance", "mcmc"] | None = None,
+    method: str | None = None,
     discount: Discount | None = None,
     level: float = 0.9,
     draws: int | None = None,
