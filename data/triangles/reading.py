@@ -1,13 +1,15 @@
 """Reading a run-off triangle, however it is laid out."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ...core.errors import InputError, listing, warn
+from ...core.errors import DataWarning, InputError, listing, warn
 from ...core.old_names import moved_attribute
 from ..periods import locate
 from ..tables.reading import Table, read_table
@@ -32,6 +34,7 @@ def read_triangle(
     valuation: int | str | None = None,
     blanks: Literal["missing", "zero"] | None = None,
     negatives: Literal["refuse", "keep", "net", "missing"] = "refuse",
+    incurred: Any = None,
     **reader_options: Any,
 ) -> Triangle:
     """Read a triangle of claim counts or paid amounts.
@@ -63,6 +66,10 @@ def read_triangle(
         What to do with a negative increment. "keep" leaves it as it is, for `triangle.RECOMMENDED`. "net"
         takes it off the origin's preceding increments, latest first, which keeps the origin's total.
         "missing" leaves the cell out, which overstates its rate.
+    incurred : str, DataFrame, pathlib.Path or chainladder.Triangle, optional
+        The incurred amounts (paid plus reserves) beside the paid ones, for `triangle.RECOMMENDED`: a column
+        of a long or chainladder `source`, or a second source with the same periods. They are cumulative if
+        the paid are.
     **reader_options
         Passed to `read_table`, such as `sheet=`.
 
@@ -127,7 +134,7 @@ def read_triangle(
     origins, developments = values.shape
     calendar_index = grid.calendar_index[:origins, :developments]
     treated = _treat_negatives(increments, negatives)
-    return Triangle(
+    triangle = Triangle(
         increments=treated,
         exposure=exposures[:origins],
         origin=tuple(values.index.tolist()),
@@ -137,11 +144,52 @@ def read_triangle(
         future=future,
         totals=values.to_numpy(float) if cumulative and np.isnan(treated[~future]).any() else None,
     )
+    if incurred is None:
+        return triangle
+    layout: dict[str, Any] = {
+        "origin": origin,
+        "development": development,
+        "development_grain": development_grain,
+    }
+    if isinstance(incurred, str):
+        column = exposure if isinstance(exposure, str) else None
+        incurred, layout = (
+            source if from_chainladder else table,
+            layout | {"value": incurred, "exposure": column},
+        )
+    return _with_incurred(triangle, incurred, cumulative=cumulative, blanks=blanks, **layout)
 
 
 def as_triangle(source: TriangleLike) -> Triangle:
     """Return a Triangle as it is, and read anything else with the defaults."""
     return source if isinstance(source, Triangle) else read_triangle(source)
+
+
+def _with_incurred(paid: Triangle, source: Any, *, blanks: Any, **layout: Any) -> Triangle:
+    """Read the incurred amounts of the paid triangle's cells. Later ones are left out."""
+    try:
+        # Whatever else is odd about the layout has been said of the payments.
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            found = read_triangle(source, blanks=blanks, negatives="keep", **layout)
+    except InputError as error:
+        raise InputError(f"In the incurred amounts: {error}") from error
+    cells = paid.to_frame()
+    incurred = pd.DataFrame(found.cumulative, list(found.origin), list(found.development))
+    incurred = incurred.reindex(index=cells.index, columns=cells.columns).mask(paid.future).to_numpy(float)
+    reserves = (incurred - paid.cumulative)[~np.isnan(incurred - paid.cumulative)]
+    if not reserves.size:
+        raise InputError(
+            f"The incurred amounts share no cell with the paid. Their origins are {listing(found.origin)}, "
+            f"and their development periods {listing(found.development)}."
+        )
+    if (unknown := np.isnan(incurred) & paid.observed).any():
+        warn(f"These payments have no incurred amount beside them: {paid.name_cells(unknown)}.")
+    if (reserves < 0).sum() > (reserves > 0).sum():
+        warn(
+            "The incurred amounts are mostly below the paid. They should be the payments plus the reserves, "
+            "in the same unit, and not the reserves alone."
+        )
+    return replace(paid, incurred=incurred)
 
 
 def _as_table(source: Any) -> Table:

@@ -31,6 +31,8 @@ class Triangle:
         The cells after the valuation.
     totals : ndarray, shape (origin, development), optional
         The running totals of a cumulative source with gaps, after which the increments no longer give them.
+    incurred : ndarray, shape (origin, development), optional
+        The running totals of payments, plus the reserves held at the end of each cell. NaN where unknown.
     """
 
     increments: NDArray[np.float64]
@@ -41,10 +43,11 @@ class Triangle:
     calendar_index: NDArray[np.int64]
     future: NDArray[np.bool_]
     totals: NDArray[np.float64] | None = None
+    incurred: NDArray[np.float64] | None = None
 
     def __post_init__(self) -> None:
         shape = (len(self.origin), len(self.development))
-        grids = (self.increments, self.calendar_index, self.future, self.totals)
+        grids = (self.increments, self.calendar_index, self.future, self.totals, self.incurred)
         if (
             any(grid is not None and grid.shape != shape for grid in grids)
             or self.exposure.shape != shape[:1]
@@ -110,6 +113,7 @@ class Triangle:
             calendar_index=self.calendar_index[kept],
             future=future[kept],
             totals=None if self.totals is None else np.where(future, np.nan, self.totals)[kept],
+            incurred=None if self.incurred is None else np.where(future, np.nan, self.incurred)[kept],
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -140,6 +144,8 @@ class Triangle:
         return (
             f"Incremental triangle valued at {self.valuation}: {self.observed.sum():,} observed, "
             f"{self.missing.sum():,} missing (?) and {self.future.sum():,} future cells"
+            + ", with incurred amounts"
+            * (self.incurred is not None)
         )
 
     def _shown(self) -> pd.DataFrame:

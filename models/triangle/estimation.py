@@ -26,8 +26,8 @@ from .inputs import (
 )
 from .outstanding import importance, poisson
 from .outstanding.distribution import BYTES_AN_OUTCOME, MAX_TABLE_GIGABYTES, Distribution, ExactDistribution
-from .outstanding.evolving import draw_effects, log_marginal
-from .priors import evolving_defaults, prior_coordinates
+from .outstanding.marginal import draw_effects, log_marginal
+from .parameters import default_priors, prior_coordinates
 
 _DRAWS = 4000
 # The effects, the shock and the noise are drawn afresh each time, so the parameters' draws may repeat.
@@ -115,7 +115,7 @@ def _estimate_evolving(
 ) -> InferenceData:
     """Weight draws of the parameters with the effects integrated out, resample, and draw the effects."""
     design = evolving_design(triangle)
-    prior = prior_coordinates(priors, evolving_defaults(triangle, design))
+    prior = prior_coordinates(priors, default_priors(triangle, design), design)
 
     def log_posterior(points: np.ndarray) -> np.ndarray:
         log_prior, values = prior.evaluate(points)
@@ -134,13 +134,15 @@ def _estimate_evolving(
     parameters = prior.evaluate(points)[1]
     values = {name: np.repeat(drawn, repeats, axis=0) for name, drawn in parameters.items()}
     values |= draw_effects(design, parameters, repeats, rng)
-    values["shock"] = prior.draw_shock(draws, rng)[:, None]
+    values["shock"] = prior.draw_shock(values, rng)
     posterior = evolving_posterior(triangle, design, values)
     return from_groups(
         {
             "estimates": xr.Dataset({"effective_draws": effective}),
             "posterior": as_one_chain(posterior.isel(sample=rng.permutation(draws))),
-            "observed_data": xr.Dataset({"claims": ("cell", design.claims)}, {"cell": cell_names(triangle)}),
+            "observed_data": xr.Dataset(
+                {"claims": ("cell", design.claims.amount)}, {"cell": cell_names(triangle)}
+            ),
             "constant_data": constant_data(triangle, **evolving_settings(tail)),
         }
     )

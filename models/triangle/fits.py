@@ -12,8 +12,9 @@ from ...data.triangles.triangle import Triangle
 from ..pointwise import flat_draws
 from ..settings import read_settings, record_settings, settings_dataset
 from .inputs import evolving_design, first_future_period
-from .outstanding.evolving import EFFECTS, Cells, Design, Values, rates, with_effects
-from .priors import PARAMETERS
+from .outstanding.cells import Cells
+from .outstanding.evolving import Design, Values, observed_claims, rates
+from .parameters import parameter_names
 
 NAME = "triangle"
 GRID = ("origin", "development")
@@ -58,6 +59,7 @@ def fitted_triangle(idata: InferenceData) -> Triangle:
         calendar_index=data["calendar_index"].values.astype(np.int64),
         future=status == _FUTURE,
         totals=np.where(data["total_known"], data["totals"], np.nan) if "totals" in data else None,
+        incurred=np.where(data["incurred_known"], data["incurred"], np.nan) if "incurred" in data else None,
     )
 
 
@@ -84,8 +86,8 @@ def evolving_values(drawn: Mapping[Any, Any]) -> dict[str, Any]:
 def evolving_posterior(triangle: Triangle, design: Design, values: Values) -> xr.Dataset:
     """Return the engine's draws as a fit holds them, with `rate`, along a `sample` dimension."""
     return xr.Dataset(
-        {name: ("sample", values[name][:, 0]) for name in (*PARAMETERS, "shock")}
-        | {name: (("sample", dim), values[name]) for name, dim in EFFECTS.items()}
+        {name: ("sample", values[name][:, 0]) for name in (*parameter_names(design), "shock")}
+        | {name: (("sample", dim), values[name]) for name, dim in design.effects.items()}
         | {"rate": (("sample", "development"), rates(design, values))},
         {
             "origin": list(triangle.origin),
@@ -98,18 +100,18 @@ def evolving_posterior(triangle: Triangle, design: Design, values: Values) -> xr
 def observed_cells(idata: InferenceData) -> Cells:
     """Return the distribution of the observed cells in each draw of a fit of the evolving model."""
     design = evolving_design(fitted_triangle(idata))
-    values = evolving_values(flat_draws(idata, [*PARAMETERS, *EFFECTS]))
-    return with_effects(design, values, design.row, design.column)
+    values = evolving_values(flat_draws(idata, [*parameter_names(design), *design.effects]))
+    return observed_claims(design, values)
 
 
 def _arrays(triangle: Triangle) -> xr.Dataset:
     # `pm.Data` refuses NaN, so a status stands beside each increment.
     status = np.select([triangle.future, triangle.missing], [_FUTURE, _MISSING], _OBSERVED)
     ahead = np.arange(len(triangle.calendar)) - first_future_period(triangle) + 1
-    totals = {}
-    if triangle.totals is not None:
-        known = ~np.isnan(triangle.totals)
-        totals = {"totals": (GRID, np.nan_to_num(triangle.totals)), "total_known": (GRID, known.astype(int))}
+    optional = {}
+    for name, flag in (("totals", "total_known"), ("incurred", "incurred_known")):
+        if (grid := getattr(triangle, name)) is not None:
+            optional |= {name: (GRID, np.nan_to_num(grid)), flag: (GRID, 1 - np.isnan(grid))}
     return xr.Dataset(
         {
             "increments": (GRID, np.nan_to_num(triangle.increments)),
@@ -117,7 +119,7 @@ def _arrays(triangle: Triangle) -> xr.Dataset:
             "calendar_index": (GRID, triangle.calendar_index),
             "exposure": ("origin", triangle.exposure),
             "periods_ahead": ("calendar", ahead),
-            **totals,
+            **optional,
         },
         {dim: list(getattr(triangle, dim)) for dim in (*GRID, "calendar")},
     )

@@ -29,8 +29,8 @@ from .outstanding.distribution import (
     ExactDistribution,
     SampledDistribution,
 )
-from .outstanding.evolving import EFFECTS, draw_future
-from .priors import PARAMETERS
+from .outstanding.evolving import draw_future
+from .parameters import parameter_names
 
 _MAX_GIGABYTES = 1.6
 QUANTILES = (0.05, 0.5, 0.75, 0.95, 0.995)
@@ -127,8 +127,11 @@ def _evolving_origins(
     idata: InferenceData, triangle: Triangle, draws: int | None, rng: np.random.Generator
 ) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
     """Yield the same under the evolving model."""
-    values = evolving_values(posterior_draws(idata, [*PARAMETERS, *EFFECTS, "shock"], draws, rng))
-    return draw_future(evolving_design(triangle), values, triangle.future, rng)
+    design = evolving_design(triangle)
+    names = [*parameter_names(design), *design.effects, "shock"]
+    return draw_future(
+        design, evolving_values(posterior_draws(idata, names, draws, rng)), triangle.future, rng
+    )
 
 
 def _draw_rates(triangle: Triangle, dispersion: float, count: int, rng: np.random.Generator) -> NDArray[Any]:

@@ -1,5 +1,6 @@
 """Checking a triangle, which `data.read_triangle` has read, against what the model asks of it."""
 
+import math
 import numbers
 from dataclasses import replace
 from typing import Literal, TypeAlias
@@ -13,7 +14,7 @@ from ...core.errors import InputError, listing, warn
 from ...data.triangles.axes import continue_calendar, period_in_years
 from ...data.triangles.triangle import Triangle
 from .outstanding import poisson
-from .outstanding.evolving import Design, centred_walk
+from .outstanding.evolving import Design, Observed, centred_walk
 
 Dispersion: TypeAlias = float | Literal["deviance", "pearson"] | None
 
@@ -79,6 +80,7 @@ def with_tail(triangle: Triangle, tail: int) -> Triangle:
     return replace(
         triangle,
         increments=np.hstack([triangle.increments, unknown]),
+        incurred=None if triangle.incurred is None else np.hstack([triangle.incurred, unknown]),
         totals=None if triangle.totals is None else np.hstack([triangle.totals, unknown]),
         development=(*triangle.development, *(labels[-1] + stride * steps).tolist()),
         calendar=continue_calendar(triangle.calendar, tail),
@@ -96,35 +98,43 @@ def rough_rates(triangle: Triangle) -> NDArray[np.float64]:
 def evolving_design(triangle: Triangle) -> Design:
     """Return the arrays that the evolving model works on."""
     _require_claims(triangle)
-    row, column = np.nonzero(triangle.observed)
-    claims, period = triangle.increments[row, column], period_in_years(triangle.calendar)
-    start, calendar = (
-        period * triangle.calendar_index[:, 0],
-        period * np.arange(first_future_period(triangle)),
-    )
-    lag = np.arange(len(triangle.development)) + 0.5
-    reached = 1.0 * (lag < column.max() + 1)
-    # Without a floor, a few exact zeros among amounts in cents would outweigh all the other cells.
-    floor = 1e-4 * rough_rates(triangle).sum() * triangle.exposure.mean()
-    gaps = np.diff(np.unique(np.append(abs(claims), 0)))
-    resolution = max(gaps[gaps > 1e-6 * floor].min(), floor)
-    by_origin = centred_walk(start, np.ones_like(start))
-    # Rates change fast at first and slowly later, so their walk runs on the logarithm of time.
-    by_lag = centred_walk(np.log(lag), reached / (lag + 0.5))
-    walks = (by_origin, by_origin, by_lag, centred_walk(calendar, np.ones_like(calendar)))
+    claims, period = _known(triangle.increments), period_in_years(triangle.calendar)
+    reached, reserves = claims.column.max() + 1, None
+    if triangle.incurred is not None:
+        reserves = _known((triangle.incurred - triangle.cumulative)[:, :reached])
+    start = period * triangle.calendar_index[:, 0]
+    calendar, lag = period * np.arange(first_future_period(triangle)), np.arange(len(triangle.development))
     return Design(
-        claims,
-        row,
-        column,
-        triangle.calendar_index,
-        triangle.exposure,
-        start - start.mean(),
-        lag,
-        reached,
-        period,
-        resolution,
-        walks,
+        claims=claims,
+        # Reserves that are all zero are those of a company that sets none.
+        reserves=reserves if reserves is not None and reserves.amount.any() else None,
+        calendar_index=triangle.calendar_index,
+        exposure=triangle.exposure,
+        origin_time=start - start.mean(),
+        period=period,
+        # Without that least one, a few exact zeros among amounts in cents would outweigh all other cells.
+        resolution=_common_unit(claims.amount, 1e-4 * rough_rates(triangle).sum() * triangle.exposure.mean()),
+        walks={
+            "origin": centred_walk(start, np.ones_like(start)),
+            # It is centred on the early periods, which hold most of the claims.
+            "development": centred_walk(1.0 * lag, (lag < reached) / (lag + 1)),
+            "past_calendar": centred_walk(calendar, np.ones_like(calendar)),
+        },
     )
+
+
+def _known(grid: NDArray[np.float64]) -> Observed:
+    known = ~np.isnan(grid)
+    return Observed(grid[known], *np.nonzero(known))
+
+
+def _common_unit(amounts: NDArray[np.float64], least: float) -> float:
+    """Return the greatest common divisor of amounts in any unit, by Euclid's algorithm, or else `least`."""
+    unit = 0.0
+    for rest in np.unique(abs(amounts)).tolist():
+        while rest > 1e-3 * least:
+            unit, rest = rest, abs(math.remainder(unit, rest))
+    return max(unit, least)
 
 
 def choose_dispersion(triangle: Triangle, dispersion: Dispersion, *, check: bool = True) -> float:

@@ -7,7 +7,6 @@ approximate conditional mean, in approximate standard deviations. That is a chan
 Jacobian: the approximation sets the speed, and has no bearing on the posterior.
 """
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,7 @@ from pymc.logprob.transforms import Transform
 from ...data.triangles.triangle import Triangle
 from ..priors import Priors
 from .inputs import first_future_period
-from .outstanding import evolving, poisson
-from .outstanding.evolving import EFFECTS, Cells, Design, Values
+from .outstanding import poisson
 
 
 def quasi_poisson(name: str, mean: Any, dispersion: float, **kwargs: Any) -> Any:
@@ -148,70 +146,3 @@ def calendar_effect(triangle: Triangle, priors: Priors, noise: NDArray[np.float6
         "calendar", sigma, time, apart_from=level, weight=actual, guess=np.log(actual / expected)
     )
     return pm.Deterministic("calendar_effect", walk, dims="past_calendar")
-
-
-def johnson_su(name: str, cells: Cells, **kwargs: Any) -> Any:
-    """Add the evolving model's claims, which are normal on the scale asinh(1 + claims / sd)."""
-    parameters = (cells.sd, cells.location, cells.variance)
-    return pm.CustomDist(name, *parameters, dist=_johnson_draw, logp=_johnson_logp, **kwargs)
-
-
-def _johnson_draw(sd: Any, location: Any, variance: Any, size: Any) -> Any:
-    return sd * (pt.sinh(pm.Normal.dist(location, pt.sqrt(variance), size=size)) - 1)
-
-
-def _johnson_logp(value: Any, sd: Any, location: Any, variance: Any) -> Any:
-    return Cells(sd, location, variance, None, None).log_density(value, pt)
-
-
-class Whitened(Transform):
-    """Standardise a normal vector by its posterior: a Cholesky factor of the precision, and a score."""
-
-    name = "whitened"
-    ndim_supp = 1
-
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        factor, score = inputs[-2:]
-        return (factor.T * value).sum(axis=-1) - pt.linalg.solve_triangular(factor, score, lower=True)
-
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        factor, score = inputs[-2:]
-        white = value + pt.linalg.solve_triangular(factor, score, lower=True)
-        return pt.linalg.solve_triangular(factor.T, white, lower=False)
-
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return -pt.log(pt.diagonal(inputs[-2])).sum()
-
-
-def evolving_effects(design: Design, parameters: Values) -> dict[str, Any]:
-    """Add the evolving model's four effects. Their `effect_modes` are independent standard normals.
-
-    Given the parameters, the modes' posterior is exactly normal. They are sampled as their distance from it,
-    so NUTS meets no funnel.
-    """
-    cells = evolving.baseline(design, parameters, design.row, design.column, pt)
-    scale = pt.sqrt(pt.concatenate(evolving.mode_variances(design, parameters)))
-    origin, speed, development, calendar = design.modes[design.places]
-    root = pt.sqrt(cells.variance)
-    columns = origin + development + calendar + cells.earliness[:, None] * speed
-    columns *= (cells.loading / root)[:, None] * scale
-    factor = pt.linalg.cholesky(np.eye(len(design.modes)) + columns.T @ columns)
-    score = ((cells.residual(design.claims, pt) / root)[:, None] * columns).sum(axis=0)
-    pm.modelcontext(None).add_coord("effect_mode", range(len(design.modes)))
-    modes = scale * pm.CustomDist(
-        "effect_modes",
-        factor,
-        score,
-        logp=lambda value, *_: pm.logp(pm.Normal.dist(), value).sum(axis=-1),
-        random=lambda _, score, rng, size: rng.standard_normal((*(size or ()), score.shape[-1])),
-        support_point=lambda rv, *_: pt.zeros(len(design.modes)),
-        signature="(m,m),(m)->(m)",
-        default_transform=Whitened(),
-        dims="effect_mode",
-    )
-    return {
-        name: pm.Deterministic(name, (walk.modes * modes[start:stop]).sum(axis=1), dims=dim)
-        for (name, dim), walk, (start, stop) in zip(
-            EFFECTS.items(), design.walks, pairwise(design.edges.tolist()), strict=True
-        )
-    }

@@ -1,6 +1,7 @@
 """Barnett and Tong's claims-per-exposure model in PyMC, with the terms that they say it lacks."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...data.triangles.reading import TriangleLike, as_triangle
 from ...data.triangles.triangle import Triangle
 from ...samplers.sampling import Plan
 from ..priors import PriorsArgument
+from .effects import case_reserves, evolving_effects, johnson_su
 from .fits import cell_names, evolving_settings, record
 from .inputs import (
     Dispersion,
@@ -24,15 +26,14 @@ from .inputs import (
 )
 from .likelihood import (
     calendar_effect,
-    evolving_effects,
-    johnson_su,
     negative_binomial,
     quasi_poisson,
     smooth_rate,
 )
 from .outstanding import poisson
-from .outstanding.evolving import rates, with_effects
-from .priors import choose_priors, create_parameters, evolving_defaults
+from .outstanding.evolving import observed_claims, rates
+from .parameters import create_parameters, default_priors
+from .priors import choose_priors
 
 RECOMMENDED: Mapping[str, Any] = read_only_options({"evolving": True})
 """The options that forecast real reserves best, for `build`, `estimate` and `analysis.backtest`."""
@@ -74,6 +75,7 @@ def build(
     evolving : bool
         Use the evolving model, which `RECOMMENDED` chooses. Each origin has its own level and speed of
         settlement, calendar periods drift, and the future takes a `shock`. Increments may be negative.
+        If the triangle has `incurred` amounts, its case reserves are modelled beside the payments.
     tail : int
         For the evolving model: how many development periods to forecast beyond the last.
 
@@ -123,10 +125,12 @@ def _evolving_model(triangle: Triangle, priors: PriorsArgument, tail: int) -> pm
     design, past = evolving_design(triangle), triangle.calendar[: first_future_period(triangle)]
     with pm.Model(coords={"cell": cell_names(triangle), "past_calendar": past}) as model:
         record(triangle, **evolving_settings(tail))
-        values = create_parameters(priors, evolving_defaults(triangle, design))
-        values |= evolving_effects(design, values)
+        values = create_parameters(priors, default_priors(triangle, design), design)
+        design = replace(design, exposure=model["exposure"])
+        values |= evolving_effects(design, values, model["increments"])
         pm.Deterministic("rate", rates(design, values, pt), dims="development")
-        cells = with_effects(design, values, design.row, design.column, pt)
-        johnson_su("claims", cells, observed=design.claims, dims="cell")
+        if design.reserves is not None:
+            design = replace(design, reserves=case_reserves(triangle, design, design.reserves, values))
+        johnson_su("claims", observed_claims(design, values, pt), observed=design.claims.amount, dims="cell")
     Plan(target_accept=0.9).attach(model)
     return model

@@ -21,8 +21,9 @@ from .fits import fitted_triangle, is_evolving, observed_cells
 from .forecasting import Predictive, predictive
 from .inputs import refuse_negatives
 from .outstanding import poisson
+from .outstanding.evolving import EFFECTS, RESERVE_EFFECTS
 from .outstanding.poisson import DevianceTest
-from .priors import PARAMETERS
+from .parameters import PARAMETERS
 
 
 def _gamma(rate: np.ndarray, se: np.ndarray, probability: float) -> np.ndarray:
@@ -50,9 +51,7 @@ VARIABLES = Variables(
         "sigma_cell",
         *(name for name in PARAMETERS if name not in ("sigma_development", "sigma_calendar", "sigma_cell")),
         "shock",
-        "origin_effect",
-        "speed_effect",
-        "development_effect",
+        *(name for name in EFFECTS | RESERVE_EFFECTS if name != "calendar_effect"),
     ),
     latent=("log_rate_ratio", "development_modes", "calendar_modes", "effect_modes"),
     laws={"rate": _gamma},
@@ -204,8 +203,7 @@ def fitted_sigma_cell(idata: InferenceData) -> float:
 def _evolving_fit(idata: InferenceData, observed: NDArray[Any]) -> tuple[NDArray[Any], ...]:
     """Return the observed cells' fitted values, sds and normal residuals, each averaged over the draws."""
     cells = observed_cells(thin(idata, REPLICATES, observed.size, MAX_GIGABYTES))
-    normal = cells.residual(observed) / np.sqrt(cells.variance)
-    return cells.mean().mean(axis=0), cells.spread().mean(axis=0), normal.mean(axis=0)
+    return cells.mean().mean(axis=0), cells.spread().mean(axis=0), cells.score(observed).mean(axis=0)
 
 
 def _poisson_fit(idata: InferenceData, observed: NDArray[Any]) -> tuple[NDArray[Any], ...]:

@@ -14,8 +14,8 @@ from ..draws import RandomSeed
 from .fits import evolving_posterior
 from .inputs import evolving_design, refuse_options
 from .likelihood import draw_claims
-from .outstanding.evolving import EFFECTS, draw_future, mode_variances, with_effects
-from .priors import evolving_defaults
+from .outstanding.evolving import draw_future, mode_variances, observed_claims
+from .parameters import ScalarPrior, default_priors
 
 
 class Simulation(NamedTuple):
@@ -126,17 +126,17 @@ def _simulate_evolving(
     """Fill a square anew. Its own increments serve only to centre the default priors."""
     past = template.as_of(template.origin[-1])
     design = replace(evolving_design(past), resolution=0.0)
-    defaults = evolving_defaults(past, design)
+    defaults = default_priors(past, design) | {"shock": ScalarPrior(0.0, 0.0, positive=False)}
     for name, value in parameters.items():
         if name not in defaults:
             raise InputError(f"The evolving model has no parameter {name!r}{suggestion(name, defaults)}.")
         if not np.isfinite(value) or (defaults[name].positive and value < 0):
             raise InputError(f"{name} cannot be {value!r}.")
-    values = {name: np.full((1, 1), parameters.get(name, bell.median)) for name, bell in defaults.items()}
-    for name, walk, variance in zip(EFFECTS, design.walks, mode_variances(design, values), strict=True):
-        values[name] = rng.normal(0, np.sqrt(variance)) @ walk.modes.T
+    values = {name: np.full((1, 1), parameters.get(name, prior.median)) for name, prior in defaults.items()}
+    for (name, dim), variance in zip(design.effects.items(), mode_variances(design, values), strict=True):
+        values[name] = rng.normal(0, np.sqrt(variance)) @ design.walks[dim].modes.T
     claims = np.empty(past.future.shape)
-    claims[past.observed] = with_effects(design, values, design.row, design.column).draw(rng)[0]
+    claims[past.observed] = observed_claims(design, values).draw(rng)[0]
     claims[past.future] = np.hstack([drawn[0] for _, drawn in draw_future(design, values, past.future, rng)])
     truth = evolving_posterior(past, design, values).isel(sample=0).assign(total=claims[past.future].sum())
     square = replace(template, increments=claims)

@@ -1,14 +1,11 @@
-"""The evolving model on plain arrays: each cell's distribution, and the effects integrated out.
+"""The evolving model on plain arrays: the distribution of each cell, given the parameters and the effects.
 
-A cell has a baseline mean and sd, which follow from a few parameters. On the scale
+A few parameters give every cell a baseline mean and sd: the origin's size, times the development period's
+share of a generalised gamma curve. Normal effects of the origin, the development period and the calendar
+period then move it, and so do the origin's and the calendar period's speeds of settlement.
 
-    z = asinh(1 + claims / sd)
-
-it is normal, so its claims have Johnson's (1949) SU distribution. That is nearly lognormal where the mean is
-many sds, and where it is not, it is skewed to the right but reaches below zero. The effects of the origin,
-its speed of settlement, the development period and the calendar period add to z, weighted so that they
-multiply the mean of a large cell. They are jointly normal too. Given the parameters, then, this is a linear
-mixed model, and one Cholesky factor gives both the likelihood and the effects' posterior.
+Case reserves, if there are any, are a second set of cells. Their baseline is what the origin has still to
+pay, and they share its two effects. What is odd about one carries over to the next payment and reserve.
 
 Functions that take `xp` serve NumPy, with draws along a first axis, and PyTensor. So `build` and `estimate`
 cannot come to differ.
@@ -23,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from . import mixed
+from .cells import Cells, with_moments
 
 Floats: TypeAlias = NDArray[np.float64]
 Values: TypeAlias = Mapping[str, Any]
@@ -34,8 +31,13 @@ EFFECTS = {
     "speed_effect": "origin",
     "development_effect": "development",
     "calendar_effect": "past_calendar",
+    "calendar_speed_effect": "past_calendar",
 }
-_CELLS_AT_ONCE = 15_000
+RESERVE_EFFECTS = {"reserve_development_effect": "development", "reserve_calendar_effect": "past_calendar"}
+# The correlation of a case reserve's score with those of the origin's next payment and next reserve.
+PAYOUT, PERSISTENCE = 0.45, 0.65
+# The least variance of a cell, in squares of the resolution: without it, a run of zeros has no density.
+_FLOOR = 0.02
 
 
 class Walk(NamedTuple):
@@ -52,128 +54,133 @@ def centred_walk(time: Floats, weight: Floats) -> Walk:
     return Walk(modes, variance)
 
 
+class Observed(NamedTuple):
+    """Some known cells, row by row."""
+
+    amount: Any
+    row: NDArray[np.intp]
+    column: NDArray[np.intp]
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """What the model needs of a triangle.
 
     Attributes
     ----------
-    claims, row, column : ndarray
-        The observed cells.
+    claims : Observed
+    reserves : Observed or None
+        The case reserves at the ends of the cells.
     calendar_index : ndarray, shape (origin, development)
     exposure, origin_time : ndarray, shape (origin,)
         The times are in years from the origins' middle.
-    lag, reached : ndarray, shape (development,)
-        The middle of each development period, counted in periods; and 1 before the tail, 0 in it.
     period : float
         The length of a calendar period in years.
     resolution : float
-        The finest difference between amounts. No cell is taken to be more exact than that.
-    walks : tuple of Walk
-        One for each of `EFFECTS`.
+        The unit in which the amounts are whole numbers, or else a negligible one.
+    walks : mapping
+        The random walk along each dimension of `EFFECTS`.
     """
 
-    claims: Floats
-    row: NDArray[np.intp]
-    column: NDArray[np.intp]
+    claims: Observed
+    reserves: Observed | None
     calendar_index: NDArray[np.int64]
     exposure: Floats
     origin_time: Floats
-    lag: Floats
-    reached: Floats
     period: float
     resolution: float
-    walks: tuple[Walk, ...]
+    walks: Mapping[str, Walk]
+
+    @cached_property
+    def lag(self) -> Floats:
+        """The middle of each development period, counted in periods."""
+        return np.arange(self.calendar_index.shape[1]) + 0.5
+
+    @cached_property
+    def reached(self) -> int:
+        """The number of development periods before the tail."""
+        return int(self.claims.column.max()) + 1
+
+    @cached_property
+    def effects(self) -> dict[str, str]:
+        """The effects that these data have, and their dimensions."""
+        return EFFECTS if self.reserves is None else EFFECTS | RESERVE_EFFECTS
 
     @cached_property
     def edges(self) -> NDArray[np.int64]:
         """Where each effect starts in the vector of them all, and where the last ends."""
-        return np.cumsum([0, *(len(walk.variance) for walk in self.walks)])
+        return np.cumsum([0, *(len(self.walks[dim].variance) for dim in self.effects.values())])
 
     @cached_property
     def modes(self) -> Floats:
-        """The modes of all the walks, as one block-diagonal matrix."""
-        return np.ascontiguousarray(block_diag(*(walk.modes for walk in self.walks)))
+        """The modes of all the effects, as one block-diagonal matrix."""
+        return np.ascontiguousarray(block_diag(*(self.walks[dim].modes for dim in self.effects.values())))
 
-    @cached_property
-    def places(self) -> NDArray[np.intp]:
-        """The place in that vector of each observed cell's four effects."""
-        own = [self.row, self.row, self.column, self.calendar_index[self.row, self.column]]
-        return np.add(own, self.edges[:-1, None])
-
-
-class Cells(NamedTuple):
-    """The distribution of some cells: `asinh(1 + claims / sd)` is normal with `location` and `variance`.
-
-    A unit of effect moves the location by `loading`. A unit of speed is `earliness` units of effect: from 1
-    for the first claims to be settled to -1 for the last.
-    """
-
-    sd: Any
-    location: Any
-    variance: Any
-    loading: Any
-    earliness: Any
-
-    def moved(self, effect: Any, speed: Any = 0.0) -> "Cells":
-        """Return the cells under the sum of some effects, and a speed of settlement."""
-        return self._replace(location=self.location + self.loading * (effect + speed * self.earliness))
-
-    def residual(self, claims: Any, xp: Any = np) -> Any:
-        """Return how far the claims lie from the location, on the normal scale."""
-        return xp.arcsinh(1 + claims / self.sd) - self.location
-
-    def mean(self, xp: Any = np) -> Any:
-        """Return the expected claims."""
-        return self.sd * (xp.sinh(self.location) * xp.exp(self.variance / 2) - 1)
-
-    def spread(self) -> Floats:
-        """Return the sd of the claims."""
-        product = np.expm1(self.variance) * (np.exp(self.variance) * np.cosh(2 * self.location) + 1)
-        return self.sd * np.sqrt(product / 2)
-
-    def log_density(self, claims: Any, xp: Any = np) -> Any:
-        """Return the log-density of each cell's claims."""
-        spread = 2 * np.pi * self.variance * (self.sd**2 + (self.sd + claims) ** 2)
-        return -0.5 * (self.residual(claims, xp) ** 2 / self.variance + xp.log(spread))
-
-    def draw(self, rng: np.random.Generator) -> Floats:
-        """Draw the claims."""
-        return self.sd * (np.sinh(rng.normal(self.location, np.sqrt(self.variance))) - 1)
+    def opening(self, cells: Observed, correlation: float) -> tuple[NDArray[np.intp], Floats]:
+        """Return the place of the reserve with which each cell opens, and the correlation: 0 without one."""
+        place = np.full(np.add(self.calendar_index.shape, (0, 1)), -1)
+        if self.reserves is not None:
+            place[self.reserves.row, self.reserves.column + 1] = np.arange(len(self.reserves.row))
+        found = place[cells.row, cells.column]
+        return np.maximum(found, 0), correlation * (found >= 0)
 
 
 def baseline(design: Design, values: Values, row: Any, column: Any, xp: Any = np) -> Cells:
-    """Return the distribution of some cells before any effect."""
-    age = xp.log(design.lag / values["delay"])
-    log_share = -0.5 * (age / values["delay_spread"]) ** 2 - age
-    log_share -= xp.max(log_share, axis=-1, keepdims=True)
-    log_share -= xp.log(xp.sum(xp.exp(log_share) * design.reached, axis=-1, keepdims=True))
+    """Return the distribution of some cells' claims before any effect."""
+    age, log_share = _curve(design, values, design.lag, xp)
     share = xp.exp(log_share)
     earliness = xp.maximum(1 + share - 2 * xp.cumsum(share, axis=-1), -1)
+    variance = xp.exp(values["noise_power"] * log_share + values["noise_slope"] * age)
+    mean, sd = _moments(design, values, share[..., column], variance[..., column], row, xp)
+    return with_moments(mean, sd, values["sigma_cell"], earliness[..., column], xp)
 
-    size = values["claim_rate"] * design.exposure * xp.exp(values["origin_trend"] * design.origin_time)
-    by_origin = values["noise"] ** 2 * values["claim_rate"] * design.exposure.mean() * size
-    by_lag = xp.exp(values["noise_power"] * log_share + values["noise_slope"] * age)
-    sd = xp.sqrt(by_origin[..., row] * by_lag[..., column] + design.resolution**2 / 12)
 
-    # These give the cell exactly its baseline mean and, but for `sigma_cell`, its sd.
-    ratio = size[..., row] * share[..., column] / sd
-    slope_squared = 1 + (1 + ratio) ** 2
-    loading = ratio / xp.sqrt(slope_squared)
-    variance = xp.log1p(2 / (slope_squared + xp.sqrt(slope_squared**2 + 2)))
-    variance += (values["sigma_cell"] * loading) ** 2
-    location = xp.arcsinh((1 + ratio) * xp.exp(-variance / 2))
-    return Cells(sd, location, variance, loading, earliness[..., column])
+def reserve_baseline(design: Design, values: Values, row: Any, column: Any, xp: Any = np) -> Cells:
+    """Return the same for the case reserves. They also hold what will be paid after the last lag."""
+    age, log_share = _curve(design, values, np.arange(2 * design.reached) + 0.5, xp)
+    share = xp.exp(log_share)
+    held = values["adequacy"] * xp.cumsum(share[..., ::-1], axis=-1)[..., ::-1]
+    variance = xp.exp(
+        values["noise_power"] * xp.log(held[..., 1:]) + values["noise_slope"] / 2 * age[..., :-1]
+    )
+    variance *= values["reserve_noise"] ** 2
+    mean, sd = _moments(design, values, held[..., column + 1], variance[..., column], row, xp)
+    # The mean earliness of what is left to pay is minus the share that has been paid.
+    earliness = -xp.cumsum(share, axis=-1)[..., column]
+    return with_moments(mean, sd, values["sigma_reserve_cell"], earliness, xp)
 
 
 def with_effects(design: Design, values: Values, row: Any, column: Any, xp: Any = np) -> Cells:
-    """Return the distribution of some cells, given the effects. `calendar_effect` must reach them."""
+    """Return the distribution of some cells' claims, given the effects. The calendar's must reach them."""
+    period = design.calendar_index[row, column]
     effect = (
         values["origin_effect"][..., row]
         + values["development_effect"][..., column]
-        + values["calendar_effect"][..., design.calendar_index[row, column]]
+        + values["calendar_effect"][..., period]
     )
-    return baseline(design, values, row, column, xp).moved(effect, values["speed_effect"][..., row])
+    speed = values["speed_effect"][..., row] + values["calendar_speed_effect"][..., period]
+    return baseline(design, values, row, column, xp).moved(effect, speed)
+
+
+def reserves_with_effects(design: Design, reserves: Observed, values: Values, xp: Any = np) -> Cells:
+    """Return the distribution of the known case reserves, given the effects but not each other."""
+    _, row, column = reserves
+    effect = (
+        values["origin_effect"][..., row]
+        + values["reserve_development_effect"][..., column]
+        + values["reserve_calendar_effect"][..., design.calendar_index[row, column]]
+    )
+    return reserve_baseline(design, values, row, column, xp).moved(effect, values["speed_effect"][..., row])
+
+
+def observed_claims(design: Design, values: Values, xp: Any = np) -> Cells:
+    """Return the distribution of the observed claims, given the effects and the reserves that they follow."""
+    cells = with_effects(design, values, design.claims.row, design.claims.column, xp)
+    if (reserves := design.reserves) is None:
+        return cells
+    place, correlation = design.opening(design.claims, PAYOUT)
+    score = reserves_with_effects(design, reserves, values, xp).score(reserves.amount, xp)
+    return cells.given(score[..., place], correlation)
 
 
 def rates(design: Design, values: Values, xp: Any = np) -> Any:
@@ -186,35 +193,22 @@ def rates(design: Design, values: Values, xp: Any = np) -> Any:
 
 def mode_variances(design: Design, values: Values) -> list[Any]:
     """Return the prior variance of each effect's modes. Independent terms add the same to every mode."""
-    own = [values["sigma_origin"], values["sigma_speed"], 0.0, 0.0]
-    steps = [values[f"sigma_{name}"] for name in ("origin_drift", "speed_drift", "development", "calendar")]
+    # The development periods' walks count time in delays, so that the grain does not matter.
+    scales = {
+        "origin_effect": (values["sigma_origin"] ** 2, values["sigma_origin_drift"] ** 2),
+        "speed_effect": (values["sigma_speed"] ** 2, values["sigma_speed_drift"] ** 2),
+        "development_effect": (0, values["sigma_development"] ** 2 / values["delay"]),
+        "calendar_effect": (0, values["sigma_calendar"] ** 2),
+        "calendar_speed_effect": (0, values["sigma_calendar_speed"] ** 2),
+    }
+    if design.reserves is not None:
+        scales["reserve_development_effect"] = (0, values["sigma_reserve_development"] ** 2 / values["delay"])
+        scales["reserve_calendar_effect"] = (0, values["sigma_reserve_calendar"] ** 2)
     # The last term lets a user fix a scale at zero.
     return [
-        independent**2 + step**2 * walk.variance + 1e-12
-        for independent, step, walk in zip(own, steps, design.walks, strict=True)
+        own + step * design.walks[design.effects[name]].variance + 1e-12
+        for name, (own, step) in scales.items()
     ]
-
-
-def log_marginal(design: Design, values: Values) -> Floats:
-    """Return the log-likelihood of each draw of the parameters, with the effects integrated out.
-
-    It is that of the claims in units of their resolution, so that it does not depend on the currency.
-    """
-    found = np.empty(len(values["delay"]))
-    with np.errstate(all="ignore"):  # a far-fetched draw may overflow
-        for batch, cells, system in _systems(design, values):
-            stretch = (cells.sd**2 + (cells.sd + design.claims) ** 2) / design.resolution**2
-            scaling = np.log(2 * np.pi * cells.variance * stretch).sum(axis=1)
-            found[batch] = mixed.log_likelihood(system) - scaling / 2
-    return np.where(np.isfinite(found), found, -np.inf)
-
-
-def draw_effects(design: Design, values: Values, repeats: Any, rng: np.random.Generator) -> dict[str, Floats]:
-    """Draw the effects from their exact posterior, `repeats[k]` times for draw k of the parameters."""
-    drawn = rng.standard_normal((repeats.sum(), design.edges[-1]))
-    for batch, _, system in _systems(design, values):
-        mixed.colour(system, repeats[batch], drawn[repeats[: batch.start].sum() :])
-    return dict(zip(EFFECTS, np.split(drawn, design.edges[1:-1], axis=1), strict=True))
 
 
 def draw_future(
@@ -222,30 +216,51 @@ def draw_future(
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield the means and the draws of each origin's future cells.
 
-    The calendar's walk goes on, and `shock` multiplies each cell by exp(shock * sqrt(years ahead)).
+    The calendar's walks go on, and `shock` multiplies each cell by exp(shock * sqrt(years ahead)).
     """
-    past = values["calendar_effect"]
-    ahead = np.arange(1, design.calendar_index.max() + 2 - past.shape[1])
-    steps = values["sigma_calendar"] * np.sqrt(design.period) * rng.standard_normal((len(past), len(ahead)))
-    values = {**values, "calendar_effect": np.hstack([past, past[:, -1:] + steps.cumsum(axis=1)])}
+    count, known = values["calendar_effect"].shape
+    ahead = np.arange(1, design.calendar_index.max() + 2 - known)
+    values = dict(values)
+    for name in ("calendar", "calendar_speed"):
+        past = values[f"{name}_effect"]
+        steps = values[f"sigma_{name}"] * np.sqrt(design.period) * rng.standard_normal((count, len(ahead)))
+        values[f"{name}_effect"] = np.hstack([past, past[:, -1:] + steps.cumsum(axis=1)])
     shock = np.exp(values["shock"] * np.sqrt(design.period * ahead))
     for row, column in enumerate(map(np.flatnonzero, future)):
         cells = with_effects(design, values, np.full_like(column, row), column)
-        factor = shock[:, design.calendar_index[row, column] - past.shape[1]]
-        yield factor * cells.mean(), factor * cells.draw(rng)
+        score = rng.standard_normal(cells.location.shape)
+        if design.reserves is not None and column.size:
+            cells, score = _after_reserves(design, design.reserves, values, row, column, cells, score)
+        factor = shock[:, design.calendar_index[row, column] - known]
+        yield factor * cells.mean(), factor * cells.at(score)
 
 
-def _systems(design: Design, values: Values) -> Iterator[tuple[slice, Cells, mixed.System]]:
-    """Yield the observed cells and their mixed model, for as many draws as fit the processor's cache."""
-    places = np.vstack([design.places, np.full(len(design.row), design.edges[-1])])
-    size = max(_CELLS_AT_ONCE // len(design.row), 1)
-    for start in range(0, len(values["delay"]), size):
-        batch = slice(start, start + size)
-        some = {name: drawn[batch] for name, drawn in values.items()}
-        cells = baseline(design, some, design.row, design.column)
-        terms = np.empty((len(cells.sd), *places.shape))
-        terms[:, :-1], terms[:, -1] = cells.loading[:, None], cells.residual(design.claims)
-        terms[:, 1] *= cells.earliness
-        terms /= np.sqrt(cells.variance)[:, None]
-        variances = np.hstack(mode_variances(design, some))
-        yield batch, cells, mixed.System(terms, places, design.modes, design.edges, variances)
+def _after_reserves(
+    design: Design, reserves: Observed, values: Values, row: int, column: Any, cells: Cells, score: Floats
+) -> tuple[Cells, Floats]:
+    """Condition an origin's future on its latest reserve, and link its scores by the reserves to come."""
+    covariance = PAYOUT**2 * PERSISTENCE ** abs(column[:, None] - column)
+    np.fill_diagonal(covariance, 1)
+    if (last := np.flatnonzero(reserves.row == row)[-1:]).size:
+        latest = Observed(*(field[last] for field in reserves))
+        correlation = PAYOUT * PERSISTENCE ** (column - latest.column - 1)
+        cells = cells.given(reserves_with_effects(design, latest, values).score(latest.amount), correlation)
+        covariance -= np.outer(correlation, correlation)
+    return cells, score @ np.linalg.cholesky(covariance).T / np.sqrt(covariance.diagonal())
+
+
+def _curve(design: Design, values: Values, lag: Floats, xp: Any) -> tuple[Any, Any]:
+    """Return log(lag / delay), and the log of each lag's share of the claims before the tail."""
+    age = xp.log(lag / values["delay"])
+    # A shape of zero is the lognormal curve, which the formula reaches only as a limit.
+    shape = values["delay_shape"] + 2e-5 * (abs(values["delay_shape"]) < 1e-5)
+    log_share = (shape * age - xp.expm1(shape * age)) / (shape * values["delay_spread"]) ** 2 - age
+    log_share = xp.maximum(log_share - xp.max(log_share[..., : design.reached], axis=-1, keepdims=True), -40)
+    return age, log_share - xp.log(xp.sum(xp.exp(log_share[..., : design.reached]), axis=-1, keepdims=True))
+
+
+def _moments(design: Design, values: Values, share: Any, variance: Any, row: Any, xp: Any) -> tuple[Any, Any]:
+    """Scale some cells' mean and variance by their origins' sizes. Return the means and the sds."""
+    size = values["claim_rate"] * design.exposure * xp.exp(values["origin_trend"] * design.origin_time)
+    by_origin = values["noise"] ** 2 * values["claim_rate"] * design.exposure.mean() * size
+    return size[..., row] * share, xp.sqrt(by_origin[..., row] * variance + _FLOOR * design.resolution**2)

@@ -21,7 +21,7 @@ class System(NamedTuple):
     terms : ndarray, shape (draw, term, observation)
         The entries of X that are not zero, and last the residual.
     places : ndarray of int, shape (term, observation)
-        Their columns, in rising order. The residual's follows the last effect's.
+        Their columns. Terms in one column add up. The residual's follows the last effect's.
     modes : ndarray, shape (effect, effect)
         The eigenvectors of P. They are zero outside the blocks that `edges` mark.
     edges : ndarray of int
@@ -85,7 +85,9 @@ def _factorise(system: System, draw: int, factor: NDArray[np.float64]) -> None:
     for later in range(len(places)):
         for earlier in range(later + 1):
             for k in range(places.shape[1]):
-                factor[places[later, k], places[earlier, k]] += terms[later, k] * terms[earlier, k]
+                i, j = places[later, k], places[earlier, k]
+                twice = 2.0 if i == j and earlier < later else 1.0
+                factor[max(i, j), min(i, j)] += twice * terms[later, k] * terms[earlier, k]
     # Column by column, so that the rows below a pivot do not wait for each other.
     for j in range(size + 1):
         inverse = 1.0
