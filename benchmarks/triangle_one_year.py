@@ -1,6 +1,6 @@
 """Does the one-year risk hold on real companies? Fit, wait a year, fit again, and see how the estimate moved.
 
-The file has the CAS squares, one row a cell: line, company, origin, lag, paid, premium and meyers.
+The file has the CAS squares, one row a cell: line, company, origin, lag, paid, incurred, premium and meyers.
 """
 
 import argparse
@@ -33,10 +33,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("squares")
     parser.add_argument("--every", type=int, default=1, help="use only every so many of Meyers' 200 squares")
+    parser.add_argument("--incurred", help="a column of incurred amounts to use beside the paid")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", data.DataWarning)
     cells = pd.read_csv(arguments.squares).query("meyers == 1")
     options = {"value": "paid", "exposure": "premium", "cumulative": True, "negatives": "keep"}
+    options["incurred"] = arguments.incurred
     squares = list(data.read_triangles(cells, ["line", "company"], **options).values())[:: arguments.every]
     for name, column in pd.DataFrame(map(percentiles, squares)).items():
         found = column.dropna()

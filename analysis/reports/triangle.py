@@ -174,6 +174,8 @@ def _method(idata: InferenceData, found: model.Predictive, draws: int) -> str:
         return (
             f"{how} The model is the evolving one: each origin has its own level and speed of settlement, "
             "calendar periods drift, and the future takes a shock that no one triangle can reveal."
+            + " It also uses the case reserves in the incurred amounts."
+            * (found.triangle.incurred is not None)
         )
     settings = read_settings(idata)
     if settings.get("overdispersion"):
@@ -199,6 +201,13 @@ def _notes(idata: InferenceData, found: model.Predictive) -> list[str]:
     if (triangle.exposure == 1).all():
         sizes = "comes from its own claims and its neighbours'" if is_evolving(idata) else "is the same"
         notes.append(f"No exposure was given, so each origin's size {sizes}.")
+    if triangle.incurred is not None:
+        notes.append(
+            "The reserve is all that is still to be paid, case reserves included. The one-year risk counts "
+            "the news in the year's payments, but not that in its case reserves, so it errs low."
+            if is_evolving(idata)
+            else "The incurred amounts are not used. Only --recommended takes them."
+        )
     if is_evolving(idata):
         return notes
     if (model.rate_table(idata)["rate"] == 0).any() and (caution := certain_zeros(triangle)):

@@ -40,6 +40,7 @@ LAYOUT = [
     flag("--origin", "Column of origin periods."),
     flag("--development", "Column of lags, ages or dates (long files)."),
     flag("--value", "Column of claims (long files) or amounts (records)."),
+    flag("--incurred", "Column of incurred amounts beside the paid, for --recommended (long files)."),
     flag("--development-grain", "year, half-year, quarter or month."),
     flag("--valuation", "Leave out what follows this calendar period."),
     flag("--blanks", "What a blank past cell is: missing or zero."),
@@ -120,10 +121,10 @@ def _from_records(file: Path, out: Path, flags: Flags) -> Any:
             "--records needs --origin and --development, the columns of the dates of occurrence and of "
             "report or payment, and --valuation, the last day up to which the records are complete."
         )
-    if flags.keys() & {"exposure", "cumulative", "blanks"}:
+    if flags.keys() & {"exposure", "cumulative", "blanks", "incurred"}:
         raise click.UsageError(
-            "--records cannot go with --cumulative, --blanks or --exposure. Each row holds its own amount, "
-            "and the exposure comes from --exposure-table."
+            "--records cannot go with --cumulative, --blanks, --incurred or --exposure. Each row holds its "
+            "own amount, and the exposure comes from --exposure-table."
         )
     exposure = flags.pop("exposure_table", None)
     targets = [out / name for name in ("triangle.csv", "record_account.csv", "dropped_records.csv")]

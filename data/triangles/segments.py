@@ -90,10 +90,15 @@ def read_triangles(source: Any, by: str | Sequence[str] | None = None, **options
 def read_segments(source: Any, by: str | Sequence[str] | None, **options: Any) -> Segments:
     """Do as `read_triangles`, for a caller that reports each segment's errors and warnings itself."""
     names = [by] if isinstance(by, str) else list(dict.fromkeys(by or ()))
+    for name in ("exposure", "incurred"):
+        if not isinstance(options.get(name), str | None):
+            raise InputError(
+                f"Each triangle has its own {name}, so {name}= must name a column of the source."
+            )
     if layouts.is_chainladder(source):
         levels = pd.DataFrame(columns=source.key_labels)
         names = [columns.find(levels, name) for name in names] or list(levels)
-        parts = _chainladder_parts(source, names, options)
+        parts = _chainladder_parts(source, names)
     else:
         table = _read(source, names, {name: options.pop(name) for name in _OF_TABLES & options.keys()})
         names = [columns.find(table, name) for name in names]
@@ -161,11 +166,7 @@ def _warn_of_spellings(name: str, labels: list[str]) -> None:
         warn(f"Column {name!r} has labels that differ only in spelling, and each got a triangle: {named}.")
 
 
-def _chainladder_parts(
-    source: Any, names: list[str], options: dict[str, Any]
-) -> Iterator[tuple[tuple[Any, ...], Any]]:
-    if layouts.is_chainladder(options.get("exposure")):
-        raise InputError("For several triangles, exposure= must name a column of the chainladder Triangle.")
+def _chainladder_parts(source: Any, names: list[str]) -> Iterator[tuple[tuple[Any, ...], Any]]:
     summed = source if set(names) == set(source.key_labels) else source.groupby(names).sum()
     for place, labels in enumerate(summed.index[names].itertuples(index=False, name=None)):
         yield labels, summed.iloc[place]

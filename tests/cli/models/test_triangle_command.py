@@ -110,6 +110,15 @@ def test_a_portfolio_goes_on_past_a_bad_triangle(command, tmp_path, workers):
     assert "It must be positive" in table.loc["bad", "error"]
 
 
+def test_incurred_amounts_reach_the_fit_and_the_report_says_whether_they_count(command, tmp_path):
+    paid = example_triangle().to_frame().cumsum(axis="columns").stack().dropna().rename("paid")
+    data.write_csv(paid.to_frame().assign(incurred=paid + 9), tmp_path / "a.csv")
+    flags = ["--value", "paid", "--incurred", "incurred", "--cumulative", "--out", tmp_path]
+    assert command("fit", "triangle", tmp_path / "a.csv", *flags)[0] == 0
+    assert triangle.fitted_triangle(data.load(tmp_path / "fit.nc")).incurred[0, 0] == 177
+    assert "The incurred amounts are not used" in (tmp_path / "report.html").read_text()
+
+
 def test_demo(command, tmp_path):
     assert command("demo", "--model", "triangle", "--out", tmp_path)[0] == 0
     assert pd.read_csv(tmp_path / "triangle" / "total.csv")["sd"].round(2).item() == 25.16

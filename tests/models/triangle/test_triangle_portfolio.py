@@ -110,6 +110,7 @@ def test_two_spellings_of_one_segment_give_a_warning():
         ({"by": "line"}, "1 of 2 triangles failed.*duplicates"),
         ({"value": "payed"}, "None of the 3 .*did you mean 'paid'"),
         ({"dispersion": "lots"}, "None of the 3 .* dispersion must be"),
+        ({"exposure": [1] * 6}, "must name a column"),
         ({"dispersal": 2}, "did you mean 'dispersion'"),
         ({"smooth": True}, 'method="mcmc"'),
         ({"method": "importance"}, 'must be "exact" or "mcmc"'),
