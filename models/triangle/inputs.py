@@ -95,10 +95,18 @@ def rough_rates(triangle: Triangle) -> NDArray[np.float64]:
     return np.nansum(np.maximum(triangle.increments, 0), axis=0) / np.where(exposure > 0, exposure, np.inf)
 
 
+def rough_delay(triangle: Triangle) -> float:
+    """Return the geometric mean of the payments' delays, in development periods."""
+    lag = np.arange(len(triangle.development)) + 0.5
+    return float(np.exp(np.average(np.log(lag), weights=rough_rates(triangle))))
+
+
 def evolving_design(triangle: Triangle) -> Design:
     """Return the arrays that the evolving model works on."""
     _require_claims(triangle)
-    claims, period = _known(triangle.increments), period_in_years(triangle.calendar)
+    claims, years = _known(triangle.increments), period_in_years(triangle.calendar)
+    # Business that is settled within the year also changes within it.
+    period = max(years, min(1 / rough_delay(triangle), 1))
     reached, reserves = claims.column.max() + 1, None
     if triangle.incurred is not None:
         reserves = _known((triangle.incurred - triangle.cumulative)[:, :reached])
@@ -110,7 +118,7 @@ def evolving_design(triangle: Triangle) -> Design:
         reserves=reserves if reserves is not None and reserves.amount.any() else None,
         calendar_index=triangle.calendar_index,
         exposure=triangle.exposure,
-        origin_time=start - start.mean(),
+        origin_time=(start - start.mean()) * years / period,
         period=period,
         # Without that least one, a few exact zeros among amounts in cents would outweigh all other cells.
         resolution=_common_unit(claims.amount, 1e-4 * rough_rates(triangle).sum() * triangle.exposure.mean()),

@@ -14,7 +14,7 @@ from pytensor.graph.traversal import ancestors
 from ...core.errors import InputError
 from ...data.triangles.triangle import Triangle
 from ..priors import Priors, PriorsArgument
-from .inputs import rough_rates
+from .inputs import rough_delay, rough_rates
 from .outstanding.evolving import Design, Floats, Values
 
 
@@ -50,6 +50,7 @@ UNIT_FREE = {
     "sigma_speed_drift": ScalarPrior(0.07, 0.6),
     "sigma_development": ScalarPrior(0.37, 0.6),
     "sigma_calendar": ScalarPrior(0.05, 0.6),
+    "sigma_period": ScalarPrior(0.02, 1.0),
     "sigma_calendar_speed": ScalarPrior(0.05, 0.7),
     "sigma_cell": ScalarPrior(0.045, 0.6),
     "noise": ScalarPrior(0.18, 0.9),
@@ -76,13 +77,12 @@ def parameter_names(design: Design) -> tuple[str, ...]:
 
 def default_priors(triangle: Triangle, design: Design) -> dict[str, ScalarPrior]:
     """Return the parameters' default priors. Those with a unit are wide, and centred on the data."""
-    rates = rough_rates(triangle)
     # Without an exposure, the trend must carry the growth of the business too.
     trend = 0.05 if np.ptp(design.exposure) else 0.1
     return {
-        "claim_rate": ScalarPrior(rates.sum(), 1.0),
+        "claim_rate": ScalarPrior(rough_rates(triangle).sum(), 1.0),
         "origin_trend": ScalarPrior(0.0, trend, positive=False),
-        "delay": ScalarPrior(np.exp(np.average(np.log(design.lag), weights=rates)), 0.7),
+        "delay": ScalarPrior(rough_delay(triangle), 0.7),
         **UNIT_FREE,
         **({} if design.reserves is None else _OF_RESERVES),
     }
@@ -90,8 +90,8 @@ def default_priors(triangle: Triangle, design: Design) -> dict[str, ScalarPrior]
 
 def shock_sd(design: Design, noise: Any, xp: Any = np) -> Any:
     """Return the default sd of `shock`. The future of a volatile book departs further from its past."""
-    origin_years = np.diff(design.origin_time).min(initial=1.0)
-    return _SHOCK_SD * xp.clip(noise * np.sqrt(origin_years) / _TYPICAL_NOISE, 1 / 8, 8) ** (1 / 3)
+    origin_length = (design.period * np.diff(design.calendar_index[:, 0])).min(initial=1.0)
+    return _SHOCK_SD * xp.clip(noise * np.sqrt(origin_length) / _TYPICAL_NOISE, 1 / 8, 8) ** (1 / 3)
 
 
 def create_parameters(

@@ -45,6 +45,7 @@ class Case:
     forecast_options: dict = field(default_factory=dict)
     outcome: str = "claims"
     plotted: str | None = None
+    least_outcome: float = 0.0
     short_steps: dict = field(
         default_factory=lambda: {
             "nuts_sampler": "pymc",
@@ -96,6 +97,15 @@ CASES = {
         short_steps={},
     ),
     "triangle": Case(triangle, functools.partial(triangle.simulate, 5), "rate", "4"),
+    "triangle.recommended": Case(
+        triangle,
+        functools.partial(triangle.simulate, 4, evolving=True),
+        "claim_rate",
+        "2004",
+        dict(triangle.RECOMMENDED),
+        plotted="origin_effect",
+        least_outcome=-np.inf,
+    ),
     "hmm": Case(hmm, functools.partial(hmm.simulate, 20), "shape_mu", "2"),
     "glmm": Case(
         glmm,
@@ -134,7 +144,8 @@ class PriorObject:
 
 
 def test_every_model_is_under_the_contract():
-    assert set(CASES) == {found.name for found in pkgutil.iter_modules(models.__path__) if found.ispkg}
+    covered = {name.split(".")[0] for name in CASES}
+    assert covered == {found.name for found in pkgutil.iter_modules(models.__path__) if found.ispkg}
 
 
 def test_the_verbs_name_their_shared_arguments_alike(case):
@@ -261,7 +272,7 @@ def test_a_plain_pm_sample_moves_and_is_enough_to_forecast(case, compiled):
     assert drawn.dims[2:] == case.simulation.truth[case.prior].dims
     outcome = case.forecast(fit)[case.outcome]
     assert outcome.shape[:2] == (1, 50)
-    assert (outcome >= 0).all()
+    assert (outcome >= case.least_outcome).all()
     assert outcome.std("draw").any()
 
 

@@ -2,8 +2,10 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import nutpie
 import pandas as pd
 import pymc as pm
@@ -14,6 +16,8 @@ from hurdle_calibration import hurdle_case
 from claimzoo.core.compat import from_groups, get_group, get_groups
 from claimzoo.data import Graph
 from claimzoo.models import glmm, hmm, storms, triangle
+from claimzoo.models.triangle.outstanding.evolving import EFFECTS
+from claimzoo.models.triangle.parameters import ScalarPrior
 from claimzoo.samplers import Plan
 
 _PRIOR_DRAWS_AT_A_TIME = 50
@@ -48,9 +52,8 @@ class SwappedData:
         fit = self._fit(truth, self.template["observed_data"])
         replicated = self.family.posterior_predictive(fit, random_seed=seed, **self.options)
         observed = get_group(replicated, "posterior_predictive").isel(chain=0, draw=0, drop=True)
-        swapped = {f"{name}_swapped": observed[name].values for name in observed}
         trace = nutpie.sample(
-            self.compiled.with_data(**swapped),
+            self.compiled.with_data(**self._swapped(observed)),
             draws=49 * self.thinning,
             tune=300,
             chains=1,
@@ -65,6 +68,9 @@ class SwappedData:
         posterior = get_group(trace, "posterior").isel(draw=slice(None, None, self.thinning))
         true, drawn = self._ranked(truth, observed), self._ranked(posterior, observed)
         return {name: values[0] for name, values in true.items()}, drawn
+
+    def _swapped(self, observed: xr.Dataset) -> dict[str, Any]:
+        return {f"{name}_swapped": observed[name].values for name in observed}
 
     def _draw_prior(self, seed: int) -> Any:
         names = [variable.name for variable in self.model.unobserved_RVs]
@@ -101,6 +107,52 @@ def triangle_options_case() -> Case:
     }
     model = triangle.build(data, smooth=True, calendar_effects=True, overdispersion=True, priors=priors)
     return SwappedData(model, triangle, [*priors, "rate", "calendar_effect"])
+
+
+class SwappedTriangle(SwappedData):
+    """The evolving model makes its sampling coordinates from `increments`, so they are swapped too."""
+
+    def _swapped(self, observed: xr.Dataset) -> dict[str, Any]:
+        data = self.template["constant_data"]
+        increments = np.zeros(data["increments"].shape)
+        increments[data["cell_status"].values == 0] = observed["claims"].values
+        return super()._swapped(observed) | {"increments": increments}
+
+
+def triangle_evolving_case() -> Case:
+    """The recommended model under NUTS, with the default priors of one simulated triangle."""
+    data = triangle.simulate(5, evolving=True, random_seed=0).triangle
+    model = triangle.build(data, **triangle.RECOMMENDED)
+    names = [variable.name for variable in model.free_RVs if not variable.ndim]
+    return SwappedTriangle(model, triangle, [*names, *EFFECTS], thinning=3)
+
+
+def triangle_importance_case(incurred: bool = False) -> Case:
+    """The recommended model under `estimate`. Its data are drawn from the PyMC model of `build`."""
+    data = triangle.simulate(5, evolving=True, exposure=[900, 1000, 1200, 1100, 1500], random_seed=0).triangle
+    data = replace(data, incurred=data.cumulative + 1 if incurred else None)
+    priors = {"claim_rate": ScalarPrior(0.5, 0.5), "delay": ScalarPrior(1.8, 0.3)}
+    model = triangle.build(data, priors=priors, **triangle.RECOMMENDED)
+
+    @functools.lru_cache(1)
+    def prior(seed: int) -> Any:
+        options = {"random_seed": seed, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+        return pm.sample_prior_predictive(_PRIOR_DRAWS_AT_A_TIME, model, **options)
+
+    def case(seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
+        batch, position = divmod(seed, _PRIOR_DRAWS_AT_A_TIME)
+        truth, drawn = (
+            get_group(prior(batch), name).isel(chain=0, draw=position)
+            for name in ("prior", "prior_predictive")
+        )
+        claims, reserves = data.increments.copy(), data.increments.copy()
+        claims[data.observed], reserves[data.observed] = drawn["claims"], drawn.get("case_reserves", 0)
+        simulated = replace(data, increments=claims, incurred=claims.cumsum(axis=1) + reserves)
+        fit = triangle.estimate(simulated, priors=priors, draws=49, random_seed=seed, **triangle.RECOMMENDED)
+        posterior = get_group(fit, "posterior").isel(chain=0)
+        return {name: truth[name].values for name in posterior}, {k: v.values for k, v in posterior.items()}
+
+    return case
 
 
 def hmm_case() -> Case:
@@ -141,6 +193,9 @@ CASES: dict[str, tuple[Callable[[], Case], int]] = {
     "hurdle": (hurdle_case, 200),
     "triangle": (triangle_case, 400),
     "triangle_options": (triangle_options_case, 400),
+    "triangle_evolving": (triangle_evolving_case, 150),
+    "triangle_importance": (triangle_importance_case, 300),
+    "triangle_incurred": (functools.partial(triangle_importance_case, incurred=True), 200),
     "hmm": (hmm_case, 400),
     "glmm": (glmm_case, 400),
     "storms": (storms_case, 400),

@@ -75,7 +75,8 @@ class Design:
     exposure, origin_time : ndarray, shape (origin,)
         The times are in years from the origins' middle.
     period : float
-        The length of a calendar period in years.
+        The length of a calendar period on the clock of the walks and the shock. Its unit is a year, or the
+        usual delay if that is shorter, but never less than a period.
     resolution : float
         The unit in which the amounts are whole numbers, or else a negligible one.
     walks : mapping
@@ -198,7 +199,7 @@ def mode_variances(design: Design, values: Values) -> list[Any]:
         "origin_effect": (values["sigma_origin"] ** 2, values["sigma_origin_drift"] ** 2),
         "speed_effect": (values["sigma_speed"] ** 2, values["sigma_speed_drift"] ** 2),
         "development_effect": (0, values["sigma_development"] ** 2 / values["delay"]),
-        "calendar_effect": (0, values["sigma_calendar"] ** 2),
+        "calendar_effect": (values["sigma_period"] ** 2, values["sigma_calendar"] ** 2),
         "calendar_speed_effect": (0, values["sigma_calendar_speed"] ** 2),
     }
     if design.reserves is not None:
@@ -216,15 +217,15 @@ def draw_future(
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield the means and the draws of each origin's future cells.
 
-    The calendar's walks go on, and `shock` multiplies each cell by exp(shock * sqrt(years ahead)).
+    The calendar's walks go on, and `shock` multiplies each cell by exp(shock * sqrt(time ahead)).
     """
-    count, known = values["calendar_effect"].shape
+    known = values["calendar_effect"].shape[1]
     ahead = np.arange(1, design.calendar_index.max() + 2 - known)
-    values = dict(values)
-    for name in ("calendar", "calendar_speed"):
-        past = values[f"{name}_effect"]
-        steps = values[f"sigma_{name}"] * np.sqrt(design.period) * rng.standard_normal((count, len(ahead)))
-        values[f"{name}_effect"] = np.hstack([past, past[:, -1:] + steps.cumsum(axis=1)])
+    values = {
+        **values,
+        "calendar_effect": _continued(design, values, "calendar", values["sigma_period"], len(ahead), rng),
+        "calendar_speed_effect": _continued(design, values, "calendar_speed", 0.0, len(ahead), rng),
+    }
     shock = np.exp(values["shock"] * np.sqrt(design.period * ahead))
     for row, column in enumerate(map(np.flatnonzero, future)):
         cells = with_effects(design, values, np.full_like(column, row), column)
@@ -233,6 +234,19 @@ def draw_future(
             cells, score = _after_reserves(design, design.reserves, values, row, column, cells, score)
         factor = shock[:, design.calendar_index[row, column] - known]
         yield factor * cells.mean(), factor * cells.at(score)
+
+
+def _continued(
+    design: Design, values: Values, name: str, own: Any, periods: int, rng: np.random.Generator
+) -> Floats:
+    """Continue an effect of the calendar, which is a random walk plus independent terms of sd `own`."""
+    past, step, walk = values[f"{name}_effect"], values[f"sigma_{name}"], design.walks["past_calendar"]
+    # Only the walk goes on. Mode by mode, it is a normal share of the sum.
+    share = (step**2 * walk.variance + 1e-12) / (step**2 * walk.variance + 1e-12 + own**2)
+    modes = rng.normal(share * (past @ walk.modes), own * np.sqrt(share))
+    steps = step * np.sqrt(design.period) * rng.standard_normal((len(past), periods))
+    walked = modes @ walk.modes[-1:].T + steps.cumsum(axis=1)
+    return np.hstack([past, walked + own * rng.standard_normal(walked.shape)])
 
 
 def _after_reserves(
