@@ -98,7 +98,8 @@ def _figures(
     whole = counts and not (observed % 1).any()  # a quasi-Poisson triangle may hold amounts
     figures |= {
         "crps": scores.crps(draws, observed),
-        "log_score": scores.log_score(draws, observed, counts=whole, independent=independent),
+        # Recoveries can make a triangle's values negative. This score pools them with zero.
+        "log_score": scores.log_score(draws.clip(0), observed.clip(0), counts=whole, independent=independent),
         "pit": scores.pit(draws, observed, random_seed=rng),
     }
     at_least = [

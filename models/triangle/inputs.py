@@ -67,8 +67,15 @@ def with_tail(triangle: Triangle, tail: int) -> Triangle:
     """Return the triangle with `tail` more development periods, none of them observed."""
     if not check_whole("tail", tail, least=0):
         return triangle
+    _require_claims(triangle)
+    rates = rough_rates(triangle)[triangle.observed.any(axis=0)]
+    if rates.argmax() == len(rates) - 1:
+        raise InputError(
+            "The claims are at their highest in the last development period, so the triangle does not show "
+            "how a tail would fall away. Leave out tail, or add later development periods."
+        )
     steps, labels = np.arange(1, tail + 1), np.array(triangle.development)
-    stride = labels[-1] - labels[-2] if len(labels) > 1 else max(labels[0], 1)
+    stride = labels[-1] - labels[-2]
     index = triangle.calendar_index[:, -1:] + steps
     future = index >= first_future_period(triangle)
     if not future.all():

@@ -132,5 +132,5 @@ def _evolving_model(triangle: Triangle, priors: PriorsArgument, tail: int) -> pm
         if design.reserves is not None:
             design = replace(design, reserves=case_reserves(triangle, design, design.reserves, values))
         johnson_su("claims", observed_claims(design, values, pt), observed=design.claims.amount, dims="cell")
-    Plan(target_accept=0.9).attach(model)
+    Plan(target_accept=0.95).attach(model)
     return model

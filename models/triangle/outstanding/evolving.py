@@ -129,6 +129,10 @@ class Design:
 def baseline(design: Design, values: Values, row: Any, column: Any, xp: Any = np) -> Cells:
     """Return the distribution of some cells' claims before any effect."""
     age, log_share = _curve(design, values, design.lag, xp)
+    if design.reached < len(design.lag):
+        # A curve that peaks only in the tail would have nothing to bound it.
+        last = log_share[..., design.reached - 1 : design.reached]
+        log_share = xp.minimum(log_share, last + np.where(design.lag > design.reached, 0.0, np.inf))
     share = xp.exp(log_share)
     earliness = xp.maximum(1 + share - 2 * xp.cumsum(share, axis=-1), -1)
     variance = xp.exp(values["noise_power"] * log_share + values["noise_slope"] * age)

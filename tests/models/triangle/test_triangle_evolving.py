@@ -8,6 +8,8 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
+from calibration import assert_calibrated, rank_table
+from calibration_cases import triangle_importance_case
 from monte_carlo import assert_mean_matches
 from scipy import stats
 
@@ -109,6 +111,18 @@ def test_a_tail_adds_periods_and_leaves_the_fit_alone(fit):
     rates = get_group(longer, "posterior")["rate"].median(("chain", "draw")).values
     assert (np.diff(rates[4:]) < 0).all()
     assert rates[-1] > 0
+
+
+def test_a_tail_needs_claims_that_have_begun_to_fall():
+    with pytest.raises(data.InputError, match="highest in the last"):
+        estimate(data.read_triangle([[5, 9], [6, np.nan]]), tail=2)
+    barely = data.read_triangle([[5, 9, 8], [6, 9, np.nan], [5, np.nan, np.nan]])
+    assert 0 < outcomes(estimate(barely, tail=4)).mean() < 25 + 3 * 4 * 9
+
+
+@pytest.mark.slow
+def test_the_estimate_is_calibrated():
+    assert_calibrated(rank_table(triangle_importance_case(), 50))
 
 
 def test_residuals_and_pointwise_results_describe_the_same_cells(fit):

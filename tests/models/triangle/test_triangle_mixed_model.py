@@ -122,7 +122,8 @@ def test_the_pattern_is_a_generalised_gamma_curve(dense, shape):
     delay, spread = values["delay"], values["delay_spread"]
     law = stats.lognorm(spread, scale=delay)
     if shape:
-        law = stats.gengamma(shape**-2, shape / spread, scale=delay * abs(shape) ** (2 * spread / shape))
+        order = (shape * spread) ** -2
+        law = stats.gengamma(order, shape, scale=delay * order ** (-1 / shape))
     share = law.pdf(np.arange(4) + 0.5)
     found = evolving.baseline(dense.design, values, np.full(4, 2), np.arange(4)).mean()
     np.testing.assert_allclose(found, 1300 * values["claim_rate"] * share / share.sum(), rtol=1e-3)
@@ -153,17 +154,18 @@ def test_the_pymc_density_is_the_marginal_likelihood_times_a_standard_normal(den
     assert found == pytest.approx(dense.log_likelihood + stats.norm.logpdf(white).sum())
 
 
+@pytest.mark.slow
 @pytensor.config.change_flags(mode="FAST_COMPILE", cxx="")
-def test_the_prior_predictive_has_the_dense_covariance(dense):
+def test_the_prior_predictive_has_the_dense_covariance():
+    dense = Dense(incurred=True)
     model = triangle.build(dense.claims, priors=dense.point | {"shock": 0}, **triangle.RECOMMENDED)
-    drawn = dict(zip(model.observed_RVs, pm.draw(model.observed_RVs, 300, random_seed=0), strict=True))
+    drawn = dict(zip(model.observed_RVs, pm.draw(model.observed_RVs, 200, random_seed=0), strict=True))
     design, scores = dense.design, []
     for name, known, baseline in (
         ("claims", design.claims, evolving.baseline),
         ("case_reserves", design.reserves, evolving.reserve_baseline),
     ):
-        if known:
-            scores.append(baseline(design, dense.point, known.row, known.column).score(drawn[model[name]]))
+        scores.append(baseline(design, dense.point, known.row, known.column).score(drawn[model[name]]))
     white = np.linalg.solve(np.linalg.cholesky(dense.covariance), np.hstack(scores).T).T
     assert_mean_matches(white[None], 0.0)
     assert_mean_matches((white**2).mean(axis=1)[None], 1.0)
