@@ -27,7 +27,7 @@ from claimzoo.models.triangle.inputs import evolving_design
 from claimzoo.models.triangle.parameters import default_priors
 from claimzoo.samplers import Plan
 
-BATCHES, DRAWS, FUTURES = 10, 1000, 20_000
+BATCHES, DRAWS, FUTURES = 10, 700, 20_000
 
 
 def changing_data(claims: Triangle) -> dict[str, Any]:
@@ -83,7 +83,7 @@ def main() -> None:
         trace = nutpie.sample(
             compiled[0].with_data(**changing_data(claims)),
             draws=DRAWS,
-            tune=300,
+            tune=200,
             chains=1,
             seed=count + 1,
             target_accept=compiled[1],

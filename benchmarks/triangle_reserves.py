@@ -168,7 +168,7 @@ def main() -> None:
     arguments = parser.parse_args()
     cases, kept = list(squares(arguments.squares, arguments.lags)), arguments.scores
     table = pd.read_csv(kept) if kept and kept.exists() else None
-    for method in dict.fromkeys([*arguments.methods, "Mack"]):
+    for method in arguments.methods:
         if table is not None and method in set(table["method"]):
             continue
         own = with_learnt_priors(cases, arguments.draws) if method == "learnt" else cases

@@ -25,6 +25,7 @@ from saved_fits import FOLDER
 from claimzoo import analysis, data, models, samplers
 from claimzoo.core.compat import PYMC_6, az, from_groups, get_group, get_groups
 from claimzoo.models import glmm, hmm, hurdle, storms, triangle
+from claimzoo.models.triangle.parameters import UNIT_FREE
 
 GRAPH = data.Graph.from_edges([("North", "Mid"), ("Mid", "South")])
 PHASES = pd.Series(["cold", "warm"] * 5, range(2001, 2011))
@@ -46,6 +47,7 @@ class Case:
     outcome: str = "claims"
     plotted: str | None = None
     least_outcome: float = 0.0
+    fixed: dict = field(default_factory=dict)
     short_steps: dict = field(
         default_factory=lambda: {
             "nuts_sampler": "pymc",
@@ -61,6 +63,8 @@ class Case:
         """A simulation's fields are named as the arguments of `build` that take them."""
         taken = inspect.signature(self.family.build).parameters
         given = {name: value for name, value in self.simulation._asdict().items() if name in taken}
+        if self.fixed and not isinstance(priors, str):
+            priors = self.fixed | (priors or {})
         return self.family.build(**given, **self.build_options, priors=priors)
 
     @functools.cached_property
@@ -105,6 +109,8 @@ CASES = {
         dict(triangle.RECOMMENDED),
         plotted="origin_effect",
         least_outcome=-np.inf,
+        # Uncompiled, PyTensor cannot add up the terms of all its priors.
+        fixed={name: prior.median for name, prior in UNIT_FREE.items()},
     ),
     "hmm": Case(hmm, functools.partial(hmm.simulate, 20), "shape_mu", "2"),
     "glmm": Case(
@@ -129,7 +135,7 @@ CASES = {
 }
 
 
-@pytest.fixture(params=CASES)
+@pytest.fixture(params=[pytest.param(name, marks=[pytest.mark.slow] * ("." in name)) for name in CASES])
 def case(request):
     return CASES[request.param]
 
