@@ -1,13 +1,15 @@
 """Reading a run-off triangle, however it is laid out."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ...core.errors import InputError, listing, warn
+from ...core.errors import DataWarning, InputError, listing, warn
 from ...core.old_names import moved_attribute
 from ..periods import locate
 from ..tables.reading import Table, read_table
@@ -31,7 +33,8 @@ def read_triangle(
     development_grain: Literal["year", "half-year", "quarter", "month"] | None = None,
     valuation: int | str | None = None,
     blanks: Literal["missing", "zero"] | None = None,
-    negatives: Literal["refuse", "net", "missing"] = "refuse",
+    negatives: Literal["refuse", "keep", "net", "missing"] = "refuse",
+    incurred: Any = None,
     **reader_options: Any,
 ) -> Triangle:
     """Read a triangle of claim counts or paid amounts.
@@ -59,9 +62,14 @@ def read_triangle(
         What an empty or absent cell up to the valuation is: unknown, or a period without claims. By default
         it is missing, with a warning. In an incremental chainladder Triangle it is zero, since chainladder
         stores zero that way.
-    negatives : {"refuse", "net", "missing"}
-        What to do with a negative increment. "net" takes it off the origin's preceding increments, latest
-        first, which keeps the origin's total. "missing" leaves the cell out, which overstates its rate.
+    negatives : {"refuse", "keep", "net", "missing"}
+        What to do with a negative increment. "keep" leaves it as it is, for `triangle.RECOMMENDED`. "net"
+        takes it off the origin's preceding increments, latest first, which keeps the origin's total.
+        "missing" leaves the cell out, which overstates its rate.
+    incurred : str, DataFrame, pathlib.Path or chainladder.Triangle, optional
+        The incurred amounts (paid plus reserves) beside the paid ones, for `triangle.RECOMMENDED`: a column
+        of a long or chainladder `source`, or a second source with the same periods. They are cumulative if
+        the paid are.
     **reader_options
         Passed to `read_table`, such as `sheet=`.
 
@@ -82,8 +90,8 @@ def read_triangle(
     """
     if blanks not in (None, "missing", "zero"):
         raise InputError(f'blanks must be "missing" or "zero", not {blanks!r}.')
-    if negatives not in ("refuse", "net", "missing"):
-        raise InputError(f'negatives must be "refuse", "net" or "missing", not {negatives!r}.')
+    if negatives not in ("refuse", "keep", "net", "missing"):
+        raise InputError(f'negatives must be "refuse", "keep", "net" or "missing", not {negatives!r}.')
     if isinstance(source, Triangle):
         raise InputError("This is a Triangle already. To read it anew, pass its .to_frame().")
     from_chainladder = layouts.is_chainladder(source)
@@ -125,20 +133,63 @@ def read_triangle(
         )
     origins, developments = values.shape
     calendar_index = grid.calendar_index[:origins, :developments]
-    return Triangle(
-        increments=_without_negatives(increments, negatives),
+    treated = _treat_negatives(increments, negatives)
+    triangle = Triangle(
+        increments=treated,
         exposure=exposures[:origins],
         origin=tuple(values.index.tolist()),
         development=tuple(values.columns.tolist()),
         calendar=grid.calendar[: calendar_index.max() + 1],
         calendar_index=calendar_index,
         future=future,
+        totals=values.to_numpy(float) if cumulative and np.isnan(treated[~future]).any() else None,
     )
+    if incurred is None:
+        return triangle
+    layout: dict[str, Any] = {
+        "origin": origin,
+        "development": development,
+        "development_grain": development_grain,
+    }
+    if isinstance(incurred, str):
+        column = exposure if isinstance(exposure, str) else None
+        incurred, layout = (
+            source if from_chainladder else table,
+            layout | {"value": incurred, "exposure": column},
+        )
+    return _with_incurred(triangle, incurred, cumulative=cumulative, blanks=blanks, **layout)
 
 
 def as_triangle(source: TriangleLike) -> Triangle:
     """Return a Triangle as it is, and read anything else with the defaults."""
     return source if isinstance(source, Triangle) else read_triangle(source)
+
+
+def _with_incurred(paid: Triangle, source: Any, *, blanks: Any, **layout: Any) -> Triangle:
+    """Read the incurred amounts of the paid triangle's cells. Later ones are left out."""
+    try:
+        # Whatever else is odd about the layout has been said of the payments.
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            found = read_triangle(source, blanks=blanks, negatives="keep", **layout)
+    except InputError as error:
+        raise InputError(f"In the incurred amounts: {error}") from error
+    cells = paid.to_frame()
+    incurred = pd.DataFrame(found.cumulative, list(found.origin), list(found.development))
+    incurred = incurred.reindex(index=cells.index, columns=cells.columns).mask(paid.future).to_numpy(float)
+    reserves = (incurred - paid.cumulative)[~np.isnan(incurred - paid.cumulative)]
+    if not reserves.size:
+        raise InputError(
+            f"The incurred amounts share no cell with the paid. Their origins are {listing(found.origin)}, "
+            f"and their development periods {listing(found.development)}."
+        )
+    if (unknown := np.isnan(incurred) & paid.observed).any():
+        warn(f"These payments have no incurred amount beside them: {paid.name_cells(unknown)}.")
+    if (reserves < 0).sum() > (reserves > 0).sum():
+        warn(
+            "The incurred amounts are mostly below the paid. They should be the payments plus the reserves, "
+            "in the same unit, and not the reserves alone."
+        )
+    return replace(paid, incurred=incurred)
 
 
 def _as_table(source: Any) -> Table:
@@ -235,15 +286,16 @@ def _looks_cumulative(values: NDArray[np.float64]) -> bool:
     return pairs.sum() >= 3 and (after[pairs] >= 0.95 * before[pairs]).mean() >= 0.9
 
 
-def _without_negatives(increments: pd.DataFrame, negatives: str) -> NDArray[np.float64]:
+def _treat_negatives(increments: pd.DataFrame, negatives: str) -> NDArray[np.float64]:
     values = increments.to_numpy(float, copy=True)
     negative = values < 0
-    if not negative.any():
+    if negatives == "keep" or not negative.any():
         return values
     found = f"{negative.sum():,} negative increment(s): {name_cells(increments, negative)}"
     if negatives == "refuse":
         raise InputError(
             f"The triangle has {found}. A Poisson model cannot produce them. Correct the data; or pass "
+            'negatives="keep" and fit with triangle.RECOMMENDED, which takes them; or '
             'negatives="net" to take each off the preceding increments of its origin, which keeps the '
             'origin\'s total; or negatives="missing" to leave these cells out, which overstates the rates.'
         )

@@ -29,6 +29,10 @@ class Triangle:
         Each cell's position in `calendar`.
     future : ndarray of bool, shape (origin, development)
         The cells after the valuation.
+    totals : ndarray, shape (origin, development), optional
+        The running totals of a cumulative source with gaps, after which the increments no longer give them.
+    incurred : ndarray, shape (origin, development), optional
+        The running totals of payments, plus the reserves held at the end of each cell. NaN where unknown.
     """
 
     increments: NDArray[np.float64]
@@ -38,17 +42,22 @@ class Triangle:
     calendar: tuple[Label, ...]
     calendar_index: NDArray[np.int64]
     future: NDArray[np.bool_]
+    totals: NDArray[np.float64] | None = None
+    incurred: NDArray[np.float64] | None = None
 
     def __post_init__(self) -> None:
         shape = (len(self.origin), len(self.development))
-        grids = (self.increments, self.calendar_index, self.future)
-        if any(grid.shape != shape for grid in grids) or self.exposure.shape != shape[:1]:
+        grids = (self.increments, self.calendar_index, self.future, self.totals, self.incurred)
+        if (
+            any(grid is not None and grid.shape != shape for grid in grids)
+            or self.exposure.shape != shape[:1]
+        ):
             raise InputError(f"The arrays of a triangle must fit its labels, which have shape {shape}.")
         if (bad := ~(np.isfinite(self.exposure) & (self.exposure > 0))).any():
             named = listing(f"{self.origin[row]} ({self.exposure[row]:g})" for row in np.flatnonzero(bad))
             raise InputError(f"Every origin needs a positive exposure, but these have none: {named}.")
-        if (bad := (self.increments < 0) | np.isinf(self.increments)).any():
-            raise InputError(f"Increments must be finite and not negative: {self.name_cells(bad)}.")
+        if (bad := np.isinf(self.increments)).any():
+            raise InputError(f"Increments must be finite: {self.name_cells(bad)}.")
         if (bad := self.observed & self.future).any():
             raise InputError(f"Future cells cannot hold values: {self.name_cells(bad)}.")
         if not self.observed.any():
@@ -63,6 +72,12 @@ class Triangle:
     def missing(self) -> NDArray[np.bool_]:
         """The cells up to the valuation whose increment is unknown."""
         return ~self.observed & ~self.future
+
+    @property
+    def cumulative(self) -> NDArray[np.float64]:
+        """The running totals, with NaN where they are unknown."""
+        summed = self.increments.cumsum(axis=1)
+        return summed if self.totals is None else np.where(np.isnan(summed), self.totals, summed)
 
     @property
     def valuation(self) -> Label:
@@ -97,6 +112,8 @@ class Triangle:
             calendar=self.calendar[: self.calendar_index[kept].max() + 1],
             calendar_index=self.calendar_index[kept],
             future=future[kept],
+            totals=None if self.totals is None else np.where(future, np.nan, self.totals)[kept],
+            incurred=None if self.incurred is None else np.where(future, np.nan, self.incurred)[kept],
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -127,6 +144,8 @@ class Triangle:
         return (
             f"Incremental triangle valued at {self.valuation}: {self.observed.sum():,} observed, "
             f"{self.missing.sum():,} missing (?) and {self.future.sum():,} future cells"
+            + ", with incurred amounts"
+            * (self.incurred is not None)
         )
 
     def _shown(self) -> pd.DataFrame:

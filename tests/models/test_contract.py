@@ -25,6 +25,7 @@ from saved_fits import FOLDER
 from claimzoo import analysis, data, models, samplers
 from claimzoo.core.compat import PYMC_6, az, from_groups, get_group, get_groups
 from claimzoo.models import glmm, hmm, hurdle, storms, triangle
+from claimzoo.models.triangle.parameters import UNIT_FREE
 
 GRAPH = data.Graph.from_edges([("North", "Mid"), ("Mid", "South")])
 PHASES = pd.Series(["cold", "warm"] * 5, range(2001, 2011))
@@ -45,6 +46,8 @@ class Case:
     forecast_options: dict = field(default_factory=dict)
     outcome: str = "claims"
     plotted: str | None = None
+    least_outcome: float = 0.0
+    fixed: dict = field(default_factory=dict)
     short_steps: dict = field(
         default_factory=lambda: {
             "nuts_sampler": "pymc",
@@ -60,6 +63,8 @@ class Case:
         """A simulation's fields are named as the arguments of `build` that take them."""
         taken = inspect.signature(self.family.build).parameters
         given = {name: value for name, value in self.simulation._asdict().items() if name in taken}
+        if self.fixed and not isinstance(priors, str):
+            priors = self.fixed | (priors or {})
         return self.family.build(**given, **self.build_options, priors=priors)
 
     @functools.cached_property
@@ -96,6 +101,17 @@ CASES = {
         short_steps={},
     ),
     "triangle": Case(triangle, functools.partial(triangle.simulate, 5), "rate", "4"),
+    "triangle.recommended": Case(
+        triangle,
+        functools.partial(triangle.simulate, 4, evolving=True),
+        "claim_rate",
+        "2004",
+        dict(triangle.RECOMMENDED),
+        plotted="origin_effect",
+        least_outcome=-np.inf,
+        # Uncompiled, PyTensor cannot add up the terms of all its priors.
+        fixed={name: prior.median for name, prior in UNIT_FREE.items()},
+    ),
     "hmm": Case(hmm, functools.partial(hmm.simulate, 20), "shape_mu", "2"),
     "glmm": Case(
         glmm,
@@ -119,7 +135,7 @@ CASES = {
 }
 
 
-@pytest.fixture(params=CASES)
+@pytest.fixture(params=[pytest.param(name, marks=[pytest.mark.slow] * ("." in name)) for name in CASES])
 def case(request):
     return CASES[request.param]
 
@@ -134,7 +150,8 @@ class PriorObject:
 
 
 def test_every_model_is_under_the_contract():
-    assert set(CASES) == {found.name for found in pkgutil.iter_modules(models.__path__) if found.ispkg}
+    covered = {name.split(".")[0] for name in CASES}
+    assert covered == {found.name for found in pkgutil.iter_modules(models.__path__) if found.ispkg}
 
 
 def test_the_verbs_name_their_shared_arguments_alike(case):
@@ -261,7 +278,7 @@ def test_a_plain_pm_sample_moves_and_is_enough_to_forecast(case, compiled):
     assert drawn.dims[2:] == case.simulation.truth[case.prior].dims
     outcome = case.forecast(fit)[case.outcome]
     assert outcome.shape[:2] == (1, 50)
-    assert (outcome >= 0).all()
+    assert (outcome >= case.least_outcome).all()
     assert outcome.std("draw").any()
 
 
