@@ -24,6 +24,7 @@ Label: TypeAlias = int | str
 Days: TypeAlias = NDArray[np.int64]  # since 1 January 1970
 
 MAX_YEARS = 200
+DAYS_A_YEAR = 365.2425
 SHORTEST_FIRST = "DWMQHY"
 MONDAY = 4  # the first one of 1970
 _STEP_NAMES = {
@@ -187,19 +188,48 @@ class Timeline:
         if step is not None:
             return cls("day", *((7, MONDAY) if step == "W" else (1, 0)), binned=True, kind=kind)
         days = np.unique(found.values)
-        months = days.astype("M8[M]")
-        if len(np.unique(months)) == len(days) and not found.weekly:
-            length = months_apart(months.astype(np.int64))
-            day = 31 if np.all(days == _month_ends(months)) else int((days - months).astype(int).min()) + 1
-            return cls("month", length, int(months[0].astype(int)) % length, day, kind=kind)
-        gaps = np.diff(days).astype(int)
-        length = int(np.gcd.reduce(gaps, initial=7))
-        if length == 1 and np.median(gaps) > 4:
+        timeline = cls._coarsest(days, weekly=found.weekly, kind=kind)
+        if timeline.days_each == 1 and np.median(np.diff(days).astype(int)) > 4:
             warn(
                 f"The dates in column {name!r} are unevenly spaced, so a period is taken to be one day. "
                 'If it is a week, a month, a quarter or a year, pass step="W", "M", "Q" or "Y".'
             )
+        return timeline
+
+    @classmethod
+    def of_days(cls, days: ArrayLike) -> "Timeline":
+        """Return the timeline of these dates. It is daily unless all lie whole weeks or months apart."""
+        days = np.unique(np.asarray(days, dtype="M8[D]"))
+        if days.size < 2 or np.diff(days).astype(int).min() < 7:
+            return cls("day")
+        return cls._coarsest(days, weekly=Periods(days, "D").weekly)
+
+    @classmethod
+    def _coarsest(cls, days: NDArray[np.datetime64], *, weekly: bool, kind: str = "") -> "Timeline":
+        months = days.astype("M8[M]")
+        if len(np.unique(months)) == len(days) and not weekly:
+            length = months_apart(months.astype(np.int64))
+            day = 31 if np.all(days == _month_ends(months)) else int((days - months).astype(int).min()) + 1
+            return cls("month", length, int(months[0].astype(int)) % length, day, kind=kind)
+        length = int(np.gcd.reduce(np.diff(days).astype(int), initial=7))
         return cls("day", length, int(days[0].astype(int)) % length, kind=kind)
+
+    @property
+    def days_each(self) -> float:
+        """The mean length of a period of dates."""
+        return self.step * (DAYS_A_YEAR / 12 if self.unit == "month" else 1)
+
+    @property
+    def freq(self) -> str:
+        """The longest of "D", "W", "M", "Q" and "Y" that is no longer than a period of dates."""
+        if self.unit == "month":
+            return "Y" if self.step == 12 else "Q" if self.step >= 3 else "M"
+        return "W" if self.step == 7 else "D"
+
+    def places(self, days: ArrayLike) -> NDArray[np.int64]:
+        """Return the place of the period that holds each of these dates."""
+        units = np.asarray(days).astype("M8[D]").astype("M8[M]" if self.unit == "month" else "M8[D]")
+        return (units.astype(np.int64) - self.origin) // self.step
 
     @property
     def period_name(self) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...core.errors import InputError, suggestion
+from ..periods import Timeline
 from . import columns
 from .reading import Table, read_with_names
 
@@ -22,18 +23,18 @@ _FORMS = 'A recipe is one of "lead(rain)", "lag(rain, 2)", "sum(rain, 3)" and "c
 class _Recipe(NamedTuple):
     kind: str
     source: str
-    days: int
+    steps: int
 
     def __str__(self) -> str:
-        return f"{self.kind}({self.source}, {self.days})"
+        return f"{self.kind}({self.source}, {self.steps})"
 
     def terms(self) -> list[tuple[int, float]]:
-        """Return the recipe as a weighted sum: (days ahead, weight) for each term."""
+        """Return the recipe as a weighted sum: (steps ahead, weight) for each term."""
         if self.kind == "sum":
-            return [(ahead, 1.0) for ahead in range(1 - self.days, 1)]
+            return [(ahead, 1.0) for ahead in range(1 - self.steps, 1)]
         if self.kind == "change":
-            return [(0, 1.0), (-self.days, -1.0)]
-        return [(self.days if self.kind == "lead" else -self.days, 1.0)]
+            return [(0, 1.0), (-self.steps, -1.0)]
+        return [(self.steps if self.kind == "lead" else -self.steps, 1.0)]
 
 
 def _parse_recipe(name: str, text: object) -> _Recipe:
@@ -91,15 +92,16 @@ def derived_sources(derived: Derived) -> list[str]:
 def add_derived(
     table: Table, derived: Derived, *, region: str | None = "region", time: str = "date"
 ) -> pd.DataFrame:
-    """Add leads, lags, running sums and changes of a daily table's columns.
+    """Add leads, lags, running sums and changes of a table's columns.
 
-    Days are counted on the calendar, within each region. So the order of the rows does not matter,
-    and a value that needs an absent day is missing: it is never taken from the next row instead.
+    A recipe counts the table's own steps: days, or weeks or months if its dates lie so far apart. They are
+    counted on the calendar, within each region. So the order of the rows does not matter, and a value that
+    needs an absent period is missing: it is never taken from the next row instead.
 
     Parameters
     ----------
     table : pandas.DataFrame or path-like
-        One row for each region and day.
+        One row for each region and period.
     derived : mapping from new names to recipes, or iterable of "name=recipe"
         ``"lead(x, n)"`` is x[t + n]; ``"lag(x, n)"`` is x[t - n]; ``"change(x, n)"`` is
         x[t] - x[t - n]; ``"sum(x, n)"`` is x[t - n + 1] + ... + x[t]. Except in a sum, n is 1 if left
@@ -116,20 +118,22 @@ def add_derived(
         The same rows with the new columns. A column that is there already is computed again, so
         that it follows an edited source; its old values fill in where the recipe cannot reach.
     """
-    return _with_recipes(read_with_names(table, [region] if region else ()), _recipes(derived), region, time)
+    return derive(read_with_names(table, [region] if region else ()), derived, region, time)
 
 
-def _with_recipes(
-    table: pd.DataFrame, recipes: Mapping[str, _Recipe], region: str | None, time: str
+def derive(
+    table: pd.DataFrame, derived: Derived, region: str | None, time: str, timeline: Timeline | None = None
 ) -> pd.DataFrame:
-    if not recipes:
+    """Do as `add_derived`, counting the steps of `timeline` where the table is too short to show its own."""
+    if not (recipes := _recipes(derived)):
         return table
-    days = columns.dates(table, time).to_numpy().astype("datetime64[D]").astype(np.int64)
+    dates = columns.dates(table, time).tz_localize(None).to_numpy()
+    places = (timeline or Timeline.of_days(dates)).places(dates)
     regions = np.zeros(len(table), dtype=np.intp) if region is None else columns.labels(table, region)[0]
-    keys = {time: days} if region is None else {region: regions, time: days}
+    keys = {time: places} if region is None else {region: regions, time: places}
     columns.refuse_duplicates(table, {**keys}, "Derived covariates need one row for each region and day.")
     # Regions lie so far apart on this line that no recipe reaches from one into the next.
-    line = (regions.astype(np.int64) << 32) + days
+    line = (regions.astype(np.int64) << 32) + places
     order = np.argsort(line)
     line = line[order]
     result = table.copy(deep=False)
