@@ -1,21 +1,30 @@
 """A back-test's scores, and the tables that its plots and its report are made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError
+from . import scores
 
-MODEL, CLIMATOLOGY = "model", "climatology"
+MODEL, CLIMATOLOGY, SEASONAL, RECENT = "model", "climatology", "seasonal", "recent"
+BASELINES = {
+    CLIMATOLOGY: "climatology",
+    SEASONAL: "climatology of the same season",
+    RECENT: "the baseline that knows the recent counts",
+}
+BASELINE_FIGURES = ("observed", "mean", "crps")
+SEES_FUTURE = "Sees the future: the fit includes data from after the held-out periods."
 By = Literal["region", "time", "fold", "lead"]
-_LEAST_PERIODS_FOR_ERROR = 8
+# A few periods are at most so many, and at most this share of all.
+_FEW, _FEW_SHARE = 5, 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scorecard:
-    """The scores of a model's out-of-sample forecasts, beside those of climatology.
+    """The scores of a model's out-of-sample forecasts, beside those of plain baselines.
 
     Attributes
     ----------
@@ -36,6 +45,11 @@ class Scorecard:
     intervals : tuple of float
     classes : tuple of int
         The least count of each class after the first.
+    baseline_cells : pandas.DataFrame
+        As `cells`, for the stronger baselines "seasonal" and "recent" where they apply, with `observed`,
+        `mean` and `crps`.
+    lead : int or None
+        As given to `backtest`.
     """
 
     model: str
@@ -45,6 +59,13 @@ class Scorecard:
     region_name: str
     intervals: tuple[float, ...]
     classes: tuple[int, ...]
+    baseline_cells: pd.DataFrame | None = field(default=None, kw_only=True)
+    lead: int | None = field(default=None, kw_only=True)
+
+    @property
+    def sees_future(self) -> bool:
+        """Whether the fits took in later data. If so, the tables have a column `sees_future`."""
+        return "sees_future" in self.folds
 
     def summary(self, by: By | None = None) -> pd.DataFrame:
         """Return the mean scores of the model and of climatology at each level.
@@ -64,10 +85,7 @@ class Scorecard:
             `class_accuracy` is the share whose likeliest class came true. `mape` is the mean's absolute
             error in percent, without the `mape_left_out` values that were zero.
         """
-        if by not in (None, "region", "time", "fold", "lead"):
-            raise InputError(f'by must be "region", "time", "fold" or "lead", not {by!r}.')
-        cells = self.cells[self.cells["level"] == "region"] if by == "region" else self.cells
-        keys = ["level", *([by] if by else [])]
+        cells, keys = _split(self.cells, by)
         observed = cells["observed"]
         each = cells[[*keys, "forecast", "crps", "log_score"]].copy()
         for level in self.intervals:
@@ -85,7 +103,41 @@ class Scorecard:
         figures = [skills[key[:-1]] if key[-1] == MODEL else (0.0, np.nan) for key in table.index]
         table.insert(2, "skill", [skill for skill, _ in figures])
         table.insert(3, "skill_se", [error for _, error in figures])
-        return table
+        return labelled(self, table)
+
+    def skill(self, by: By | None = None) -> pd.DataFrame:
+        """Return the model's skill against each baseline, at each level.
+
+        Parameters
+        ----------
+        by : {"region", "time", "fold", "lead"}, optional
+            Split the rows further. "fold" gives the skill from each origin.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by level, `by` and baseline: "climatology", "seasonal" where periods are shorter than a
+            year, and "recent" with `lead`. `skill` is the share by which the model's mean `crps` lies below
+            `baseline_crps`. Its standard error `skill_se` allows for dependence between the `periods`.
+            Where a few periods decide the skill, `deciding` names them, and `skill_without` is that of all
+            the others.
+        """
+        cells, keys = _split(all_crps(self), by)
+        rows = {}
+        for key, group in cells.groupby(keys, observed=True):
+            by_time, values = _crps_by_time(group), (group["forecast"] == MODEL).sum()
+            for name in by_time.columns.drop(MODEL):
+                model, baseline = by_time[MODEL], by_time[name]
+                few = _deciding(model, baseline)
+                without = scores.skill(model.drop(few), baseline.drop(few))[0] if len(few) else np.nan
+                means = (model.sum() / values, baseline.sum() / values)
+                named = ", ".join(map(shown, few))
+                rows[(*key, name)] = (len(model), *means, *scores.skill(model, baseline), named, without)
+        columns = ["periods", "crps", "baseline_crps", "skill", "skill_se", "deciding", "skill_without"]
+        places = pd.DataFrame(list(rows), columns=[*keys, "baseline"])
+        # Categories keep the rows sorted in this order, as a look-up by level needs them to be.
+        places = places.astype({**cells.dtypes[keys], "baseline": pd.CategoricalDtype(list(BASELINES))})
+        return labelled(self, pd.DataFrame(list(rows.values()), pd.MultiIndex.from_frame(places), columns))
 
     def class_table(self, level: str = "region") -> pd.DataFrame:
         """Count the values by their observed class and their likeliest one, as Scheel et al. do for weeks.
@@ -122,17 +174,45 @@ class Scorecard:
         return self.cells[self.cells["level"] == level]
 
     def __repr__(self) -> str:
-        return f"{self._headline()}\n{self.summary().T.to_string(float_format=number, na_rep='')}"
+        tables = (table.to_string(float_format=number, na_rep="") for table in self._overview())
+        return f"{self._headline()}\n" + "\n\n".join(tables)
 
     def _repr_html_(self) -> str:
-        return f"<p>{self._headline()}</p>{self.summary().T.to_html(float_format=number, na_rep='')}"
+        tables = (table.to_html(float_format=number, na_rep="") for table in self._overview())
+        return f"<p>{self._headline()}</p>{''.join(tables)}"
+
+    def _overview(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        skill = self.skill()
+        few = ["deciding", "skill_without"] if (skill["deciding"] != "").any() else []
+        summary = self.summary().drop(columns="sees_future", errors="ignore")
+        return summary.T, skill.loc[:, ["baseline_crps", "skill", "skill_se", *few]]
 
     def _headline(self) -> str:
         unsettled = int((~self.folds["converged"]).sum())
         return (
             f"Back-test of the {self.model} model: {self.cells['time'].nunique():,} held-out period(s) in "
-            f"{len(self.folds):,} fold(s)" + f", of which {unsettled:,} did not converge" * bool(unsettled)
+            f"{len(self.folds):,} fold(s)"
+            + f", of which {unsettled:,} did not converge" * bool(unsettled)
+            + f", forecast {self.lead} period(s) ahead" * bool(self.lead)
+            + f". {SEES_FUTURE}" * self.sees_future
         )
+
+
+def all_crps(result: Scorecard) -> pd.DataFrame:
+    """Return the places and the CRPS of `cells` and of `baseline_cells`, in one table."""
+    columns = ["forecast", "level", "region", "time", "fold", "lead", "crps"]
+    parts, others = [result.cells[columns]], result.baseline_cells
+    if others is not None and len(others):
+        # A user may have narrowed `cells`, and the baselines must be scored on the same values.
+        places = result.cells.loc[result.cells["forecast"] == MODEL, columns[1:-1]]
+        parts.append(others[columns].merge(places))
+    kind = {"forecast": pd.CategoricalDtype([MODEL, *BASELINES])}
+    return pd.concat([part.astype(kind) for part in parts], ignore_index=True)
+
+
+def labelled(result: Scorecard, table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with the column `sees_future`, if the fits did."""
+    return table.assign(sees_future=True) if result.sees_future else table
 
 
 def percent(level: float) -> str:
@@ -150,17 +230,39 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e6 else f"{value:.4g}"
 
 
+def _split(cells: pd.DataFrame, by: By | None) -> tuple[pd.DataFrame, list[str]]:
+    """Return the cells that `by` applies to, and the columns to group them by."""
+    if by not in (None, "region", "time", "fold", "lead"):
+        raise InputError(f'by must be "region", "time", "fold" or "lead", not {by!r}.')
+    rows = cells.loc[cells["level"] == "region"] if by == "region" else cells
+    return rows, ["level", *([by] if by else [])]
+
+
 def _skill(rows: pd.DataFrame) -> tuple[float, float]:
-    """Return the CRPS skill, and its Newey-West standard error with the period as the unit."""
-    by_time = rows.groupby(["time", "forecast"], observed=True)["crps"].sum().unstack()
-    model, baseline = by_time[MODEL].to_numpy(), by_time[CLIMATOLOGY].to_numpy()
-    if not baseline.any():
-        return np.nan, np.nan
-    ratio, periods = model.sum() / baseline.sum(), len(model)
-    if periods < _LEAST_PERIODS_FOR_ERROR:
-        return 1 - ratio, np.nan
-    residual, lags = model - ratio * baseline, int(periods ** (1 / 3))
-    variance = residual @ residual + 2 * sum(
-        (1 - lag / (lags + 1)) * (residual[lag:] @ residual[:-lag]) for lag in range(1, lags + 1)
-    )
-    return 1 - ratio, np.sqrt(max(variance, 0) * periods / (periods - 1)) / baseline.sum()
+    """Return the CRPS skill against climatology, and its standard error."""
+    by_time = _crps_by_time(rows)
+    return scores.skill(by_time[MODEL], by_time[CLIMATOLOGY])
+
+
+def _crps_by_time(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.groupby(["time", "forecast"], observed=True)["crps"].sum().unstack()
+
+
+def _deciding(model: pd.Series, baseline: pd.Series) -> pd.Index:
+    """Return the few periods that decide a skill, the weightiest first, or none if no few do.
+
+    They do if they hold most of the baseline's score. They also do if they stand out, with most of the
+    squared differences between the two scores, and without them the skill moves by over half of itself.
+    """
+    skill, error = scores.skill(model, baseline)
+    if np.isnan(error):
+        return model.index[:0]
+    squares = (model - baseline) ** 2
+    for count in range(1, int(np.clip(_FEW_SHARE * len(model), 1, _FEW)) + 1):
+        if (worst := baseline.nlargest(count)).sum() > baseline.sum() / 2:
+            return worst.index
+        widest = squares.nlargest(count)
+        without = scores.skill(model.drop(widest.index), baseline.drop(widest.index))[0]
+        if widest.sum() > squares.sum() / 2 and abs(without - skill) > abs(skill) / 2:
+            return widest.index
+    return model.index[:0]

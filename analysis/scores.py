@@ -1,7 +1,8 @@
 """Scores of a forecast that is given by its draws.
 
-Every function takes `draws` with the draws along the first axis, and `observed` in the shape of the other
-axes. It returns one number for each observation, and NaN where that or one of its draws is missing.
+Every function but `skill` takes `draws` with the draws along the first axis, and `observed` in the shape
+of the other axes. It returns one number for each observation, and NaN where that or one of its draws is
+missing.
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.special import expit
 from ..core.errors import InputError
 from ..models.draws import RandomSeed
 
-__all__ = ["coverage", "crps", "interval", "log_score", "pit"]
+__all__ = ["coverage", "crps", "interval", "log_score", "pit", "skill"]
 
 Floats = NDArray[np.float64]
 
@@ -19,6 +20,7 @@ Floats = NDArray[np.float64]
 _ENOUGH_TIES = 25
 # Where the kernel spans more counts than this, all are smoothed: any left out would drain their neighbours.
 _SMALL_KERNEL = 1.5
+_LEAST_PERIODS_FOR_ERROR = 8
 _LOGISTIC_SD = np.pi / np.sqrt(3)
 
 
@@ -115,6 +117,52 @@ def coverage(draws: ArrayLike, observed: ArrayLike, level: float = 0.9) -> Float
     draws, observed = _checked(draws, observed)
     lower, upper = interval(draws, level)
     return np.where(_unknown(draws, observed), np.nan, (lower <= observed) & (observed <= upper))
+
+
+def skill(score: ArrayLike, baseline: ArrayLike) -> tuple[float, float]:
+    """Return the share by which a forecast's score lies below a baseline's, and its standard error.
+
+    The error takes a period as one observation, and allows for dependence between periods. It is NaN for
+    fewer than 8 periods. Both are NaN if the baseline's score is zero throughout.
+
+    Parameters
+    ----------
+    score, baseline : array-like, (period,)
+        A score that is never negative, such as the CRPS, summed over the regions and in order of time.
+    """
+    score, baseline = np.asarray(score, dtype=float), np.asarray(baseline, dtype=float)
+    if score.ndim != 1 or score.shape != baseline.shape:
+        raise InputError(
+            f"score and baseline must each have one value for each period, but their shapes are "
+            f"{score.shape} and {baseline.shape}. Sum over the regions first."
+        )
+    if not baseline.any():
+        return np.nan, np.nan
+    ratio = float(score.sum() / baseline.sum())
+    if len(score) < _LEAST_PERIODS_FOR_ERROR:
+        return 1 - ratio, np.nan
+    return 1 - ratio, float(np.sqrt(_variance_of_sum(score - ratio * baseline)) / baseline.sum())
+
+
+def _variance_of_sum(residual: Floats) -> float:
+    """Newey and West's estimate, after prewhitening, for a series whose sum has been fitted to zero.
+
+    Their weights alone miss most of the variance when errors persist for months. So the first-order
+    autocorrelation is taken out beforehand, and put back as a factor.
+    """
+    if not residual.any():
+        return 0.0
+    periods, lags = len(residual), int(np.sqrt(len(residual)))
+    rho = residual[1:] @ residual[:-1] / (residual @ residual)
+    # A short series understates its autocorrelation, and cannot show one that is near 1.
+    rho = np.clip(rho + (1 + 3 * rho) / periods, 0, 1 - periods**-0.5)
+    white = np.r_[residual[0] * np.sqrt(1 - rho**2), residual[1:] - rho * residual[:-1]]
+    variance = white @ white + 2 * sum(
+        (1 - lag / (lags + 1)) * (white[lag:] @ white[:-lag]) for lag in range(1, lags + 1)
+    )
+    # Fitting the sum pulls every autocovariance down, by more the wider the window is.
+    width = (lags + 1) / periods
+    return float(np.maximum(variance, 0) / (1 - rho) ** 2 / (1 - width + width**2 / 3))
 
 
 def _checked(draws: ArrayLike, observed: ArrayLike) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ import click
 from ..core.errors import import_extra
 from . import output
 from .command import Command
-from .flags import PATH, OldFlag, flag, repeated, split_names, take, whole
+from .flags import PATH, OldFlag, flag, repeated, split_names, switch, take, whole
 from .models import MODELS
 from .reading import READING
 from .shared import FILE, OUT, RANDOM_SEED, SAMPLING
@@ -57,6 +57,8 @@ _SCORING = [
         parse=_spans,
     ),
     whole("--horizon", "Fit again after every so many periods."),
+    whole("--lead", "Forecast each period from the counts up to so many before it, without a refit."),
+    switch("--see-future", "Also fit the data after the test, as Scheel et al. do. No honest forecast."),
     _LEVEL,
     OldFlag("--intervals", _LEVEL),
     _numbers("--classes", "The least count of each class after the first.", int, "1,4"),
@@ -101,6 +103,8 @@ def _run(
             **request.options,
         )
     write_csv(result.cells, out / "cells.csv")
+    if result.baseline_cells is not None and len(result.baseline_cells):
+        write_csv(result.baseline_cells, out / "baseline_cells.csv")
     if resumed := result.folds["resumed"].sum():
         click.echo(f"Resumed {resumed:,} of {len(result.folds):,} fold(s) from {cache}.")
     # Not report.html, so that a fit's report in the same folder stays.

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ...core.compat import InferenceData, get_group
 from ...core.errors import warn
+from ...data.periods import SHORTEST_FIRST, Timeline, step_named
 from ..scores import Floats
 from .spans import Span, locate
 
@@ -35,6 +36,9 @@ class Target:
         The level under which to report the values, their sums in each period, and the sum of them all.
     counts : bool
         Whether the values are counts, or else amounts.
+    past : pandas.Index, optional
+        The labels of the rows of `history`, in order. With them the target gets the stronger baselines,
+        for which each region must keep to one series.
     """
 
     regions: list[str]
@@ -46,6 +50,7 @@ class Target:
     by_period: str | None = "total"
     by_fold: str | None = None
     counts: bool = True
+    past: pd.Index | None = None
 
 
 @dataclass(frozen=True)
@@ -55,9 +60,9 @@ class Fold:
     Attributes
     ----------
     arguments : dict
-        For `build` or `estimate`, with the data cut off before the test.
+        For `build` or `estimate`, with the test cut out of the data, and as a rule all that follows it.
     ahead : dict
-        What the forecast may know of the held-out periods. It holds no claims.
+        What the forecast may know of the held-out periods. It holds no claims, except with `lead`.
     periods : pandas.Index
         The labels of the held-out periods.
     targets : list of Target
@@ -85,6 +90,10 @@ class Adapter(ABC):
     """The values of `method` that `model.estimate` serves."""
     takes_freq: ClassVar[bool] = False
     """Whether its forecast is summed to a period of the user's choice."""
+    takes_lead: ClassVar[bool] = False
+    """Whether its forecast can take in new counts without a refit. If so, its arguments may hold `lead`."""
+    takes_future: ClassVar[bool] = False
+    """Whether it can forecast a gap in its data. If so, its arguments may hold `see_future`."""
     region_name: ClassVar[str] = "region"
     meanings: ClassVar[dict[str, str]]
     """What each level counts."""
@@ -102,12 +111,19 @@ class Adapter(ABC):
 
     @abstractmethod
     def fold(self, span: Span) -> Fold:
-        """Hold out `span`, and train on all that came before it."""
+        """Hold out `span`, and train on all that came before it; with `see_future`, on all the rest."""
 
     @staticmethod
     @abstractmethod
     def predict(idata: InferenceData, ahead: dict[str, Any], **options: Any) -> Sequence[NDArray[Any]]:
         """Return the draws of each target, shaped (draw, region, period). `options` are `forecast`'s."""
+
+
+def scored_freq(days: NDArray[np.datetime64], freq: str | None) -> str:
+    """Return the period to score: `freq`, by default the week, but no shorter than the data's own step."""
+    freq, step = freq or "W", Timeline.of_days(days).freq
+    length = step_named(str(freq).partition("-")[0], "freq")  # "W-SAT" is a week
+    return step if SHORTEST_FIRST.index(length) < SHORTEST_FIRST.index(step) else freq
 
 
 def drawn(forecast: InferenceData, name: str) -> Any:

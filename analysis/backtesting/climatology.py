@@ -38,6 +38,10 @@ class Climatology:
         series = region if target.series is None else target.series[region, period]
         values = self._rates[:, series] * target.size[region, period]
         if target.counts:
-            # Rounding up or down at random keeps the mean where the exposure has changed.
-            values = np.floor(values.round(6) + self._rng.random(values.shape))
+            values = rounded_at_random(values, self._rng)
         return values, self._known[series].astype(float)
+
+
+def rounded_at_random(values: Floats, rng: np.random.Generator) -> Floats:
+    """Round up or down so as to keep the mean, where a change of exposure has left a count a fraction."""
+    return np.floor(values.round(6) + rng.random(values.shape))

@@ -19,10 +19,12 @@ from .spans import Span
 class GlmmAdapter(Adapter):
     model = glmm
     estimators = ("pql",)
+    takes_future = True
     region_name = "group"
     meanings: ClassVar = {"region": "claims of each group", "total": "claims of all groups"}
 
     def __init__(self, arguments: dict[str, Any]) -> None:
+        self.see_future = arguments.pop("see_future", False)
         self.arguments, self.table = arguments, read_table(arguments["table"], text=[arguments["group"]])
         table, time, exposure = self.table, arguments["time"], arguments["exposure"]
         self.group, self.groups = columns.labels(table, arguments["group"])
@@ -47,20 +49,23 @@ class GlmmAdapter(Adapter):
         within = ~before & (self.position < span.stop)
         held = within & self.known
         warn_unscored(np.count_nonzero(within & np.isnan(self.claims)))
-        rows = self.known & (before | within)
+        fitted = ~within if self.see_future else before
+        rows, shape = self.known, (len(self.groups), len(self.times))
         claims, size = (
-            grid_sum(self.group[rows], self.position[rows], values[rows], (len(self.groups), span.stop))
+            grid_sum(self.group[rows], self.position[rows], values[rows], shape)
             for values in (self.claims, self.size)
         )
-        scored, past, future = np.unique(self.group[held]), slice(span.start), slice(*span)
+        scored, future = np.unique(self.group[held]), slice(*span)
+        past = np.unique(self.position[fitted & self.known])
+        history = rates(claims, size)[:, past].T
         names, observed = [self.groups[k] for k in scored], claims[scored, future]
         series = np.broadcast_to(scored[:, None], observed.shape)
         ahead = self.table.loc[held].drop(columns=columns.find(self.table, self.arguments["count"]))
         return Fold(
-            self.arguments | {"table": self.table.loc[before]},
+            self.arguments | {"table": self.table.loc[fitted]},
             {"table": ahead, "groups": names},
             self.times[future],
-            [Target(names, observed, rates(claims, size)[:, past].T, size[scored, future], series)],
+            [Target(names, observed, history, size[scored, future], series, past=self.times[past])],
         )
 
     @staticmethod

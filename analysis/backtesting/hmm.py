@@ -20,10 +20,12 @@ from .spans import Span
 class HmmAdapter(Adapter):
     model = hmm
     estimators = ("em", "direct")
+    takes_lead = True
     region_name = "period"
     meanings: ClassVar = {"region": "claims in each period of the season", "total": "claims in the year"}
 
     def __init__(self, arguments: dict[str, Any]) -> None:
+        self.lead = arguments.pop("lead", None)
         self.arguments, self.table = arguments, read_table(arguments["table"])
         layout = {
             name: arguments[name] for name in ("year", "period", "count", "exposure", "season", "max_gap")
@@ -37,28 +39,40 @@ class HmmAdapter(Adapter):
         counts, years = self.counts, self.period[slice(*span)]
         past, held = counts.years < years[0], np.isin(counts.years, years)
         known = counts.at_risk > 0
-        # The forecast starts in the last observed year if that is unfinished, and otherwise after it.
-        last = np.flatnonzero(past & counts.observed.any(axis=1))[-1]
-        coming = slice(last + counts.observed[last, -1], np.flatnonzero(held)[-1] + 1)
-        exposure = None if counts.columns["exposure"] is None else np.where(known, counts.exposure, 1)[coming]
+        if self.lead is None:
+            origins = [self._origin(years, years[0], years[0] - 1)]
+        else:
+            origins = [self._origin(year[None], years[0], year - self.lead) for year in years]
         target = Target(
             [str(period) for period in counts.periods],
             np.where(known, counts.claims, np.nan)[held].T,
             rates(counts.claims, counts.at_risk)[past],
             counts.at_risk[held].T,
             by_region="region" if len(counts.periods) > 1 else None,
+            past=pd.Index(counts.years[past]),
         )
         return Fold(
             self.arguments | {"table": self.table.loc[self.year < years[0]]},
-            {
-                "years": years,
-                "reach": int(years[-1] - counts.years[last]),
-                "exposure": exposure,
-                "season": counts.periods,
-            },
+            {"origins": origins, "season": counts.periods},
             pd.Index(years),
             [target],
         )
+
+    def _origin(self, years: NDArray[Any], first_held_out: int, known_to: int) -> dict[str, Any]:
+        """Return what a forecast of `years` is told: their exposure, and held-out counts up to `known_to`."""
+        counts = self.counts
+        seen = (counts.years <= max(known_to, first_held_out - 1)) & counts.observed.any(axis=1)
+        last = np.flatnonzero(seen)[-1]
+        # The forecast starts in the last observed year if that is unfinished, and otherwise after it.
+        coming = slice(last + counts.observed[last, -1], counts.years.searchsorted(years[-1]) + 1)
+        exposure = np.where(counts.at_risk > 0, counts.exposure, 1)[coming]
+        recent = self.table.loc[(self.year >= first_held_out) & (self.year <= counts.years[last])]
+        return {
+            "years": years,
+            "periods": int(years[-1] - counts.years[last]),
+            "exposure": None if counts.columns["exposure"] is None else exposure,
+            "recent": recent if len(recent) else None,
+        }
 
     @staticmethod
     def predict(idata: InferenceData, ahead: dict[str, Any], **options: Any) -> list[NDArray[Any]]:
@@ -66,5 +80,9 @@ class HmmAdapter(Adapter):
             raise InputError(
                 "The held-out years have periods that the earlier ones lack. Name them all in season=."
             )
-        claims = drawn(hmm.forecast(idata, ahead["reach"], exposure=ahead["exposure"], **options), "claims")
-        return [claims.sel(year=ahead["years"]).transpose("draw", "period", "year").values]
+        parts = []
+        for origin in ahead["origins"]:
+            told = {name: origin[name] for name in ("periods", "exposure", "recent")}
+            claims = drawn(hmm.forecast(idata, **told, **options), "claims").sel(year=origin["years"])
+            parts.append(claims.transpose("draw", "period", "year").values)
+        return [np.concatenate(parts, axis=2)]

@@ -27,6 +27,7 @@ class Job:
     forecast_options: dict[str, Any]
     measures: Measures
     seed: int
+    lead: int | None = None
 
     def __call__(self) -> pd.DataFrame:
         fitting, forecasting, scoring = np.random.default_rng([self.seed, *self.name.encode()]).spawn(3)
@@ -37,7 +38,7 @@ class Job:
             )
         except InputError as error:
             raise InputError(f"In the fold that holds out {self.name}: {error}") from error
-        return score_fold(self.fold.targets, draws, self.measures, scoring)
+        return score_fold(self.fold, draws, self.measures, self.lead, scoring)
 
     def _fit(self, seed: int) -> InferenceData:
         if self.method != MCMC:

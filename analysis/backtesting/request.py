@@ -72,6 +72,29 @@ def model_arguments(
     return bound.arguments | summed | ({"method": method} if "method" in signature.parameters else {})
 
 
+def checked_knowledge(name: str, lead: int | None, see_future: bool) -> dict[str, Any]:
+    """Return `lead` and `see_future`, where given, as arguments for the model's adapter."""
+    kind, given = ADAPTERS[name], {}
+    if lead is not None:
+        given["lead"] = check_whole("lead", lead)
+        if not kind.takes_lead:
+            able = " and ".join(other for other, one in ADAPTERS.items() if one.takes_lead)
+            raise InputError(
+                f"lead is for the {able} models. The {name} model cannot take in new counts without a refit: "
+                "to forecast one period ahead, fit again after each, with horizon=1."
+            )
+    if not isinstance(see_future, bool | np.bool_):
+        raise InputError(f"see_future must be True or False, not {see_future!r}. The span goes in test=.")
+    if see_future:
+        given["see_future"] = True
+        if not kind.takes_future:
+            able = " and ".join(other for other, one in ADAPTERS.items() if one.takes_future)
+            raise InputError(
+                f"see_future is for the {able} models. The {name} model forecasts only what follows its data."
+            )
+    return given
+
+
 def checked_measures(level: float | Sequence[float], classes: Sequence[int]) -> Measures:
     levels, bounds = np.atleast_1d(level), np.atleast_1d(classes)
     if levels.dtype.kind != "f" or not levels.size or not ((levels > 0) & (levels < 1)).all():

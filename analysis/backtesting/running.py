@@ -21,13 +21,14 @@ from ...samplers.executors import (
     whole_seed,
 )
 from ..reports.backtest import compose
-from ..scorecard import CLIMATOLOGY, MODEL, Scorecard, shown
+from ..scorecard import BASELINE_FIGURES, BASELINES, CLIMATOLOGY, MODEL, Scorecard, shown
 from .adapter import Adapter
 from .cache import FoldCache, read_fold, write_fold
 from .job import MCMC, Job
 from .request import (
     ADAPTERS,
     checked_forecast_options,
+    checked_knowledge,
     checked_measures,
     checked_sample_options,
     model_arguments,
@@ -57,6 +58,8 @@ def backtest(
     *data: Any,
     test: int | Sequence[Any] | None = None,
     horizon: int | None = None,
+    lead: int | None = None,
+    see_future: bool = False,
     freq: str | None = None,
     method: str = MCMC,
     draws: int = 1000,
@@ -70,10 +73,12 @@ def backtest(
     progressbar: bool = True,
     **options: Any,
 ) -> Backtest:
-    """Fit a model to the past, forecast what followed, and score the forecast beside climatology.
+    """Fit a model to the past, forecast what followed, and score the forecast beside plain baselines.
 
     Each fold is fitted afresh to the data before its first held-out period. So nothing later reaches its
-    parameters, the scaling of its covariates, its default priors or the baseline.
+    parameters, the scaling of its covariates, its default priors or the baselines. These are climatology;
+    climatology of the same season, where periods are shorter than a year; and with `lead`, an
+    autoregression on the recent counts.
 
     Parameters
     ----------
@@ -86,8 +91,16 @@ def backtest(
         By default the last fifth of the periods.
     horizon : int, optional
         Roll the origin: fit again after every so many periods. By default one fit forecasts a whole span.
+    lead : int, optional
+        Forecast each period from the counts up to so many periods before it, without a refit: 1 is one
+        period ahead. For the hurdle model with ``recent_claims=True``, and the hidden Markov model. By
+        default a forecast knows no count later than its fit.
+    see_future : bool
+        Fit each fold to the data after it too, as Scheel et al. do when they hold out a middle year. That
+        is no honest forecast, and every table and plot says so. For the hurdle and mixed models.
     freq : {"D", "W", "M", "Q", "Y"}, optional
-        The period that the hurdle model's claims are summed to and scored by; by default the week.
+        The period that the hurdle model's claims are summed to and scored by. By default the week,
+        and never shorter than the data's own step.
     method : str
         "mcmc" samples each fold. "exact" (triangle), "em" and "direct" (hmm), and "pql" (glmm) use the
         model's `estimate`.
@@ -114,7 +127,7 @@ def backtest(
     Returns
     -------
     Backtest
-        Print it, or see its `summary`.
+        Print it, or see its `summary` and its `skill`.
 
     Examples
     --------
@@ -126,15 +139,15 @@ def backtest(
     measures = checked_measures(level, classes)
     sampling = checked_sample_options(sample_options, method, executor)
     forecasting = checked_forecast_options(kind, forecast_options, draws)
-    adapter = kind(model_arguments(name, method, data, options, freq))
-    spans = choose_spans(adapter.times, adapter.period, adapter.locate, test, horizon)
+    knowledge = checked_knowledge(name, lead, see_future)
+    adapter = kind(model_arguments(name, method, data, options, freq) | knowledge)
+    spans = choose_spans(adapter.times, adapter.period, adapter.locate, test, horizon, see_future)
     seed = whole_seed(random_seed)
     kept = None if cache is None else FoldCache(cache, seeded=random_seed is not None)
 
     def job_of(span: Span) -> Job:
-        return Job(
-            _name(adapter, span), kind, adapter.fold(span), method, sampling, forecasting, measures, seed
-        )
+        fold = adapter.fold(span)
+        return Job(_name(adapter, span), kind, fold, method, sampling, forecasting, measures, seed, lead)
 
     with progress(len(spans), "Folds", shown=progressbar) as advance:
         done = _run_folds(spans, job_of, executor, kept, advance)
@@ -145,10 +158,21 @@ def backtest(
             said.setdefault(warning, []).append(_name(adapter, fold.span))
     for warning, (first, *others) in said.items():
         warn_again([warning], f"Holding out {first}{f' (and in {len(others)} more)' * bool(others)}: ")
-    cells = _cells(adapter, done)
+    cells, baseline_cells = _cells(adapter, done)
+    folds = _folds(adapter, done, see_future)
+    if see_future:
+        cells, baseline_cells, folds = (t.assign(sees_future=True) for t in (cells, baseline_cells, folds))
     levels = {name: kind.meanings[name] for name in cells["level"].cat.categories}
     return Backtest(
-        name, cells, _folds(adapter, done), levels, kind.region_name, measures.intervals, measures.classes
+        name,
+        cells,
+        folds,
+        levels,
+        kind.region_name,
+        measures.intervals,
+        measures.classes,
+        baseline_cells=baseline_cells,
+        lead=lead,
     )
 
 
@@ -192,7 +216,8 @@ def _name(adapter: Adapter, span: Span) -> str:
     return " to ".join(dict.fromkeys(shown(adapter.times[at]) for at in (span.start, span.stop - 1)))
 
 
-def _cells(adapter: Adapter, done: list[_Done]) -> pd.DataFrame:
+def _cells(adapter: Adapter, done: list[_Done]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the rows of the model and of climatology, and those of the stronger baselines."""
     parts = []
     for number, fold in enumerate(done, start=1):
         period = fold.outcome.value["period"].to_numpy()
@@ -200,7 +225,7 @@ def _cells(adapter: Adapter, done: list[_Done]) -> pd.DataFrame:
         parts.append(fold.outcome.value.drop(columns="period").assign(**placed))
     cells = pd.concat(parts, ignore_index=True)
     orders = {
-        "forecast": [MODEL, CLIMATOLOGY],
+        "forecast": [MODEL, *BASELINES],
         "level": [level for level in adapter.meanings if (cells["level"] == level).any()],
         "region": sorted(dict.fromkeys(cells["region"]), key=lambda region: region == ""),
     }
@@ -208,13 +233,21 @@ def _cells(adapter: Adapter, done: list[_Done]) -> pd.DataFrame:
         **{name: pd.Categorical(cells[name].tolist(), order) for name, order in orders.items()}
     )
     keys = [*orders, "time", "fold", "lead"]
-    return cells[[*keys, *cells.columns.drop(keys)]].sort_values(keys, ignore_index=True)
+    cells = cells[[*keys, *cells.columns.drop(keys)]].sort_values(keys, ignore_index=True)
+    stronger = ~cells["forecast"].isin([MODEL, CLIMATOLOGY])
+    main, others = (
+        rows.assign(forecast=rows["forecast"].cat.remove_unused_categories()).reset_index(drop=True)
+        for rows in (cells.loc[~stronger], cells.loc[stronger, [*keys, *BASELINE_FIGURES]])
+    )
+    return main, others
 
 
-def _folds(adapter: Adapter, done: list[_Done]) -> pd.DataFrame:
+def _folds(adapter: Adapter, done: list[_Done], see_future: bool) -> pd.DataFrame:
     rows = [
         {
-            "trained_to": adapter.times[span.start - 1],
+            "trained_to": adapter.times[
+                -1 if see_future and span.stop < len(adapter.times) else span.start - 1
+            ],
             "first": adapter.times[span.start],
             "last": adapter.times[span.stop - 1],
             "converged": not any(issubclass(kind, ConvergenceWarning) for kind, _ in outcome.warnings),

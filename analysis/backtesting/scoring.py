@@ -1,6 +1,6 @@
-"""Scoring one fold: the model's draws and climatology's, by region and in total."""
+"""Scoring one fold: the model's draws and the baselines', by region and in total."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .. import scores
-from ..scorecard import CLIMATOLOGY, MODEL, percent
+from ..scorecard import BASELINE_FIGURES, CLIMATOLOGY, MODEL, percent
 from ..scores import Floats
-from .adapter import Target
+from .adapter import Fold, Target
+from .baselines import stronger_baselines
 from .climatology import Climatology
 
 _VALUES_AT_A_TIME = 2**19
@@ -28,11 +29,11 @@ class Measures:
 
 
 def score_fold(
-    targets: Sequence[Target], draws: Sequence[NDArray[Any]], measures: Measures, rng: np.random.Generator
+    fold: Fold, draws: Sequence[NDArray[Any]], measures: Measures, lead: int | None, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Return one row for each forecast and held-out value. `period` is a position among the fold's."""
     parts = []
-    for target, drawn in zip(targets, draws, strict=True):
+    for target, drawn in zip(fold.targets, draws, strict=True):
         # Streams of their own, so that the baseline is the same whichever model it stands beside.
         for_model, for_baseline = rng.spawn(2)
         baseline = Climatology(target, for_baseline)
@@ -43,7 +44,24 @@ def score_fold(
         model = _score_target(target, from_model, len(drawn), None, measures, for_model)
         plain = _score_target(target, baseline.draw, len(baseline), baseline.periods, measures, for_baseline)
         parts += [model.assign(forecast=MODEL), plain.assign(forecast=CLIMATOLOGY)]
+        for name, by_period in stronger_baselines(target, fold.periods, lead, for_baseline).items():
+            parts.append(_score_baseline(target, by_period).assign(forecast=name))
     return pd.concat(parts, ignore_index=True)
+
+
+def _score_baseline(target: Target, by_period: Iterable[Floats]) -> pd.DataFrame:
+    """Score a stronger baseline by its CRPS alone, which takes a fraction of the time of all the scores."""
+    names, parts = np.array([*target.regions, ""], dtype=object), []
+    levels = np.array([target.by_region] * len(target.regions) + [target.by_period], dtype=object)
+    for period, (draws, values) in enumerate(zip(by_period, target.observed.T, strict=True)):
+        if (known := ~np.isnan(values)).any():
+            draws = np.column_stack([draws[:, known], draws[:, known].sum(axis=1)])
+            observed, at = np.r_[values[known], values[known].sum()], np.r_[known, True]
+            placed = (levels[at], names[at], np.full(at.sum(), period))
+            parts.append((*placed, observed, draws.mean(axis=0), scores.crps(draws, observed)))
+    columns = map(np.concatenate, zip(*parts, strict=True))
+    table = pd.DataFrame(dict(zip(("level", "region", "period", *BASELINE_FIGURES), columns, strict=True)))
+    return table.dropna(subset="level")
 
 
 def _score_target(

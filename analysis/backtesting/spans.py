@@ -33,6 +33,7 @@ def choose_spans(
     find: Callable[[Any, Any], Span],
     test: Any,
     horizon: int | None,
+    see_future: bool = False,
 ) -> list[Span]:
     """Return each fold's span. `period` numbers the period of each time, and `find` looks up a pair."""
     starts = np.unique(period, return_index=True)[1]
@@ -51,14 +52,23 @@ def choose_spans(
         spans = [Span(int(starts[-test]), len(times))]
     else:
         spans = sorted(find(*pair) for pair in _pairs(test))
-    if spans[0].start == 0:
-        raise InputError(f"The test begins with the data, in {shown(times[0])}, which leaves nothing to fit.")
     for earlier, later in pairwise(spans):
         if later.start < earlier.stop:
             raise InputError(f"Two spans of test overlap in {shown(times[later.start])}.")
-    if horizon is None:
-        return spans
-    step, folds = check_whole("horizon", horizon), []
+    folds = spans if horizon is None else _rolled(spans, starts, check_whole("horizon", horizon))
+    if folds[0].start == 0 and not (see_future and folds[0].stop < len(times)):
+        raise InputError(f"The test begins with the data, in {shown(times[0])}, which leaves nothing to fit.")
+    if see_future and folds[0].stop == len(times):
+        raise InputError(
+            f"see_future also fits the data after the test, but the test runs to the end, "
+            f"{shown(times[-1])}. Give test the first and last period of an earlier span."
+        )
+    return folds
+
+
+def _rolled(spans: list[Span], starts: NDArray[np.intp], step: int) -> list[Span]:
+    """Cut the spans into folds of `step` periods. `starts` has the position of each period's first time."""
+    folds = []
     for start, stop in spans:
         origins = [start, *starts[(starts > start) & (starts < stop)].tolist()][::step]
         folds += [Span(*ends) for ends in pairwise([*origins, stop])]

@@ -1,6 +1,8 @@
 """Plots of a back-test of any model. The model is blue, and climatology is grey."""
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,17 @@ from scipy.stats import binom
 
 from ...core.errors import InputError, suggestion
 from ...data.tables.columns import match_labels
-from ..scorecard import Scorecard
+from ..scorecard import (
+    BASELINES,
+    CLIMATOLOGY,
+    MODEL,
+    RECENT,
+    SEASONAL,
+    SEES_FUTURE,
+    Scorecard,
+    all_crps,
+    shown,
+)
 from .maps import plot_map
 from .style import BLUE, GREY, ORANGE, date_axis, literal, panels
 
@@ -20,13 +32,16 @@ __all__ = [
     "plot_classes",
     "plot_coverage",
     "plot_forecasts",
+    "plot_gain",
     "plot_pit",
     "plot_regions",
     "plot_scores",
+    "plot_skill",
     "plot_skill_map",
 ]
 
 _COLOURS = {"model": BLUE, "climatology": "#9ca3af"}
+_BASELINE_STYLES = {CLIMATOLOGY: (GREY, "o"), SEASONAL: ("#2a9d6f", "s"), RECENT: (ORANGE, "D")}
 _NAMES = {
     "crps": "CRPS",
     "log_score": "Log score",
@@ -36,7 +51,23 @@ _NAMES = {
 _MOST_NAMED_REGIONS = 30
 _WIDEST_LINEAR_RANGE = 30
 
+_Options = ParamSpec("_Options")
 
+
+def _labelled(plot: Callable[Concatenate[Scorecard, _Options], Figure]) -> Callable[..., Figure]:
+    """Make a plot say so if the fits saw the future, since a picture travels without its report."""
+
+    @functools.wraps(plot)
+    def labelled(result: Scorecard, *args: _Options.args, **kwargs: _Options.kwargs) -> Figure:
+        figure = plot(result, *args, **kwargs)
+        if result.sees_future:
+            figure.suptitle(SEES_FUTURE, color=ORANGE, fontsize="small", wrap=True)
+        return figure
+
+    return labelled
+
+
+@_labelled
 def plot_forecasts(result: Scorecard, level: str = "total", *, region: object = None) -> Figure:
     """Plot what happened in each held-out period, over the model's intervals and climatology's widest.
 
@@ -88,6 +119,7 @@ def plot_forecasts(result: Scorecard, level: str = "total", *, region: object = 
     return figure
 
 
+@_labelled
 def plot_pit(result: Scorecard, *, bins: int = 10) -> Figure:
     """Plot histograms of the randomised PIT at each level.
 
@@ -115,6 +147,7 @@ def plot_pit(result: Scorecard, *, bins: int = 10) -> Figure:
     return _with_legend(figure, axes[0])
 
 
+@_labelled
 def plot_coverage(result: Scorecard) -> Figure:
     """Plot how often central intervals of every level held, judged by the randomised PIT.
 
@@ -139,6 +172,7 @@ def plot_coverage(result: Scorecard) -> Figure:
     return _with_legend(figure, axes[0])
 
 
+@_labelled
 def plot_scores(result: Scorecard, score: str = "crps", *, by: str = "time") -> Figure:
     """Plot a mean score at each level, through time or by how far ahead the forecast was.
 
@@ -172,6 +206,7 @@ def plot_scores(result: Scorecard, score: str = "crps", *, by: str = "time") -> 
     return _with_legend(figure, axes[0])
 
 
+@_labelled
 def plot_regions(result: Scorecard, score: str = "crps") -> Figure:
     """Compare the model with climatology in each region: in rows if they are few, and otherwise as points.
 
@@ -204,6 +239,65 @@ def plot_regions(result: Scorecard, score: str = "crps") -> Figure:
     return figure
 
 
+@_labelled
+def plot_skill(result: Scorecard) -> Figure:
+    """Plot the skill against each baseline, with two standard errors: in all, and from each origin.
+
+    Folds are shown one by one if each is long enough to have a standard error.
+
+    Parameters
+    ----------
+    result : Backtest
+    """
+    overall, by_fold = result.skill(), result.skill("fold")
+    apart = len(result.folds) > 1 and by_fold.groupby("fold")["skill_se"].count().all()
+    folds = result.folds.index.tolist() if apart else []
+    labels = ["all", *(f"from {literal(shown(result.folds.at[fold, 'first']))}" for fold in folds)]
+    figure, axes = panels(len(result.levels), size=(4.4, 1.7 + 0.45 * len(labels)), sharey=True)
+    for ax, (level, meaning) in zip(axes, result.levels.items(), strict=True):
+        names = overall.loc[level].index.tolist()
+        for place, name in enumerate(names):
+            rows = [overall.loc[(level, name)], *(by_fold.loc[(level, fold, name)] for fold in folds)]
+            skill, error = (np.array([row[column] for row in rows]) for column in ("skill", "skill_se"))
+            y = np.arange(len(rows)) + 0.22 * (place - (len(names) - 1) / 2)
+            colour, marker = _BASELINE_STYLES[name]
+            label = f"against {BASELINES[name]}"
+            ax.errorbar(skill, y, xerr=2 * error, fmt=marker, color=colour, ms=4.5, lw=1.2, label=label)
+        ax.axvline(0, color="black", lw=0.8)
+        ax.set_yticks(range(len(labels)), labels)
+        ax.set(xlabel="Share of the baseline's CRPS saved", ylim=(len(labels) - 0.5, -0.5))
+        ax.xaxis.set_major_locator(MaxNLocator(5))
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
+        ax.set_title(_sentence(meaning), fontsize="medium")
+    return _with_legend(figure, axes[0], columns=1)
+
+
+@_labelled
+def plot_gain(result: Scorecard) -> Figure:
+    """Plot how the skill against each baseline builds up in time. A jump is a period that weighs heavily.
+
+    Parameters
+    ----------
+    result : Backtest
+    """
+    crps = all_crps(result).groupby(["level", "time", "forecast"], observed=True)["crps"].sum()
+    figure, axes = panels(len(result.levels), columns=1, size=(9, 2.6))
+    for ax, (level, meaning) in zip(axes, result.levels.items(), strict=True):
+        rows = crps.loc[level].unstack("forecast")
+        x = _time_axis(ax, rows.index.to_series())
+        for name in rows.columns.drop(MODEL):
+            gain = (rows[name] - rows[MODEL]).cumsum() / rows[name].sum()
+            colour, marker = _BASELINE_STYLES[name]
+            dots = {"marker": marker, "ms": 3} if len(x) < 60 else {}
+            ax.plot(x, gain, color=colour, lw=1.4, label=f"against {BASELINES[name]}", **dots)
+        ax.axhline(0, color="black", lw=0.8)
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.set_ylabel("CRPS saved so far")
+        ax.set_title(_sentence(meaning), loc="left", fontsize="medium")
+    return _with_legend(figure, axes[0], columns=2)
+
+
+@_labelled
 def plot_skill_map(result: Scorecard, polygons: Any) -> Figure:
     """Map the percentage by which each region's CRPS lies below climatology's, from -100 at the least.
 
@@ -219,6 +313,7 @@ def plot_skill_map(result: Scorecard, polygons: Any) -> Figure:
     return plot_map(skill, polygons, label=label, cmap="RdBu", norm=Normalize(-reach, reach))
 
 
+@_labelled
 def plot_classes(result: Scorecard, level: str = "region") -> Figure:
     """Plot observed against predicted classes, such as Scheel et al.'s three types of week.
 
@@ -284,6 +379,6 @@ def _sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def _with_legend(figure: Figure, ax: Any) -> Figure:
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+def _with_legend(figure: Figure, ax: Any, columns: int = 3) -> Figure:
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=columns, frameon=False)
     return figure

@@ -1,23 +1,35 @@
 """The report of a back-test."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..plots import backtest as plots
-from ..scorecard import CLIMATOLOGY, MODEL, Scorecard, number, percent, shown
+from ..scorecard import (
+    BASELINES,
+    CLIMATOLOGY,
+    MODEL,
+    SEES_FUTURE,
+    Scorecard,
+    labelled,
+    number,
+    percent,
+    shown,
+)
 from .page import Page, Picture, Summary
+
+_MOST_NAMED_ORIGINS = 5
 
 
 def compose(result: Scorecard, polygons: Any = None) -> Page:
     """Return the verdict, the plots and the tables."""
     folds = result.folds
     span = f"{shown(folds['first'].iloc[0])} to {shown(folds['last'].iloc[-1])}"
-    opening = (
-        f"Held out: {span}, in {len(folds):,} fold(s). Each was forecast by a fit to all that came before "
-        "it. Climatology takes a period to come to be like a past one."
-    )
-    page = Page(f"Back-test of the {result.model} model", [_answer(result), opening, *_verdicts(result)])
+    opening = f"Held out: {span}, in {len(folds):,} fold(s). {_method(result)}"
+    title = f"Back-test of the {result.model} model" + " (sees the future)" * result.sees_future
+    page = Page(title, [_answer(result), opening, *_verdicts(result)])
     for label, fold in folds[folds["warnings"] != ""].head(3).iterrows():
         (page.notes if fold["converged"] else page.problems).append(f"Fold {label}: {fold['warnings']}")
     if unsettled := int((~folds["converged"]).sum()):
@@ -31,11 +43,20 @@ def compose(result: Scorecard, polygons: Any = None) -> Page:
     return page
 
 
+def _method(result: Scorecard) -> str:
+    fitted_to = "all the other periods, later ones too" if result.sees_future else "all that came before it"
+    sentences = [f"Each was forecast by a fit to {fitted_to}."]
+    if result.lead:
+        sentences.append(f"Each period's forecast was given the counts up to {result.lead} period(s) before.")
+    return " ".join([*sentences, "Climatology takes a period to come to be like one of the fitted periods."])
+
+
 def _answer(result: Scorecard) -> str:
-    """Say at each level whether the model beats climatology by more than two standard errors."""
-    table, sentences = result.summary(), []
+    """Say at each level whether the model beats the baselines by more than two standard errors."""
+    table, sentences = result.skill(), [SEES_FUTURE] * result.sees_future
     for level, meaning in result.levels.items():
-        skill, error = table.loc[(level, MODEL), ["skill", "skill_se"]]
+        rows = table.loc[level]
+        skill, error = rows.loc[CLIMATOLOGY, ["skill", "skill_se"]]
         if np.isnan(error):
             verdict = "there is too little to tell the model from climatology"
         elif abs(skill) <= 2 * error:
@@ -43,26 +64,77 @@ def _answer(result: Scorecard) -> str:
         else:
             verdict = f"the model forecasts {'better' if skill > 0 else 'worse'} than climatology"
         sentences.append(f"For the {meaning}, {verdict}.")
+        if rows.loc[CLIMATOLOGY, "deciding"]:
+            sentences.append("A few periods decide this.")
+        if (strongest := rows["baseline_crps"].idxmin()) != CLIMATOLOGY:
+            sentences += _against_strongest(BASELINES[strongest], rows.loc[strongest])
     return " ".join(sentences)
 
 
+def _against_strongest(name: str, row: pd.Series) -> list[str]:
+    skill, error = row["skill"], row["skill_se"]
+    if skill < 0:
+        doubt = "" if skill < -2 * error else ", though that may be chance"
+        return [f"{name.capitalize()} does better than the model{doubt}."]
+    if np.isnan(error):
+        return []
+    return [f"The model {'beats' if skill > 2 * error else 'is not clearly better than'} {name}."]
+
+
 def _verdicts(result: Scorecard) -> list[str]:
-    table, width, sentences = result.summary(), percent(result.intervals[-1]), []
+    table, skills, by_fold = result.summary(), result.skill(), result.skill("fold")
+    width, paragraphs = percent(result.intervals[-1]), []
     for level, meaning in result.levels.items():
-        model, baseline = table.loc[(level, MODEL)], table.loc[(level, CLIMATOLOGY)]
-        skill, error = model["skill"], model["skill_se"]
-        gap = "" if np.isnan(skill) else f", {abs(skill):.1%} {'better' if skill >= 0 else 'worse'}"
-        if np.isnan(error):
-            gap += " (too few periods to tell from chance)" * bool(gap)
-        elif abs(skill) < 2 * error:
-            gap += f" (which may be chance: the standard error is {error:.1%})"
-        sentences.append(
+        model, against = table.loc[(level, MODEL)], skills.loc[level]
+        usual = against.loc[CLIMATOLOGY]
+        sentences = [
             f"{meaning.capitalize()}: the CRPS is {number(model['crps'])} against climatology's "
-            f"{number(baseline['crps'])}{gap}. The {width}% interval held "
-            f"{model[f'coverage_{width}']:.0%} of {model['n']:,.0f} value(s), or "
+            f"{number(usual['baseline_crps'])}{_gap(usual)}.",
+            *_few_periods(usual),
+        ]
+        for name, row in against.drop(CLIMATOLOGY).iterrows():
+            theirs = f"{BASELINES[str(name)].capitalize()} has {number(row['baseline_crps'])}"
+            sentences.append(f"{theirs}{_gap(row, ', and the model is')}.")
+            sentences += _few_periods(row) if row["deciding"] != usual["deciding"] else []
+        sentences += _weak_origins(result, by_fold.loc[level].xs(CLIMATOLOGY, level="baseline"))
+        sentences.append(
+            f"The {width}% interval held {model[f'coverage_{width}']:.0%} of {model['n']:,.0f} value(s), or "
             f"{model[f'pit_coverage_{width}']:.0%} by the randomised PIT."
         )
-    return sentences
+        paragraphs.append(" ".join(sentences))
+    return paragraphs
+
+
+def _gap(row: pd.Series, opening: str = ",") -> str:
+    skill, error = row["skill"], row["skill_se"]
+    if np.isnan(skill):
+        return ""
+    if np.isnan(error):
+        return f"{opening} {_better(skill)} (too few periods to tell from chance)"
+    chance = "which may be chance: " * bool(abs(skill) < 2 * error)
+    return f"{opening} {_better(skill)} ({chance}the standard error is {error:.1%})"
+
+
+def _better(skill: float) -> str:
+    return f"{abs(skill):.1%} {'better' if skill >= 0 else 'worse'}"
+
+
+def _few_periods(row: pd.Series) -> list[str]:
+    if not row["deciding"]:
+        return []
+    rest = "" if np.isnan(row["skill_without"]) else f": in the others it is {_better(row['skill_without'])}"
+    return [f"Of the {row['periods']:,} periods, that rests on {row['deciding']}{rest}."]
+
+
+def _weak_origins(result: Scorecard, by_fold: pd.DataFrame) -> list[str]:
+    weak = by_fold.index[by_fold["skill"] < -by_fold["skill_se"]]
+    if len(by_fold) < 2 or weak.empty:
+        return []
+    origins = ", ".join(map(shown, result.folds.loc[weak[:_MOST_NAMED_ORIGINS], "first"]))
+    return [
+        f"It is worse than climatology by over a standard error from {len(weak):,} of {len(by_fold):,} "
+        f"origins: {origins}{' and more' * (len(weak) > _MOST_NAMED_ORIGINS)}."
+    ]
 
 
 def _pictures(result: Scorecard, polygons: Any) -> list[Picture]:
@@ -77,6 +149,18 @@ def _pictures(result: Scorecard, polygons: Any) -> list[Picture]:
         if level != "region" and result.at(level)["time"].nunique() > (level == "reserve")
     ]
     pictures += [
+        Picture(
+            "skill",
+            "Does the model beat the baselines?",
+            "To the right of zero it does. A bar is two standard errors to each side.",
+            plots.plot_skill(result),
+        ),
+        Picture(
+            "gain",
+            "When is the skill earned?",
+            "Each line ends at the skill. A steady rise is a lasting gain, and a jump is one period.",
+            plots.plot_gain(result),
+        ),
         Picture(
             "pit",
             "Are the forecasts honest?",
@@ -129,7 +213,11 @@ def _pictures(result: Scorecard, polygons: Any) -> list[Picture]:
 
 def _summaries(result: Scorecard) -> list[Summary]:
     caption = "Lower is better for crps, log_score and mape; skill is the share of climatology's CRPS saved."
-    summaries = [Summary("scores", "Scores", caption, result.summary())]
+    against = "Where a few periods decide a skill, they are named, beside the skill without them."
+    summaries = [
+        Summary("scores", "Scores", caption, result.summary()),
+        Summary("skill", "Skill against each baseline", against, result.skill()),
+    ]
     if "region" in result.levels:
         summaries += [
             Summary(
@@ -142,4 +230,6 @@ def _summaries(result: Scorecard) -> list[Summary]:
         ]
     if len(result.folds) > 1:
         summaries.append(Summary("scores_by_fold", "Scores by fold", "", result.summary("fold")))
-    return [*summaries, Summary("folds", "Folds", "One row for each fit.", result.folds)]
+        summaries.append(Summary("skill_by_fold", "Skill from each origin", "", result.skill("fold")))
+    summaries.append(Summary("folds", "Folds", "One row for each fit.", result.folds))
+    return [replace(summary, table=labelled(result, summary.table)) for summary in summaries]
