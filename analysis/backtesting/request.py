@@ -119,7 +119,8 @@ def checked_forecast_options(
     kind: type[Adapter], given: Mapping[str, Any] | None, draws: int
 ) -> dict[str, Any]:
     given = in_new_names(kind.model.forecast, given or {})
-    taken = {"idata", "table", "freq", "periods", "recent", "exposure", "keep_rows", "draws", "random_seed"}
+    taken = {"idata", "table", "freq", "periods", "exposure", "keep_rows", "draws", "random_seed"}
+    taken |= {"recent", "lead"}
     valid = [name for name in inspect.signature(kind.model.forecast).parameters if name not in taken]
     for name in set(given) - set(valid):
         reason = "is set by backtest" if name in taken else f"is unknown{suggestion(name, valid)}"

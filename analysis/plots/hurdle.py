@@ -1,22 +1,28 @@
 """Maps and plots of the hurdle model."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from matplotlib.colors import CenteredNorm, Normalize
+from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from ...core.compat import InferenceData
+from ...core.compat import InferenceData, get_group
 from ...core.old_names import renamed
 from ...data.periods import periods_of
 from ...models import hurdle
+from ...models.hurdle.hindcasting import choose_regions, is_hindcast, region_totals
 from ...models.hurdle.results import PartName
 from ...models.settings import read_settings
+from ..scores import interval
 from ..tables import forecast_table
 from .maps import plot_map
-from .style import BLUE, NO_VALUE, ORANGE, date_axis, literal, panels
+from .style import BLUE, GREY, NO_VALUE, ORANGE, date_axis, literal, panels
 
 _EFFECT = {"occurrence": "log-odds per unit", "count": "log-rate per unit"}
+_MOST_BARS = 40
 
 
 def plot_inclusion(idata: InferenceData, polygons: Any = None, part: PartName = "occurrence") -> Figure:
@@ -104,7 +110,7 @@ def plot_forecast(
         From `hurdle.forecast`.
     observed : pandas.Series, optional
         The claims that came, indexed by date, by day or by period. They are summed by the forecast's
-        periods, and those of other periods are not shown.
+        periods, and those of other periods are not shown. By default a hindcast's own.
     level : float
         The probability within the band.
 
@@ -120,6 +126,10 @@ def plot_forecast(
     else:
         ax.vlines(total.index, total["lower"], total["upper"], linewidth=10, **band)
     ax.plot(total.index, total["median"], "-" if len(total) > 12 else "s", color=BLUE, label="median")
+    if observed is None and is_hindcast(prediction):
+        forecast_cells = get_group(prediction, "constant_data")["days"] > 0
+        claims = get_group(prediction, "observed_data")["claims"].where(forecast_cells, 0)
+        observed = claims.sum("region", skipna=False).to_series()
     if observed is not None:
         period, starts = periods_of(pd.DatetimeIndex(observed.index).to_numpy(), freq)
         sums = observed.groupby(starts[period]).sum(min_count=1).reindex(total.index)
@@ -127,4 +137,77 @@ def plot_forecast(
     date_axis(ax)
     ax.set(ylabel="claims, all regions", ylim=(0, None))
     ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    return figure
+
+
+def plot_region_totals(prediction: InferenceData, polygons: Any = None, *, level: float = 0.9) -> Figure:
+    """Show each region's observed claims beside its forecast, over all periods (the paper's Figure 5).
+
+    Parameters
+    ----------
+    prediction : InferenceData
+        From `hurdle.hindcast`.
+    polygons : path-like, mapping or GeoDataFrame, optional
+        The outlines, for a map of the claims and one of the forecast's median. Without them, one is plotted
+        against the other.
+    level : float
+        The probability within each bar of that plot.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    draws, observed = region_totals(prediction)
+    median = draws.median()
+    if polygons is not None:
+        table = pd.DataFrame({"Observed": observed, "Median of the forecast": median})
+        # On a linear scale one large city would leave the rest of the map blank.
+        norm = PowerNorm(0.5, 0, max(table.max().max(), 1))
+        return plot_map(table, polygons, label="claims", cmap="YlOrRd", norm=norm)
+    lower, upper = interval(draws, level)
+    inside = observed.between(lower, upper)
+    figure, (ax,) = panels(size=(5.5, 5))
+    ax.vlines(median, lower, upper, color=BLUE, alpha=0.3, label=f"{level:.0%} interval")
+    ax.plot(median[inside], observed[inside], "o", color="black", ms=3.5, label="observed")
+    ax.plot(median[~inside], observed[~inside], "D", color=ORANGE, ms=4, label="outside it")
+    ax.plot(ends := [median.min(), median.max()], ends, color=GREY, lw=1, zorder=0)
+    if upper.max() > 30 * max(lower.min(), 1):
+        for scale in (ax.set_xscale, ax.set_yscale):
+            scale("symlog", linthresh=1, linscale=0.3)
+    ax.set(xlabel="median of the forecast", ylabel="claims in each region")
+    ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    return figure
+
+
+def plot_region_histograms(prediction: InferenceData, regions: str | Sequence[str] | int = 4) -> Figure:
+    """Plot the forecast of some regions' claims over all periods, and what came (the paper's Figure 6).
+
+    Parameters
+    ----------
+    prediction : InferenceData
+        From `hurdle.hindcast`.
+    regions : str, sequence of str or int
+        Their names, or how many to take of those with the largest forecasts.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    draws, observed = region_totals(prediction)
+    names = choose_regions(draws, regions)
+    figure, axes = panels(len(names), columns=2 if len(names) <= 4 else 3, size=(4.2, 2.8))
+    for ax, name in zip(axes, names, strict=True):
+        drawn, came = draws[name].to_numpy(), observed[name]
+        # The tail is heavy, and its last draws would squeeze all the others into one bar.
+        lower, middle, upper = np.quantile(drawn, [0.25, 0.5, 0.75])
+        least, most = min(drawn.min(), came), max(min(drawn.max(), middle + 5 * (upper - lower + 1)), came)
+        width = np.ceil((most - least + 1) / _MOST_BARS)
+        edges = np.arange(least - 0.5, most + width, width)
+        ax.stairs(np.histogram(drawn, edges)[0] / drawn.size, edges, fill=True, color=BLUE, alpha=0.55)
+        ax.axvline(came, color="black", lw=2)
+        beyond = np.mean(drawn > edges[-1])
+        ax.set_xlabel("claims" + f" ({beyond:.1%} of draws lie further right)" * bool(beyond))
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        ax.set_title(f"{literal(name)}: {came:,} observed", loc="left", fontsize="medium")
+    figure.supylabel("share of draws", fontsize="medium")
     return figure

@@ -10,10 +10,12 @@ from matplotlib.colors import Normalize
 from ...core.compat import InferenceData, get_group
 from ...data.graphs.polygons import read_polygons
 from ...models import hurdle
+from ...models.hurdle.hindcasting import extreme_periods, is_hindcast, region_totals
 from ...models.hurdle.results import PARTS, PartName
 from ...models.settings import read_settings
 from ..plots import hurdle as plots
 from ..plots.maps import plot_map
+from ..scores import interval
 from .page import Page
 from .parameters import parameter_summary
 
@@ -31,6 +33,7 @@ def content(
     """Say which weather drives claims where.
 
     `polygons` adds maps. A `forecast` adds its plot, with the `observed` claims by date if there are any.
+    If it comes from `hurdle.hindcast`, it also adds the paper's Table 2 and Figures 5 and 6.
     The `truth` of a simulation adds a comparison with it.
     """
     regions = hurdle.region_summary(idata)
@@ -48,6 +51,8 @@ def content(
         page.add_picture(
             "forecast", "Forecast of all claims", caption, plots.plot_forecast(forecast, observed)
         )
+        if is_hindcast(forecast):
+            _add_hindcast(page, idata, forecast, outlines)
     caption = "Each region's data, and the fall-back that it got for having too little."
     page.add_table("regions", "Regions", caption, regions)
     posterior = get_group(idata, "posterior")
@@ -132,6 +137,35 @@ def _add_pictures(
     page.add_picture(f"coefficients_{part}", f"How strongly weather decides {about}", caption, figure)
 
 
+def _add_hindcast(page: Page, idata: InferenceData, hindcast: InferenceData, outlines: Any) -> None:
+    draws, observed = region_totals(hindcast)
+    lower, upper = interval(draws, 0.9)
+    times = get_group(hindcast, "predictions").get_index("time")
+    page.answer.append(
+        f"Over the {len(times):,} period(s) from {times[0]:%Y-%m-%d}, {observed.sum():,} claims came, and "
+        f"the forecast's median was {draws.sum(axis=1).median():,.0f}. Its 90% interval held the sum in "
+        f"{observed.between(lower, upper).sum():,} of {len(observed):,} regions."
+    )
+    if get_group(idata, "constant_data")["row_day"].values.astype("datetime64[D]").max() >= times[0]:
+        page.notes.append(
+            "The fit reaches into or beyond the periods of the hindcast, so the comparison with their claims "
+            "sees the future. It is no test of a forecast."
+        )
+    figure = plots.plot_region_totals(hindcast, outlines)
+    page.add_picture("region_totals", "Claims and forecast by region", "Summed over all periods.", figure)
+    caption = "The forecast of the sum over all periods. The black line is what came."
+    page.add_picture(
+        "region_histograms", "The largest regions", caption, plots.plot_region_histograms(hindcast)
+    )
+    caption = (
+        "The forecast's quantiles, and what came. Even a right forecast looks low in the periods that are "
+        "chosen for having the most claims; those chosen by their weather are the fair test."
+    )
+    page.add_table(
+        "extreme_periods", "The worst periods, and ordinary ones", caption, extreme_periods(hindcast)
+    )
+
+
 def _add_tables(page: Page, idata: InferenceData, part: PartName, coefficients: pd.DataFrame) -> None:
     about = _QUESTION[part]
     caption = "Empty where a region cannot use the covariate."
@@ -140,5 +174,8 @@ def _add_tables(page: Page, idata: InferenceData, part: PartName, coefficients: 
     caption = "With the posterior probability of exactly that set."
     table = hurdle.most_probable_models(idata, part)
     page.add_table(f"models_{part}", f"Most probable models: {about}", caption, table)
+    caption = "The three most probable sets. Where they are close, the data do not single one out."
+    table = hurdle.most_probable_models(idata, part, top=3)
+    page.add_table(f"top_models_{part}", f"Their nearest rivals: {about}", caption, table)
     caption = "For one unit of the covariate, with 90% intervals."
     page.add_table(f"coefficients_{part}", f"Coefficients: {about}", caption, coefficients)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...core.arguments import check_whole
 from ...core.compat import InferenceData, get_group
 from ...core.errors import InputError
 from ...core.old_names import renamed
@@ -54,7 +55,9 @@ def inclusion_probabilities(
     return pd.DataFrame((probability if everywhere else probability.where(usable)).to_pandas())
 
 
-def most_probable_models(idata: InferenceData, part: PartName = "occurrence") -> pd.DataFrame:
+def most_probable_models(
+    idata: InferenceData, part: PartName = "occurrence", *, top: int | None = None
+) -> pd.DataFrame:
     """Return the set of covariates with the highest posterior probability in each region.
 
     Parameters
@@ -62,21 +65,28 @@ def most_probable_models(idata: InferenceData, part: PartName = "occurrence") ->
     idata : InferenceData
         A fit of the hurdle model.
     part : {"occurrence", "count"}
+    top : int, optional
+        Give up to so many sets for each region, the most probable first.
 
     Returns
     -------
     pandas.DataFrame
         By region: `model`, the covariates joined by " + " or "(none)", and its `probability`. Both are
-        missing where the region can use no covariate.
+        missing where the region can use no covariate. With `top`, by region and `rank`, from 1.
     """
     gamma, usable = _draws(idata, "gamma", part)
     names, bits = gamma["covariate"].values, 1 << np.arange(gamma.sizes["covariate"])
-    rows = []
-    for k, allowed in enumerate(usable.values):
+    rows, most = [], 1 if top is None else check_whole("top", top)
+    for k, (region, allowed) in enumerate(zip(gamma.get_index("region"), usable.values, strict=True)):
         subsets, visits = np.unique(gamma.values[:, :, k] @ (bits * allowed), return_counts=True)
-        model = " + ".join(map(str, names[subsets[visits.argmax()] & bits > 0])) or NO_COVARIATES
-        rows.append((model, visits.max() / visits.sum()) if allowed.any() else (None, np.nan))
-    return pd.DataFrame(rows, index=gamma.get_index("region"), columns=["model", "probability"])
+        for rank, at in enumerate(np.argsort(-visits, kind="stable")[:most], start=1):
+            model = " + ".join(map(str, names[subsets[at] & bits > 0])) or NO_COVARIATES
+            found = (model, visits[at] / visits.sum()) if allowed.any() else (None, np.nan)
+            rows.append((region, rank, *found))
+    table = pd.DataFrame(rows, columns=["region", "rank", "model", "probability"])
+    if top is None:
+        return table.drop(columns=["region", "rank"]).set_axis(gamma.get_index("region"))
+    return table.set_index(["region", "rank"])
 
 
 @renamed(interval="level")
