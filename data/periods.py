@@ -198,11 +198,35 @@ class Timeline:
 
     @classmethod
     def of_days(cls, days: ArrayLike) -> "Timeline":
-        """Return the timeline of these dates. It is daily unless all lie whole weeks or months apart."""
-        days = np.unique(np.asarray(days, dtype="M8[D]"))
-        if days.size < 2 or np.diff(days).astype(int).min() < 7:
+        """Return the timeline of these dates. It is daily unless they lie on a grid of a week or more."""
+        days = np.unique(np.asarray(pd.unique(np.ravel(days)), dtype="M8[D]"))
+        gaps, months = np.diff(days).astype(int), days.astype("M8[M]")
+        if not gaps.size or gaps.min() < 7:
             return cls("day")
-        return cls._coarsest(days, weekly=Periods(days, "D").weekly)
+        same_day = np.ptp((days - months).astype(int)) == 0 or np.all(days == _month_ends(months))
+        if not same_day and (length := int(np.gcd.reduce(gaps))) >= 7:
+            return cls("day", length, int(days[0].astype(int)) % length)
+        # Such as each month's last working day.
+        return cls._coarsest(days, weekly=False) if gaps.min() >= 25 else cls("day")
+
+    def suits(self, days: ArrayLike) -> bool:
+        """Return whether rows with these dates can be this timeline's periods, perhaps with gaps."""
+        days = np.unique(np.asarray(days, dtype="M8[D]"))
+        own = Timeline.of_days(days)
+        # Two dates cannot show a longer step.
+        if (
+            days.size > 2
+            and own.days_each > 1.5 * self.days_each
+            and np.median(np.diff(own.places(days))) == 1
+        ):
+            return False
+        if self.unit == "day":
+            return not (np.diff(days).astype(int) % self.step).any()
+        return (
+            days.size < 2
+            or (own.unit == "month" and own.step % self.step == 0)
+            or (own.days_each > 27 * self.step and bool(np.diff(self.places(days)).all()) and days.size == 2)
+        )
 
     @classmethod
     def _coarsest(cls, days: NDArray[np.datetime64], *, weekly: bool, kind: str = "") -> "Timeline":
@@ -224,7 +248,7 @@ class Timeline:
         """The longest of "D", "W", "M", "Q" and "Y" that is no longer than a period of dates."""
         if self.unit == "month":
             return "Y" if self.step == 12 else "Q" if self.step >= 3 else "M"
-        return "W" if self.step == 7 else "D"
+        return "W" if self.step >= 7 else "D"
 
     def places(self, days: ArrayLike) -> NDArray[np.int64]:
         """Return the place of the period that holds each of these dates."""

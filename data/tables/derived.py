@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...core.errors import InputError, suggestion
+from ...core.errors import InputError, listing, suggestion, warn
 from ..periods import Timeline
 from . import columns
 from .reading import Table, read_with_names
@@ -128,7 +128,10 @@ def derive(
     if not (recipes := _recipes(derived)):
         return table
     dates = columns.dates(table, time).tz_localize(None).to_numpy()
-    places = (timeline or Timeline.of_days(dates)).places(dates)
+    if timeline is None:
+        timeline = Timeline.of_days(dates)
+        _warn_if_meant_as_days(recipes, timeline)
+    places = timeline.places(dates)
     regions = np.zeros(len(table), dtype=np.intp) if region is None else columns.labels(table, region)[0]
     keys = {time: places} if region is None else {region: regions, time: places}
     columns.refuse_duplicates(table, {**keys}, "Derived covariates need one row for each region and day.")
@@ -147,6 +150,12 @@ def derive(
         else:
             result[name] = values
     return result
+
+
+def _warn_if_meant_as_days(recipes: Mapping[str, _Recipe], timeline: Timeline) -> None:
+    doubtful = [str(r) for r in recipes.values() if r.kind != "sum" and r.steps % timeline.days_each == 0]
+    if doubtful and timeline.days_each > 1:
+        warn(f"Each row is a {timeline.period_name}, so {listing(doubtful)} counts those, and not days.")
 
 
 def _weighted_sum(

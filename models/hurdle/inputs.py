@@ -1,7 +1,7 @@
 """From the user's tables to checked arrays: the claims and weather to fit, and the weather to forecast."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,14 @@ import xarray as xr
 from ...core.errors import DataWarning, InputError, listing, warn
 from ...data.graphs.graph import Graph
 from ...data.graphs.reading import read_graph
+from ...data.periods import Timeline
 from ...data.tables import columns
-from ...data.tables.derived import add_derived, parse_derived
+from ...data.tables.derived import add_derived, derive, parse_derived
 from ...data.tables.reading import Table, read_table
+from .fits import fitted_counts, fitted_timeline
 from .regressions.designs import CountModel, Panel
 from .regressions.features import Features
+from .regressions.recent_claims import Counts, RecentClaims
 
 _ISLANDS = (
     "An edge list cannot name a region without neighbours: add it with read_graph(..., regions=[...]), "
@@ -56,18 +59,22 @@ def read_panel(
     if not values[count][kept].any():
         raise InputError(f"Column {count!r} has no claims at all, so there is nothing to fit.")
     kept = kept[np.lexsort((day[kept], position[kept]))]
-    features = features.spanning(day[kept])
-    panel = Panel(
-        graph=graph,
-        region=position[kept],
-        day=day[kept],
-        features=features,
-        weather=features.matrix({name: column[kept] for name, column in values.items()}, day[kept]),
-        exposure=np.ones(kept.size) if exposure is None else values[exposure][kept],
-        claims=values[count][kept].astype(np.int64),
+    timeline, position, day = Timeline.of_days(day), position[kept], day[kept]
+    values = {name: column[kept] for name, column in values.items()}
+    size, claims = (
+        np.ones(kept.size) if exposure is None else values[exposure],
+        values[count].astype(np.int64),
     )
+    features = features.learn(values, position, day, claims, timeline.days_each)
+    weather = features.matrix(values, day)
     settings = {"region": region, "time": time, "count": count, "exposure": exposure, "derived": recipes}
-    return panel, settings | {"features": features.saved(), "dropped": len(table) - kept.size}
+    settings |= {"features": features.saved(), "dropped": len(table) - kept.size, "step": asdict(timeline)}
+    if features.recent_claims:
+        counts = Counts(position, timeline.places(day), claims, size)
+        recent = RecentClaims(counts, graph.adjacency(), timeline.days_each)
+        weather = np.column_stack([weather, recent.columns(counts)])
+        settings["neighbours"] = {"edges": graph.edges.tolist(), "weights": graph.weights.tolist()}
+    return Panel(graph, position, day, features, weather, size, claims), settings
 
 
 def read_days(
@@ -106,6 +113,7 @@ class Scenario:
 
     rows: dict[int, np.ndarray]
     day: np.ndarray
+    place: np.ndarray
     weather: np.ndarray
     exposure: np.ndarray | None
 
@@ -120,14 +128,18 @@ def read_scenario(table: Table, fitted: xr.Dataset, settings: dict[str, Any]) ->
         "" if position is not None else f"If it holds several regions, its column of them must be {region!r}."
     )
     day = read_days(table, time, {} if position is None else {region: position}, advice)
-    table = add_derived(table, settings["derived"], region=None if position is None else region, time=time)
+    timeline = fitted_timeline(fitted, settings)
+    _require_step(day, timeline, "the weather")
+    # A fit that did not record its step counted its recipes in days.
+    counted = timeline if "step" in settings else Timeline("day")
+    table = derive(table, settings["derived"], None if position is None else region, time, counted)
     values = {name: columns.numbers(table, name) for name in features.weather}
     has_exposure = bool(exposure) and columns.has(table, exposure)
     if has_exposure:
         values[exposure] = columns.positive(table, exposure)
     elif exposure:
         warn(f"The table has no column {exposure!r}, so each region keeps its last exposure in the fit.")
-    kept = complete_rows(values)
+    kept = complete_rows(values or {time: np.zeros(len(table))})
     kept = kept[np.argsort(day[kept], kind="stable")]
     has_data = fitted["count_model"].values != CountModel.NO_DATA
     if position is None:
@@ -136,26 +148,52 @@ def read_scenario(table: Table, fitted: xr.Dataset, settings: dict[str, Any]) ->
         rows = {int(k): found for k, found in sorted(pd.Series(kept).groupby(position[kept]).indices.items())}
     if unseen := [names[k] for k in rows if not has_data[k]]:
         warn(f"The fit has no data for {listing(unseen)}, so the forecast there reflects the prior alone.")
-    weather = features.matrix({name: column[kept] for name, column in values.items()}, day[kept])
-    _warn_of_extrapolation(weather, fitted.isel(covariate=slice(len(features.weather))))
-    return Scenario(rows, day[kept], weather, values[exposure][kept] if has_exposure else None)
+    values, place = {name: column[kept] for name, column in values.items()}, timeline.places(day[kept])
+    # A month may be dated by its first day in the fit and by its last here, and is still the same season.
+    as_fitted = timeline.labels(place).astype("M8[D]") if timeline.unit == "month" else day[kept]
+    weather = features.matrix(values, as_fitted)
+    _warn_of_extrapolation(values, fitted, features)
+    return Scenario(rows, day[kept], place, weather, values[exposure] if has_exposure else None)
 
 
-def _warn_of_extrapolation(weather: np.ndarray, fitted: xr.Dataset) -> None:
-    seen = fitted["row_weather"].values
+def read_known_counts(recent: Table | None, fitted: xr.Dataset, settings: dict[str, Any]) -> Counts:
+    """Return the fitted counts and the `recent` ones, which replace them where both have a period."""
+    old = fitted_counts(fitted, settings)
+    if recent is None:
+        return old
+    region, exposure, timeline = settings["region"], settings["exposure"], fitted_timeline(fitted, settings)
+    table = read_table(recent, text=[region])
+    position = columns.positions(table, region, fitted["region"].values.tolist(), "the fit")
+    day = read_days(table, settings["time"], {region: position})
+    _require_step(day, timeline, "recent=")
+    last = np.full(fitted.sizes["region"], old.exposure.mean())
+    last[old.region] = old.exposure
+    size = columns.positive(table, exposure) if exposure and columns.has(table, exposure) else last[position]
+    size, claims = np.where(np.isnan(size), last[position], size), columns.counts(table, settings["count"])
+    new = [column[~np.isnan(claims)] for column in (position, timeline.places(day), claims, size)]
+    stays = ~np.isin(old.place * last.size + old.region, new[1] * last.size + new[0])
+    return Counts(*(np.r_[kept[stays], added] for kept, added in zip(vars(old).values(), new, strict=True)))
+
+
+def _require_step(day: np.ndarray, timeline: Timeline, subject: str) -> None:
+    if not timeline.suits(day):
+        fits, given = timeline.period_name, Timeline.of_days(day).period_name
+        raise InputError(
+            f"The fit has one row for each {fits}, but {subject} has one for each {given}. "
+            f"Give it by the {fits}, summed or averaged as in the fit."
+        )
+
+
+def _warn_of_extrapolation(values: dict[str, np.ndarray], fitted: xr.Dataset, features: Features) -> None:
+    seen = fitted["row_weather"].values[:, : len(features.weather)]
+    ranges = features.ranges or zip(seen.min(axis=0), seen.max(axis=0), strict=True)
     beyond = []
-    for name, new, low, high in zip(
-        fitted["covariate"].values,
-        weather.T[: seen.shape[1]],
-        seen.min(axis=0),
-        seen.max(axis=0),
-        strict=True,
-    ):
+    for name, new, (low, high) in zip(features.labels, features.transformed(values), ranges, strict=False):
         if outside := np.count_nonzero((new < low) | (new > high)):
             extreme = new.max() if new.max() > high else new.min()
             beyond.append(
                 f"{name} reaches {extreme:g} (fitted: {low:g} to {high:g}; {outside:,} rows outside)"
             )
     if beyond:
-        message = f"The weather leaves the range of the fit, so it is extrapolated: {'; '.join(beyond)}."
-        warn(message, ExtrapolationWarning)
+        so = "its effect levels off" if features.saturate else "it is extrapolated"
+        warn(f"The weather leaves the range of the fit, so {so}: {'; '.join(beyond)}.", ExtrapolationWarning)

@@ -22,7 +22,8 @@ from .regressions.features import Features
 _PLAN = Plan(tune=200, latent=("log_rate", "slab_occurrence", "slab_count"))
 
 RECOMMENDED: Mapping[str, Any] = read_only_options(
-    {"harmonics": 1, "trend": 1, "clamp": True, "dependence": True}, season="harmonics"
+    {"harmonics": 1, "trend": 1, "clamp": True, "dependence": True, "saturate": True, "max_harmonics": 4},
+    season="harmonics",
 )
 """Options of `build` for forecasting, chosen by back-tests on two cities' claims."""
 
@@ -32,7 +33,7 @@ def build(
     table: Table,
     graph: Any = None,
     *,
-    covariates: Sequence[str],
+    covariates: Sequence[str] | None = None,
     region: str = "region",
     time: str = "date",
     count: str = "claims",
@@ -42,6 +43,9 @@ def build(
     transform: Mapping[str, str] | Iterable[str] | None = None,
     harmonics: int = 0,
     trend: int = 0,
+    max_harmonics: int = 0,
+    saturate: bool = False,
+    recent_claims: bool = False,
     clamp: bool = False,
     dependence: bool = False,
     min_claim_days: int | None = None,
@@ -96,12 +100,20 @@ def build(
     -------
     pymc.Model
     """
-    features = Features.checked(covariates, transform, harmonics, trend)
+    features = Features.checked(
+        covariates,
+        transform,
+        harmonics,
+        trend,
+        saturate=saturate,
+        max_harmonics=max_harmonics,
+        recent_claims=recent_claims,
+    )
     panel, settings = read_panel(table, graph, features, derived, region, time, count, exposure)
     designs = make_designs(panel, min_claim_days, min_multi_claim_days)
     prior = choose_priors(priors, panel, designs, smoothed=graph is not None)
 
-    with pm.Model(coords={"region": panel.graph.regions, "covariate": features.labels}) as model:
+    with pm.Model(coords={"region": panel.graph.regions, "covariate": panel.features.labels}) as model:
         days, claim_days = add_data(panel, designs)
         data = list(model.data_vars)
         record_settings("hurdle", **settings, clamp=bool(clamp), dependence=bool(dependence))

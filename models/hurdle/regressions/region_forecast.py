@@ -1,11 +1,12 @@
-"""One region's daily claims, given drawn parameters and the weather (eq. 14 and 15)."""
+"""One region's claims, given drawn parameters and the weather (eq. 14 and 15)."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import expit, ndtr, ndtri
 
 from ....distributions.positive_poisson import MAX_RATE, draw_positive_poisson
+from .dependence import Copula
 
 EXPLOSION = 100
 
@@ -34,27 +35,44 @@ class RegionForecaster:
         drawn: dict[str, np.ndarray],
         weather: np.ndarray,
         exposure: np.ndarray | None,
-        uniforms: np.ndarray,
+        copula: Copula | None,
+        shared: np.ndarray | None,
     ) -> np.ndarray:
-        """Return the claims, shaped (draws, days) like `uniforms`, in which lower means more."""
-
-        def predictor(part: str, covariates: np.ndarray) -> np.ndarray:
-            centred = covariates - self.centre[part]
-            return drawn[f"intercept_{part}"][:, None] + drawn[f"beta_{part}"] @ centred.T
-
-        chance = expit(predictor("occurrence", weather))
+        """Return the claims, shaped (draws, periods). `shared` is the copula's draw for these periods."""
+        chance = expit(self._predictor("occurrence", drawn, weather))
+        score = None if copula is None or shared is None else copula.draw_scores(rng, shared[0])
+        uniforms = rng.random(chance.shape) if score is None else ndtr(score)
         claims = (uniforms < chance).astype(np.int64)
         if not self.has_count_part:
             return claims
-        draw, day = np.nonzero(claims)
-        expected = predictor("count", weather)[draw, day]
-        worst = predictor("count", self.claim_weather).max(axis=1)[draw]
+        draw, day = cells = np.nonzero(claims)
+        expected, worst = self._predictor("count", drawn, weather)[cells], self.worst(drawn)[draw]
         if self.clamp:
             expected = np.minimum(expected, worst)
-        self.exploded += np.unique(draw[expected > worst + np.log(EXPLOSION)]).size
+        self.exploded += np.unique(draw[explodes(expected, worst)]).size
         # Given a claim, uniforms / chance is uniform again, and can set the day's log-rate too.
-        error = -ndtri(uniforms[draw, day] / chance[draw, day])
+        rank = ndtri(uniforms[cells] / chance[cells])
+        if copula is None or shared is None or score is None:
+            error = -rank
+        else:
+            error = copula.draw_errors(rng, shared[1][cells], score[cells], rank)
         size = self.last_exposure if exposure is None else exposure[day]
-        log_rate = expected + np.log(size) + drawn["sigma_count"][draw] * error
-        claims[draw, day] = draw_positive_poisson(rng, np.exp(np.minimum(log_rate, np.log(MAX_RATE))))
+        claims[cells] = draw_counts(rng, expected + np.log(size) + drawn["sigma_count"][draw] * error)
         return claims
+
+    def worst(self, drawn: dict[str, np.ndarray]) -> np.ndarray:
+        """Return each draw's highest expected log-rate among the fitted periods with claims."""
+        return self._predictor("count", drawn, self.claim_weather).max(axis=1, initial=-np.inf)
+
+    def _predictor(self, part: str, drawn: dict[str, np.ndarray], covariates: np.ndarray) -> np.ndarray:
+        return (
+            drawn[f"intercept_{part}"][:, None] + drawn[f"beta_{part}"] @ (covariates - self.centre[part]).T
+        )
+
+
+def explodes(expected: np.ndarray, worst: np.ndarray) -> np.ndarray:
+    return expected > worst + np.log(EXPLOSION)
+
+
+def draw_counts(rng: np.random.Generator, log_rate: np.ndarray) -> np.ndarray:
+    return draw_positive_poisson(rng, np.exp(np.minimum(log_rate, np.log(MAX_RATE))))
