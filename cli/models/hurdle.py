@@ -53,6 +53,7 @@ FORECAST = [
     whole("--draws", "Simulated outcomes.", default=1000),
     switch("--clamp/--no-clamp", "Hold back the rate; by default as in the fit."),
     switch("--dependence/--no-dependence", "Share noise; by default as in the fit."),
+    switch("--hindcast", "Compare the forecast with the claims in the file."),
     MAX_GIGABYTES,
     OldFlag("--max-cells", memory_limit(8)),
 ]
@@ -95,18 +96,24 @@ def fit(out: Path, random_seed: int | None = None, **flags: Any) -> None:
     output.write_fit(asked.sample(model, random_seed), out, polygons=asked.polygons)
 
 
-def forecast(idata: Any, out: Path, file: Path, **flags: Any) -> None:
+def forecast(idata: Any, out: Path, file: Path, hindcast: bool = False, **flags: Any) -> None:
     """Forecast the claims that a table of weather brings."""
-    from ...analysis.plots.hurdle import plot_forecast
+    from ...analysis.plots import hurdle as plots
     from ...models import hurdle
 
-    prediction = hurdle.forecast(idata, file, **flags)
+    prediction = (hurdle.hindcast if hindcast else hurdle.forecast)(idata, file, **flags)
     tables = {
         "forecast": hurdle.forecast_summary(prediction),
         "forecast_total": hurdle.forecast_summary(prediction, total=True),
     }
+    figures = {"forecast": plots.plot_forecast(prediction)}
+    if hindcast:
+        tables["extreme_periods"] = hurdle.extreme_periods(prediction)
+        figures["region_totals"] = plots.plot_region_totals(prediction)
+        figures["region_histograms"] = plots.plot_region_histograms(prediction)
     output.write_forecast(prediction, out, tables)
-    plot_forecast(prediction).savefig(out / "forecast.png", dpi=120)
+    for name, figure in figures.items():
+        figure.savefig(out / f"{name}.png", dpi=120)
 
 
 def demo(out: Path) -> None:
@@ -141,7 +148,6 @@ def demo(out: Path) -> None:
         notes="Simulated data: the claims and the weather are made up. "
         "The map is Washington State's counties (US Census Bureau).",
         polygons=counties,
-        forecast=hurdle.forecast(fitted, future, "W", random_seed=1),
-        observed=future.groupby("date")["claims"].sum(),
+        forecast=hurdle.hindcast(fitted, future, random_seed=1),
         truth=truth,
     )

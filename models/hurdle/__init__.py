@@ -2,6 +2,7 @@
 
 from .fits import residual_dependence
 from .forecasting import forecast
+from .hindcasting import extreme_periods, hindcast
 from .inputs import ExtrapolationWarning
 from .model import RECOMMENDED, build
 from .pointwise import log_likelihood, posterior_predictive
@@ -20,8 +21,10 @@ __all__ = [
     "Simulation",
     "build",
     "coefficients",
+    "extreme_periods",
     "forecast",
     "forecast_summary",
+    "hindcast",
     "inclusion_probabilities",
     "log_likelihood",
     "most_probable_models",

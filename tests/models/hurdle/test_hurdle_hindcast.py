@@ -50,9 +50,7 @@ def test_a_hindcast_is_the_forecast_beside_the_sums_of_the_rows_that_it_forecast
     blind = hurdle.forecast(fit, table.drop(columns="claims"), "W", draws=200, random_seed=1)
     np.testing.assert_array_equal(draws_of(weeks), draws_of(blind))
     observed = get_group(data.load(data.save(weeks, tmp_path / "weeks.nc")), "observed_data")
-    needed = table.copy()
-    for name in read_settings(fit)["derived"]:
-        needed = data.add_derived(needed, read_settings(fit)["derived"]).dropna(subset=name)
+    needed = data.add_derived(table, read_settings(fit)["derived"]).dropna()
     np.testing.assert_array_equal(observed["claims"], weekly(needed, "claims"))
     np.testing.assert_allclose(observed["weather"].sel(covariate="precip_mm"), weekly(needed, "precip_mm"))
     assert len(analysis.forecast_table(weeks, by="region")) == 3
@@ -142,3 +140,15 @@ def test_the_most_probable_sets_are_the_most_visited(fit):
         np.testing.assert_allclose(found.loc[region, "probability"], shares.head(3))
         np.testing.assert_allclose(found.loc[region, "probability"], shares[found.loc[region, "model"]])
     pd.testing.assert_frame_equal(found.xs(1, level="rank"), hurdle.most_probable_models(changed))
+
+
+def test_the_command_writes_a_hindcast(command, table, weeks, tmp_path):
+    table.to_csv(tmp_path / "year.csv", index=False)
+    flags = ["--freq", "W", "--hindcast", "--draws", 200, "--seed", 1, "--out", tmp_path]
+    status, printed = command("forecast", FOLDER / "hurdle-format1.nc", tmp_path / "year.csv", *flags)
+    assert status == 0, printed
+    written = pd.read_csv(tmp_path / "extreme_periods.csv")
+    np.testing.assert_array_equal(
+        written[["75%", "observed"]], hurdle.extreme_periods(weeks)[["75%", "observed"]]
+    )
+    assert (tmp_path / "region_totals.png").exists() and (tmp_path / "region_histograms.png").exists()
