@@ -20,6 +20,8 @@ from .climatology import rounded_at_random
 
 # Shorter than any month, so that a month's season is that calendar month alone.
 _SEASON_DAYS = 25
+# Claims drift over the decades, so the latest is harder to beat than all of them.
+_SEASON_YEARS = 10
 # In periods: the latest one, and two running means.
 _MEMORIES = (1, 4, 16)
 _LEAST_MEMBERS = 200
@@ -35,7 +37,10 @@ def stronger_baselines(
     for_seasonal, for_recent = rng.spawn(2)
     found = {}
     if seasons.matter:
-        found[SEASONAL] = (_members(history, rows, for_seasonal) for rows in seasons.of_held_out())
+        reach = pd.DateOffset(years=_SEASON_YEARS)
+        near = (target.past >= periods[0] - reach) & (target.past <= periods[-1] + reach)
+        pools = (rows & near if (rows & near).sum() > 1 else rows for rows in seasons.of_held_out())
+        found[SEASONAL] = (_members(history, rows, for_seasonal) for rows in pools)
     if lead is not None:
         before = int((target.past <= periods[0]).sum())
         found[RECENT] = _recent(target, history, seasons, before, lead, for_recent)

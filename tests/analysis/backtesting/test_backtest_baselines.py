@@ -71,6 +71,12 @@ def test_a_season_reaches_round_the_new_year_and_not_into_the_next_month(freq):
         assert set(drawn[0].ravel()) == {12, 1}
 
 
+def test_the_season_keeps_to_the_ten_years_on_each_side_of_the_test():
+    times = pd.date_range("1980-01-01", "2015-12-01", freq="MS")
+    drawn = baseline_draws("seasonal", times.year.to_numpy()[:, None], times, times.year == 2000)
+    assert all(set(draws.ravel()) == set(range(1990, 2011)) - {2000} for draws in drawn)
+
+
 def test_a_gap_in_a_region_takes_its_own_values_and_from_its_season_where_it_can():
     counts = np.column_stack([MONTHS.month, 100 + MONTHS.month]).astype(float)
     counts[[0, 12], 1] = counts[1:60:12, 1] = np.nan
