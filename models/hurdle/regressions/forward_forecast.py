@@ -45,7 +45,7 @@ class ForwardForecaster:
             ]
         )
         self._most_recent = np.array(
-            [region.claim_weather[:, _RECENT].max(axis=0, initial=0) for region in each]
+            [region.claim_weather[:, _RECENT].max(axis=0, initial=-np.inf) for region in each]
         ).T
         self.exploded = np.zeros(self._sigma.shape, bool)
 
@@ -60,9 +60,11 @@ class ForwardForecaster:
         A period is its place, its weather (regions, columns), its exposure, which is NaN in a region that
         lacks the period, and the shared part of its scores (2, draws).
         """
+        # Only observed counts may take a covariate beyond its fitted range.
+        most = np.maximum(self._recent.covariates(memory)[:, self._position], self._most_recent[..., None])
         for place, weather, exposure, shared in periods:
             memory = self._recent.wait(memory, place)
-            recent = self._recent.covariates(memory)[:, self._position]
+            recent = np.minimum(self._recent.covariates(memory)[:, self._position], most)
             claims = self._draw(rng, weather, recent, exposure, shared)
             level = np.full((len(memory.low), claims.shape[1]), np.nan)
             level[self._position] = self._recent.levels(self._position[:, None], claims, exposure[:, None])

@@ -1,8 +1,12 @@
 """A region's recent counts, and its neighbours', as covariates.
 
-A count enters as its level: log(1 + count), at the region's usual exposure. On that scale the count part is a
-log-linear autoregression (Fokianos and Tjøstheim, 2011), which suits counts of any size. Two exponentially
-weighted means of the levels are kept. The short one follows a surge, and the long one a lasting change.
+A count enters as its level: log(1 + count), at the region's usual exposure. Two exponentially weighted means
+of the levels are kept. The short one follows a surge, and the long one a lasting change. Each is turned back
+into a count, and the covariate is the logarithm of that plus a floor: the usual count, but at most 1.
+
+So for large counts the count part is a log-linear autoregression. For sparse ones the low floor matters. With
+a floor of 1 the covariates would be linear in the few counts of ordinary days, their slopes would be steep,
+and the day after a storm would be forecast to be worse than the storm.
 """
 
 from dataclasses import dataclass, replace
@@ -11,8 +15,8 @@ import numpy as np
 from scipy import sparse
 
 LABELS = ("recent_own", "recent_neighbours", "lasting_own", "lasting_neighbours")
-_MEMORIES = np.array([2.0, 90.0])  # days until a count's weight has fallen to 1/e
-_FEWEST_STEPS = np.array([0.0, 6.0])
+_MEMORIES = np.array([10.0, 90.0])  # days until a count's weight has fallen to 1/e
+_FEWEST_STEPS = np.array([0.0, 6.0])  # so that the two differ where a step is long
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,7 @@ class RecentClaims:
         total = links.sum(axis=1)
         self._alone = total == 0
         self._neighbours = sparse.csr_array(links.multiply(1 / np.where(self._alone, 1, total)[:, None]))
+        self._floor = np.clip(np.expm1([self._usual, self._around(self._usual)]), 1 / rows.max(), 1)
         self._kept = np.exp(-1 / np.maximum(_MEMORIES / days_each, _FEWEST_STEPS))[:, None, None]
 
     def levels(self, region: np.ndarray, claims: np.ndarray, exposure: np.ndarray) -> np.ndarray:
@@ -103,7 +108,8 @@ class RecentClaims:
 
     def covariates(self, memory: Memory) -> np.ndarray:
         """Return the values of `LABELS`, shaped (labels, regions, draws)."""
-        return np.stack([column for own in memory.means for column in (own, self._around(own))])
+        means = np.array([(own, self._around(own)) for own in memory.means])
+        return np.log(np.expm1(means) + self._floor).reshape(len(LABELS), *means.shape[2:])
 
     def columns(self, fitted: Counts) -> np.ndarray:
         """Return the covariates of the fitted rows, shaped (rows, labels)."""

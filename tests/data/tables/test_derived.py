@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from claimzoo.data import InputError, read_table
+from claimzoo.data import DataWarning, InputError, read_table
 from claimzoo.data.tables.derived import add_derived, derived_sources, parse_derived
 
 SPEC = {
@@ -99,3 +99,20 @@ def test_a_file_keeps_codes_that_are_one_number_apart(tmp_path):
     np.testing.assert_array_equal(
         add_derived(tmp_path / "a.csv", {"old": "lag(x)"})["old"], [np.nan, np.nan, 5]
     )
+
+
+@pytest.mark.parametrize("freq", ["W", "2W", "4W", "10D", "MS", "ME", "BME", "QS", "YS"])
+def test_recipes_count_the_tables_own_steps(freq):
+    whole = pd.Series(
+        np.arange(20.0) ** 2, pd.date_range("2001", periods=20, freq=freq, name="date"), name="x"
+    )
+    whole.iloc[9] = np.nan
+    made = add_derived(whole.dropna().reset_index(), SPEC, region=None)
+    np.testing.assert_array_equal(made["old"], whole.shift(2)[whole.notna()])
+    np.testing.assert_array_equal(made["three"], whole.rolling(3).sum()[whole.notna()])
+
+
+def test_a_lag_of_seven_in_a_weekly_table_is_queried():
+    weeks = pd.DataFrame({"date": pd.date_range("2001", periods=20, freq="W"), "x": 1.0})
+    with pytest.warns(DataWarning, match=r"Each row is a week, so lag\(x, 7\) counts those"):
+        add_derived(weeks, {"old": "lag(x, 7)"}, region=None)

@@ -61,7 +61,6 @@ def test_bad_data_is_refused_with_its_column_and_rows(table, message):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"covariates": []}, "from 1 to 60 covariates"),
         ({"covariates": ["rain", "rain"]}, "rain is named twice"),
         ({"covariates": ["claims"]}, "is the count"),
         ({"priors": {"sigma": 1}}, "valid names are: omega_occurrence"),

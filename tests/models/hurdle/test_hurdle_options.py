@@ -43,7 +43,9 @@ def dependent():
     ]
     table = pd.concat(frames, ignore_index=True)
     return table, sample(
-        hurdle.build(table, covariates=["rain"], transform={"rain": "sqrt"}, **hurdle.RECOMMENDED)
+        hurdle.build(
+            table, covariates=["rain"], transform={"rain": "sqrt"}, **hurdle.RECOMMENDED | {"saturate": False}
+        )
     )
 
 
