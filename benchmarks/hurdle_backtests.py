@@ -1,10 +1,14 @@
 """The hurdle model's recommended form against real outcomes, over rolling origins and several seeds.
 
-    python benchmarks/hurdle_backtests.py DATA_FOLDER [--keep FOLDER] [--seeds 3] [--rows ...] [--report]
+    python benchmarks/hurdle_backtests.py DATA_FOLDER [--keep FOLDER] [--seeds 3] [--rows ...]
+        [--draws N ...] [--report]
 
 DATA_FOLDER holds chicago_basement/, nyc_nfip/ and pnw_crop/. Each fold's scores are kept, so a run can be
 stopped and resumed, and `--report` prints the tables from those that are done. Empty the folder after
-changing the model. If R has the package surveillance, its hhh4 forecasts the monthly panel too.
+changing the model or the draws. If R has the package surveillance, its hhh4 forecasts the monthly panel too.
+
+Each fold has two chains, and is sampled with each of `--draws` in turn until it converges. That takes hours
+in all. `--draws 60` takes minutes, and gives the skill but no convergence.
 """
 
 import argparse
@@ -31,7 +35,6 @@ LOCAL = {
     "local_next_mm": "lead(local_mm)",
     "local_3day_mm": "sum(local_mm, 3)",
 }
-DRAWS = (750, 2000)  # of each of two chains. A fold that does not converge with the first gets the second.
 
 
 class Case(NamedTuple):
@@ -74,17 +77,17 @@ def read(root: Path, name: str) -> tuple[pd.DataFrame, data.Graph]:
     return table, data.read_graph(folder / "edges.csv", regions=table["region"].unique())
 
 
-def score_fold(root: Path, row: str, origin: str, end: str, seed: int) -> pd.DataFrame:
+def score_fold(root: Path, row: str, origin: str, end: str, seed: int, lengths: list[int]) -> pd.DataFrame:
     """Return each period's CRPS over the regions, the model's and the baselines', and the total's PIT."""
     name, _, recent = row.partition("+")
     options = {**CASES[name].options, **hurdle.RECOMMENDED}
     options |= {"recent_claims": True, "lead": 1} if recent else {}
-    for draws in DRAWS:
+    for draws in lengths:
         result = analysis.backtest(
             hurdle,
             *read(root, name),
             test=(origin, pd.Timestamp(end) - pd.Timedelta(days=1)),
-            sample_options={"draws": draws, "tune": 100, "chains": 2, "cores": 1},
+            sample_options={"draws": draws, "tune": min(draws, 200), "chains": 2, "cores": 1},
             draws=500,
             random_seed=seed,
             progressbar=False,
@@ -126,12 +129,12 @@ def score_hhh4(root: Path, seed: int) -> pd.DataFrame:
     return pd.DataFrame(found)
 
 
-def run(root: Path, keep: Path, rows: list[str], seeds: int) -> None:
+def run(root: Path, keep: Path, rows: list[str], seeds: int, lengths: list[int]) -> None:
     keep.mkdir(parents=True, exist_ok=True)
     for seed, row in itertools.product(range(1, seeds + 1), rows):
         for origin, end in itertools.pairwise(CASES[row.partition("+")[0]].bounds):
             if not (path := keep / f"fold_{row}_{origin}_{seed}.csv").exists():
-                start, found = time.process_time(), score_fold(root, row, origin, end, seed)
+                start, found = time.process_time(), score_fold(root, row, origin, end, seed, lengths)
                 found.assign(row=row, origin=origin, seed=seed).to_csv(path, index=False)
                 print(f"{path.stem}: {time.process_time() - start:.0f} CPU s", flush=True)
         if row == "crops" and not (path := keep / f"hhh4_{seed}.csv").exists() and has_hhh4():
@@ -139,7 +142,7 @@ def run(root: Path, keep: Path, rows: list[str], seeds: int) -> None:
 
 
 def figures(periods: pd.DataFrame) -> pd.Series:
-    """Return the skills in per cent, of the CRPS averaged over the seeds. Their errors are over the periods."""
+    """Return the skills in per cent, of the CRPS averaged over seeds. Their errors are over the periods."""
     mean = periods.groupby("time").mean(numeric_only=True).dropna(axis=1)
     skill, error = scores.skill(mean["model"], mean["climatology"])
     by_seed = periods.groupby("seed")[["model", "climatology"]].sum()
@@ -152,8 +155,8 @@ def figures(periods: pd.DataFrame) -> pd.Series:
         over, error = scores.skill(mean["model"], mean["hhh4"])
         found |= {"over_hhh4": 100 * over, "over_hhh4_se": 100 * error}
     found["total_90"] = 100 * periods["pit"].between(0.05, 0.95).mean()
-    longer = (folds["draws"] > DRAWS[0]).sum()
-    return pd.Series(found | {"folds": len(folds), "converged": folds["converged"].sum(), "longer": longer})
+    found["most_draws"] = folds["draws"].max()
+    return pd.Series(found | {"folds": len(folds), "converged": folds["converged"].sum()})
 
 
 def report(keep: Path) -> None:
@@ -179,11 +182,12 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, default=Path(tempfile.gettempdir()) / "hurdle_backtests")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=ROWS)
+    parser.add_argument("--draws", nargs="+", type=int, default=[2000, 6000])
     parser.add_argument("--report", action="store_true")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     if not arguments.report:
-        run(arguments.folder, arguments.keep, arguments.rows, arguments.seeds)
+        run(arguments.folder, arguments.keep, arguments.rows, arguments.seeds, arguments.draws)
     report(arguments.keep)
 
 

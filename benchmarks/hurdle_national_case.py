@@ -1,5 +1,7 @@
 """The national case: a simulated panel of the size and unevenness of Scheel et al.'s."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -43,5 +45,5 @@ def side_by_side(case: hurdle.Simulation, copies: int) -> hurdle.Simulation:
     return case._replace(table=table, graph=Graph.from_edges(edges, regions=names.ravel().tolist()))
 
 
-def national_model(case: hurdle.Simulation) -> pm.Model:
-    return hurdle.build(case.table, case.graph, covariates=COVARIATES, exposure="exposure")
+def national_model(case: hurdle.Simulation, **options: Any) -> pm.Model:
+    return hurdle.build(case.table, case.graph, covariates=COVARIATES, exposure="exposure", **options)

@@ -1,6 +1,6 @@
 """The hurdle model at national scale, against NumPy, stock PyMC and the paper's own scheme.
 
-    python benchmarks/hurdle_speed.py MAP.geojson [sweep] [fit] [scaling] [start]
+    python benchmarks/hurdle_speed.py MAP.geojson [sweep] [fit] [recommended] [scaling] [start]
 
 The map should have 319 regions or more, such as Norway's municipalities. `fit` starts with empty caches,
 and `scaling` needs about 10 GB and ten minutes.
@@ -178,6 +178,28 @@ def fit(graph: data.Graph) -> None:
     print(f"smallest ESS per second: {rates[0][1] / rates[-1][1]:.0f} times the paper's scheme")
 
 
+def cost_of_form(graph: data.Graph, path: str, options: dict[str, Any]) -> tuple[float, float]:
+    """Fit on one core in this process, and return the CPU seconds and the peak memory in GB."""
+    warnings.simplefilter("ignore")
+    case, start = national_case(graph), time.process_time()
+    idata = samplers.sample(national_model(case, **options), progressbar=False, cores=1, random_seed=1)
+    cost = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    data.save(idata, path)
+    return cost
+
+
+def recommended(graph: data.Graph) -> None:
+    times = []
+    with tempfile.TemporaryDirectory() as folder:
+        for name, options in {"the paper's form": {}, "recommended": dict(hurdle.RECOMMENDED)}.items():
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+                seconds, memory = fresh.submit(cost_of_form, graph, f"{folder}/fit.nc", options).result()
+            print(f"{name}: {seconds:.0f} CPU s, {memory:.2f} GB", flush=True)
+            diagnose(f"{folder}/fit.nc")
+            times.append(seconds)
+    print(f"the recommended form takes {times[1] / times[0]:.2f} times as long")
+
+
 def start_up(_: data.Graph) -> None:
     def seconds(*arguments: str) -> float:
         command = [sys.executable, *arguments]
@@ -190,7 +212,6 @@ def start_up(_: data.Graph) -> None:
 if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
-    for part in sys.argv[2:] or ("sweep", "fit", "scaling", "start"):
-        {"sweep": sweep, "fit": fit, "scaling": scaling, "start": start_up}[part](
-            data.read_graph(sys.argv[1])
-        )
+    parts = {"sweep": sweep, "fit": fit, "recommended": recommended, "scaling": scaling, "start": start_up}
+    for part in sys.argv[2:] or parts:
+        parts[part](data.read_graph(sys.argv[1]))

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from ...core.old_names import memory_limit
 from .. import output, panel
@@ -11,7 +12,7 @@ from ..flags import EXISTING_FILE, PATH, Flags, OldFlag, flag, names, repeated, 
 from ..request import Request, read_outlines
 from ..shared import MAX_GIGABYTES, PRIORS, SAMPLING
 
-ABOUT = "Daily claims by region: which weather drives them where (Scheel et al.)."
+ABOUT = "Claims by region: which weather drives them where (Scheel et al.)."
 QUESTION = "Which weather drives claims where, and how many will a given weather bring?"
 
 _NEIGHBOURS = [
@@ -20,9 +21,10 @@ _NEIGHBOURS = [
     flag("--weight", "The edge list's column of weights."),
     flag("--distance", "Its column of distances d, for weights 1/d."),
 ]
-_HARMONICS = whole("--harmonics", "Pairs of yearly waves; 1 is recommended.", 0, default=0)
+_HARMONICS = whole("--harmonics", "Pairs of yearly waves.", 0, default=0)
 _MODEL = [
-    names("--covariates", "Weather columns, with commas between.", required=True),
+    names("--covariates", 'Weather columns, with commas between; "" for the season alone.', required=True),
+    switch("--recommended", "The form that forecasts best. Other flags override its settings."),
     *_NEIGHBOURS,
     flag("--polygons", "The regions' outlines, for maps.", PATH),
     *panel.COLUMNS,
@@ -31,9 +33,12 @@ _MODEL = [
     repeated("--transform", "Temper a covariate's extremes: rain=sqrt or rain=log1p."),
     _HARMONICS,
     OldFlag("--season", _HARMONICS),
-    whole("--trend", "Straight pieces of a trend; 1 is recommended.", 0, default=0),
-    switch("--clamp", "Forecast no rate above the worst fitted day's; recommended."),
-    switch("--dependence", "Forecast regions and days as dependent; recommended."),
+    whole("--max-harmonics", "Add waves up to so many pairs, where the record shows them.", 0),
+    whole("--trend", "Straight pieces of a trend.", 0, default=0),
+    switch("--saturate/--no-saturate", "Let the response to extreme weather level off."),
+    switch("--recent-claims", "Add a region's recent counts and its neighbours' to the covariates."),
+    switch("--clamp/--no-clamp", "Forecast no rate above the worst fitted period's."),
+    switch("--dependence/--no-dependence", "Forecast regions and periods as dependent."),
     whole("--min-claim-days", "Days with claims that a count part needs for covariates.", 0),
     whole(
         "--min-multi-claim-days",
@@ -45,11 +50,16 @@ _MODEL = [
     *panel.RECORDS,
 ]
 FIT = [*_MODEL, *panel.STEP]
-# A back-test's panel is always daily.
-BACKTEST = [*_MODEL, flag("--freq", "Score sums by D (day), W, M, Q or Y.", default="W")]
+# A back-test counts claim records by the day.
+BACKTEST = [
+    *_MODEL,
+    flag("--freq", "Score sums by D (day), W, M, Q or Y, or by the data's step if longer.", default="W"),
+]
 FORECAST = [
     click.Argument(["file"], type=EXISTING_FILE, help="The weather, in the fit's columns."),
-    flag("--freq", "Sum by D (day), W, M, Q or Y.", default="D"),
+    flag("--freq", "Sum by W, M, Q or Y; D leaves the rows as they are.", default="D"),
+    flag("--recent", "After --recent-claims: counts that came in after the fit.", EXISTING_FILE),
+    whole("--lead", "After --recent-claims: forecast each period from the counts so many periods before."),
     whole("--draws", "Simulated outcomes.", default=1000),
     switch("--clamp/--no-clamp", "Hold back the rate; by default as in the fit."),
     switch("--dependence/--no-dependence", "Share noise; by default as in the fit."),
@@ -60,11 +70,30 @@ FORECAST = [
 
 
 def request(flags: Flags, out: Path) -> Request:
-    panel.count_records(flags, out, flags["region"], take(flags, [*panel.RECORDS, *panel.STEP]))
+    counting = take(flags, [*panel.RECORDS, *panel.STEP])
+    panel.count_records(flags, out, flags["region"], counting)
+    if "weather" in counting and not counting.get("step", "D").upper().startswith("D"):
+        # The recipes were followed on the daily weather. The model would follow them again, in longer steps.
+        flags.pop("derived", None)
+    if flags.pop("recommended", False):
+        _recommend(flags)
     outlines = read_outlines(flags)
     data = flags.pop("file"), _read_neighbours(outlines, **take(flags, _NEIGHBOURS))
     sampling = take(flags, SAMPLING)
     return Request(data, flags, sampling, polygons=outlines)
+
+
+def _recommend(flags: Flags) -> None:
+    """Put the recommended options in place of those that the command line leaves out."""
+    from ...models.hurdle import RECOMMENDED
+
+    context = click.get_current_context()
+    given = {
+        name for name in context.params if context.get_parameter_source(name) is ParameterSource.COMMANDLINE
+    }
+    if "season" in given:
+        given.add("harmonics")
+    flags |= {name: value for name, value in RECOMMENDED.items() if name not in given}
 
 
 def _read_neighbours(outlines: Any, graph: list[Path] | None = None, **described: Any) -> Any:

@@ -25,7 +25,7 @@ RECOMMENDED: Mapping[str, Any] = read_only_options(
     {"harmonics": 1, "trend": 1, "clamp": True, "dependence": True, "saturate": True, "max_harmonics": 4},
     season="harmonics",
 )
-"""Options of `build` for forecasting, chosen by back-tests on two cities' claims."""
+"""Options of `build` for forecasting, chosen by back-tests on daily and monthly panels."""
 
 
 @renamed(recommended=RECOMMENDED, season="harmonics")
@@ -51,7 +51,7 @@ def build(
     min_claim_days: int | None = None,
     min_multi_claim_days: int = 3,
 ) -> pm.Model:
-    r"""Build the hurdle model of daily claim counts by region.
+    r"""Build the hurdle model of claim counts by region, by the day or by any longer step.
 
     In region :math:`k` on day :math:`t`, with weather :math:`x` and exposure :math:`A` (eq. 1, 2 and 4):
 
@@ -67,11 +67,12 @@ def build(
     Parameters
     ----------
     table : DataFrame or path
-        One row for each region and observed day, days without claims included.
+        One row for each region and observed period, those without claims included. The dates show the step:
+        days, weeks, months or longer. Below, a day stands for one such period.
     graph : Graph, or anything that `data.read_graph` takes, optional
         Which regions are neighbours. It may have regions without data. Without it nothing is smoothed.
-    covariates : sequence of str
-        The weather columns to select from, in any units.
+    covariates : sequence of str, optional
+        The weather columns to select from, in any units. Without any, `harmonics` is at least 1.
     region, time, count : str
         The columns of region names, dates and claim counts.
     exposure : str, optional
@@ -88,6 +89,16 @@ def build(
         Pairs of yearly sine and cosine waves to add to the covariates.
     trend : int
         Straight pieces of a trend to add to them. Forecasts keep its last level.
+    max_harmonics : int
+        Add further pairs of waves to `harmonics`, up to so many in all, as far as they lower the BIC of
+        a regression of all regions' monthly counts together.
+    saturate : bool
+        Let the response to extreme weather level off. Each of `covariates`, after any `transform`, becomes
+        :math:`m + s \tanh((x - m) / s)`, where m is its median and s is the distance from there to its 0.1%
+        or 99.9% point, whichever is further.
+    recent_claims : bool
+        Add four covariates: the region's own earlier counts and its neighbours', each averaged over a short
+        and a long memory. `forecast` then needs the counts up to its start, and simulates the later ones.
     clamp, dependence : bool
         The defaults of `forecast`'s options of these names. They do not change the posterior.
     min_claim_days : int, optional
@@ -99,6 +110,10 @@ def build(
     Returns
     -------
     pymc.Model
+
+    Examples
+    --------
+    >>> model = hurdle.build("panel.csv", "edges.csv", covariates=["rain"], **hurdle.RECOMMENDED)
     """
     features = Features.checked(
         covariates,

@@ -30,6 +30,8 @@ class Design(NamedTuple):
         What was observed, and the log-exposure. The occurrence part's `offset` is empty.
     usable, centre, spread : (regions, covariates)
     correlation : (regions, covariates, covariates)
+    substitutes : pairs of covariates
+        Those whose indicators the steps also try to exchange.
     """
 
     x: np.ndarray
@@ -40,6 +42,7 @@ class Design(NamedTuple):
     centre: np.ndarray
     spread: np.ndarray
     correlation: np.ndarray
+    substitutes: tuple[tuple[int, int], ...] = ()
 
 
 class Variables(NamedTuple):

@@ -15,11 +15,12 @@ from ...core.errors import InputError
 from ..densities import HELD
 from ..ising.steps import ReportingStep, density_of_column, rates, sweep_with_any_likelihood
 from ..terms import Point, value_variables
-from .kernels import collapsed, iwls, jumps, log_rates, sweeps
+from .kernels import collapsed, exchanges, iwls, jumps, log_rates, sweeps
 from .kernels.fields import Fields
 from .part_state import PartState
 from .targets import Target, UnsuitedError, find_target, require_unchanged
 
+_EXCHANGES = 3  # pairs of covariates in a sweep
 _UNSMOOTHED_SWEEPS = 10
 _RESCUE_EVERY = 10
 _NO_COVARIATES = np.zeros(0, np.int64)
@@ -103,6 +104,9 @@ class _PartStep(ReportingStep):
         if self._extra is None:
             if self.tune:
                 state.tuner.tune(self._sweeps)
+            if len(pairs := state.part.design.substitutes):
+                for i, j in rng.permutation(pairs)[:_EXCHANGES].tolist():
+                    exchanges.exchange_indicators(rng, state.jumps, fields, i, j)
             return
         # A term of the user's depends on the indicators, and only PyTensor can evaluate it.
         name = state.variables.gamma.name

@@ -12,6 +12,7 @@ from ....samplers.hurdle.parts import Design
 from .features import Features
 
 _COLLINEAR = 1e-6  # the share of a covariate's variance that the earlier ones must leave unexplained
+_SUBSTITUTE = 0.5  # the mean correlation from which one covariate may stand in for another
 _MATERIAL_EXCESS = 10  # claims beyond the first of each day
 
 
@@ -78,7 +79,17 @@ def make_designs(panel: Panel, min_claim_days: int | None, min_multi_claim_days:
         warn(f"Left out {listing(useless)}: in every region it is constant, or follows from earlier ones.")
     full, offset = count_model == CountModel.FULL, np.log(panel.exposure[rows])
     count = _standardise(panel.weather[rows], panel.region[rows], full, panel.claims[rows], offset)
+    # The paper's own form keeps to its moves, and so to the draws that a seed has always given.
+    if panel.features.saturate or panel.features.recent_claims:
+        occurrence, count = _with_substitutes(occurrence), _with_substitutes(count)
     return Designs(occurrence, count, count_model, rows)
+
+
+def _with_substitutes(design: Design) -> Design:
+    both = design.usable[:, :, None] & design.usable[:, None, :]
+    mean = (np.abs(design.correlation) * both).sum(axis=0) / np.maximum(both.sum(axis=0), 1)
+    pairs = np.argwhere(np.triu(mean, 1) > _SUBSTITUTE).tolist()
+    return design._replace(substitutes=tuple((i, j) for i, j in pairs))
 
 
 def _standardise(

@@ -7,6 +7,7 @@ from hurdle_oracle import panel
 
 from claimzoo import data
 from claimzoo.core.compat import az, get_group
+from claimzoo.models import hurdle
 
 WEATHER = "precip_mm,precip_prev_mm,precip_next_mm,precip_3day_mm,temp_c"
 
@@ -101,3 +102,34 @@ def test_the_fit_is_saved_before_the_report_is_drawn(command, tmp_path, monkeypa
 def test_help_imports_no_numerical_library():
     program = "import sys, claimzoo.cli; print(*sorted({'numpy', 'pandas', 'pymc'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == ""
+
+
+@pytest.mark.parametrize(
+    ("flags", "changed"),
+    [
+        ([], {}),
+        (["--trend", 0, "--no-clamp"], {"trend": 0, "clamp": False}),
+        (["--season", 2], {"harmonics": 2}),
+    ],
+)
+def test_other_flags_override_the_recommended_options(command, tmp_path, monkeypatch, flags, changed):
+    def build(*_, **options):
+        given.update(options)
+        raise OSError("far enough")
+
+    given = {}
+    monkeypatch.setattr(hurdle, "build", build)
+    panel().to_csv(tmp_path / "panel.csv", index=False)
+    command(
+        "fit",
+        "hurdle",
+        tmp_path / "panel.csv",
+        "--covariates",
+        "",
+        "--recommended",
+        *flags,
+        "--out",
+        tmp_path,
+    )
+    assert {name: given[name] for name in hurdle.RECOMMENDED} == {**hurdle.RECOMMENDED, **changed}
+    assert given["covariates"] == []

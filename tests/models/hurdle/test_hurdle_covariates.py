@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hurdle_oracle import GRAPH, panel
 
-from claimzoo.data import InputError
+from claimzoo.data import DataWarning, InputError
 from claimzoo.models import hurdle
 
 WEIGHTS = pd.DataFrame([[0, 1, 0], [1, 0, 0.5], [0, 0.5, 0]], list("abc"), list("abc"))
@@ -95,3 +95,10 @@ def test_further_waves_are_added_only_where_the_record_shows_them(second_wave, p
 def test_a_column_cannot_bear_the_name_of_one_that_is_made():
     with pytest.raises(InputError, match="makes a covariate recent_own itself"):
         hurdle.build(panel().assign(recent_own=1.0), covariates=["recent_own"], recent_claims=True)
+
+
+def test_the_recommended_options_leave_room_for_transform_and_derived():
+    extra = {"transform": {"before": "sqrt"}, "derived": {"before": "lag(rain)"}, "season": 2}
+    with pytest.warns(DataWarning, match="Dropped 3 of"):
+        found = columns(panel(), covariates=["before"], **extra, **hurdle.RECOMMENDED)
+    assert list(found.columns[[0, -2]]) == ["sqrt(before)", "season_cos2"]

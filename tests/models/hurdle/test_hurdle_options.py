@@ -42,11 +42,8 @@ def dependent():
         for k, row in enumerate(counts)
     ]
     table = pd.concat(frames, ignore_index=True)
-    return table, sample(
-        hurdle.build(
-            table, covariates=["rain"], transform={"rain": "sqrt"}, **hurdle.RECOMMENDED | {"saturate": False}
-        )
-    )
+    as_simulated = hurdle.RECOMMENDED | {"saturate": False, "max_harmonics": 0}
+    return table, sample(hurdle.build(table, covariates=["rain"], transform={"rain": "sqrt"}, **as_simulated))
 
 
 def test_transform_season_and_trend_come_back(dependent):

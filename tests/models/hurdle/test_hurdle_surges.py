@@ -1,4 +1,6 @@
-"""Monthly panels with large counts and shared surges: the step, recent claims and dependence in the counts."""
+"""Monthly panels with large counts and shared surges: the step, recent claims and dependent counts."""
+
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -15,12 +17,12 @@ from claimzoo.models import hurdle
 
 pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.models.hurdle.ExtrapolationWarning")
 NAMES, MONTHS, SPLIT = list("abcdefgh"), 480, "2000-01-01"
-GRAPH = Graph.from_edges(zip(NAMES[:-1], NAMES[1:], strict=True))
+GRAPH = Graph.from_edges(pairwise(NAMES))
 SURGE, NOISE, PERSISTENCE = 0.7, 0.3, 0.8
 
 
 def surges():
-    """Simulated: counts from tens to tens of thousands, with a season, rain, and surges that all regions share."""
+    """Simulated: counts from tens to tens of thousands, with a season, rain and shared surges."""
     rng, shape = np.random.default_rng(1), (len(NAMES), MONTHS)
     shared = lfilter([np.sqrt(1 - PERSISTENCE**2)], [1, -PERSISTENCE], rng.standard_normal(MONTHS))
     rain, season = rng.gamma(2, 30, shape), 0.5 * np.sin(2 * np.pi * np.arange(MONTHS) / 12)

@@ -13,6 +13,7 @@ from claimzoo import samplers
 from claimzoo.core.compat import get_group
 from claimzoo.data import InputError
 from claimzoo.models import hurdle
+from claimzoo.models.hurdle.regressions import designs
 
 UNIFORM = stats.uniform(0, 2).logpdf
 PAPER = {
@@ -68,6 +69,22 @@ def test_default_priors():
     rates = get_group(idata, "sample_stats").mean()
     assert len(rates) == 7
     assert all(0 < rate < 1 for rate in rates.values())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("held", [False, True])
+def test_exchanging_two_fields_keeps_the_posterior(monkeypatch, held):
+    # Several times a sweep, so that the other moves cannot hide an error in it.
+    plain = designs._standardise
+    monkeypatch.setattr(designs, "_standardise", lambda *a: plain(*a)._replace(substitutes=((0, 1),) * 3))
+    (a, b), weights = GRAPH.edges.T, GRAPH.weights
+    apart = {"omega": fixed_at(0.205), "potential": lambda g: -1.5 * (g[:, a, 1] != g[:, b, 1]) @ weights}
+    omegas = {f"omega_{part}": np.array([0.205, 1.705]) for part in PAPER} if held else {}
+    posterior = get_group(sample(build(omegas)), "posterior")
+    for part, given in default_priors().items():
+        for name, exact in posterior_means(part, **given | (apart if held else {})).items():
+            if name not in omegas:
+                assert_mean_matches(posterior[name].values[:, :, : len(exact)], exact)
 
 
 @pytest.mark.slow
