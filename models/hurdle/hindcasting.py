@@ -11,13 +11,11 @@ from ...core.arguments import check_whole
 from ...core.compat import InferenceData, from_groups, get_group, get_groups
 from ...core.errors import InputError, listing, suggestion
 from ...data.periods import periods_of
-from ...data.tables import columns
-from ...data.tables.derived import add_derived
 from ...data.tables.reading import Table, read_table
 from ..settings import read_settings
 from .fits import fitted_timeline
 from .forecasting import forecast
-from .inputs import read_days
+from .inputs import find_regions, read_outcomes
 
 _QUANTILES = (0, 0.25, 0.5, 0.75, 1)
 # A period is whole if it has this share of the rows of the fullest, as February has of January's.
@@ -51,27 +49,17 @@ def hindcast(idata: InferenceData, table: Table, freq: str | None = None, **opti
     >>> weeks = hurdle.hindcast(idata, held_out_year, random_seed=1)
     >>> hurdle.extreme_periods(weeks, "precip_mm")
     """
-    settings = read_settings(idata, "hurdle")
-    region, time, exposure = settings["region"], settings["time"], settings["exposure"]
-    table = read_table(table, text=[region])
-    claims = columns.counts(table, settings["count"])
-    columns.find(table, region)
-    if freq is None and fitted_timeline(get_group(idata, "constant_data"), settings).freq == "D":
+    settings, fitted = read_settings(idata, "hurdle"), get_group(idata, "constant_data")
+    table = read_table(table, text=[settings["region"]])
+    position, day, values = read_outcomes(table, fitted, settings)
+    if freq is None and fitted_timeline(fitted, settings).freq == "D":
         freq = "W"
     known = {} if options.get("lead") is None else {"recent": table}
     groups = get_groups(forecast(idata, table, freq, **known | options))
     days, names = groups["constant_data"]["days"], settings["features"]["weather"]
-
-    derived = add_derived(table, settings["derived"], region=region, time=time)
-    values = np.column_stack([claims, *(columns.numbers(derived, name) for name in names)])
-    was_forecast = ~np.isnan(values[:, 1:]).any(axis=1)
-    if exposure and columns.has(table, exposure):
-        was_forecast &= ~np.isnan(columns.numbers(table, exposure))
-    position, labels = columns.labels(table, region)
-    day = read_days(table, time, {region: position})[was_forecast]
-    position = columns.match_labels(labels, days["region"].values.tolist())[position[was_forecast]]
     sums = np.zeros((*days.shape, values.shape[1]))
-    np.add.at(sums, (position, periods_of(day, freq)[0]), values[was_forecast])
+    row = days.get_index("region").get_indexer(fitted["region"].values)[position]
+    np.add.at(sums, (row, periods_of(day, freq)[0]), values)
     sums[days.values == 0] = np.nan
     if np.isnan(sums[..., 0]).all():
         raise InputError(f"No period has all its counts in column {settings['count']!r}. Use forecast.")
@@ -149,13 +137,7 @@ def choose_regions(totals: pd.DataFrame, regions: str | Sequence[str] | int) -> 
     """Return the named regions, or so many of those with the largest forecasts."""
     if isinstance(regions, int | np.integer):
         return totals.median().nlargest(check_whole("regions", regions)).index.tolist()
-    asked, names = [regions] if isinstance(regions, str) else list(regions), totals.columns.tolist()
-    if not asked:
-        raise InputError("regions is empty. Name some, or say how many.")
-    found = columns.match_labels(asked, names)
-    for name in np.array(asked, dtype=object)[found < 0]:
-        raise InputError(f"The hindcast has no claims of the region {name!r}{suggestion(name, names)}.")
-    return [names[at] for at in found]
+    return find_regions([regions] if isinstance(regions, str) else list(regions), totals.columns.tolist())
 
 
 def is_hindcast(prediction: InferenceData) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...core.errors import DataWarning, InputError, listing, warn
+from ...core.errors import DataWarning, InputError, listing, suggestion, warn
 from ...data.graphs.graph import Graph
 from ...data.graphs.reading import read_graph
 from ...data.periods import Timeline
@@ -130,8 +130,7 @@ def read_scenario(table: Table, fitted: xr.Dataset, settings: dict[str, Any]) ->
     day = read_days(table, time, {} if position is None else {region: position}, advice)
     timeline = fitted_timeline(fitted, settings)
     _require_step(day, timeline, "the weather")
-    # A fit that did not record its step counted its recipes in days.
-    counted = timeline if "step" in settings else Timeline("day")
+    counted = _recipe_timeline(fitted, settings)
     table = derive(table, settings["derived"], None if position is None else region, time, counted)
     values = {name: columns.numbers(table, name) for name in features.weather}
     has_exposure = bool(exposure) and columns.has(table, exposure)
@@ -173,6 +172,37 @@ def read_known_counts(recent: Table | None, fitted: xr.Dataset, settings: dict[s
     new = [column[~np.isnan(claims)] for column in (position, timeline.places(day), claims, size)]
     stays = ~np.isin(old.place * last.size + old.region, new[1] * last.size + new[0])
     return Counts(*(np.r_[kept[stays], added] for kept, added in zip(vars(old).values(), new, strict=True)))
+
+
+def read_outcomes(
+    table: pd.DataFrame, fitted: xr.Dataset, settings: dict[str, Any]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the rows that a forecast keeps: their regions, their days, and their count and raw weather."""
+    region, time, exposure = settings["region"], settings["time"], settings["exposure"]
+    claims = columns.counts(table, settings["count"])
+    position = columns.positions(table, region, fitted["region"].values.tolist(), "the fit")
+    day = read_days(table, time, {region: position})
+    table = derive(table, settings["derived"], region, time, _recipe_timeline(fitted, settings))
+    weather = [columns.numbers(table, name) for name in settings["features"]["weather"]]
+    has_exposure = exposure and columns.has(table, exposure)
+    size = columns.positive(table, exposure) if has_exposure else np.ones(len(table))
+    kept = ~np.isnan([size, *weather]).any(axis=0)
+    return position[kept], day[kept], np.column_stack([claims, *weather])[kept]
+
+
+def find_regions(asked: list[str], names: list[str]) -> list[str]:
+    """Return the regions that a user asked for, as `names` spells them."""
+    if not asked:
+        raise InputError("regions is empty. Name some, or say how many.")
+    found = columns.match_labels(asked, names)
+    for name in np.array(asked, dtype=object)[found < 0]:
+        raise InputError(f"The hindcast has no claims of the region {name!r}{suggestion(name, names)}.")
+    return [names[at] for at in found]
+
+
+def _recipe_timeline(fitted: xr.Dataset, settings: dict[str, Any]) -> Timeline:
+    """Return the step by which `lag` and `sum` count. A fit that did not record its step counted days."""
+    return fitted_timeline(fitted, settings) if "step" in settings else Timeline("day")
 
 
 def _require_step(day: np.ndarray, timeline: Timeline, subject: str) -> None:
