@@ -54,7 +54,7 @@ def hindcast(idata: InferenceData, table: Table, freq: str | None = None, **opti
     position, day, values = read_outcomes(table, fitted, settings)
     if freq is None and fitted_timeline(fitted, settings).freq == "D":
         freq = "W"
-    known = {} if options.get("lead") is None else {"recent": table}
+    known: dict[str, Any] = {} if options.get("lead") is None else {"recent": table}
     groups = get_groups(forecast(idata, table, freq, **known | options))
     days, names = groups["constant_data"]["days"], settings["features"]["weather"]
     sums = np.zeros((*days.shape, values.shape[1]))
