@@ -111,9 +111,7 @@ def rough_delay(triangle: Triangle) -> float:
 def evolving_design(triangle: Triangle) -> Design:
     """Return the arrays that the evolving model works on."""
     _require_claims(triangle)
-    claims, years = _known(triangle.increments), period_in_years(triangle.calendar)
-    # Business that is settled within the year also changes within it.
-    period = max(years, min(1 / rough_delay(triangle), 1))
+    claims, period = _known(triangle.increments), period_in_years(triangle.calendar)
     reached, reserves = claims.column.max() + 1, None
     if triangle.incurred is not None:
         reserves = _known((triangle.incurred - triangle.cumulative)[:, :reached])
@@ -125,7 +123,7 @@ def evolving_design(triangle: Triangle) -> Design:
         reserves=reserves if reserves is not None and reserves.amount.any() else None,
         calendar_index=triangle.calendar_index,
         exposure=triangle.exposure,
-        origin_time=(start - start.mean()) * years / period,
+        origin_time=start - start.mean(),
         period=period,
         # Without that least one, a few exact zeros among amounts in cents would outweigh all other cells.
         resolution=_common_unit(claims.amount, 1e-4 * rough_rates(triangle).sum() * triangle.exposure.mean()),

@@ -90,8 +90,8 @@ def default_priors(triangle: Triangle, design: Design) -> dict[str, ScalarPrior]
 
 def shock_sd(design: Design, noise: Any, xp: Any = np) -> Any:
     """Return the default sd of `shock`. The future of a volatile book departs further from its past."""
-    origin_length = (design.period * np.diff(design.calendar_index[:, 0])).min(initial=1.0)
-    return _SHOCK_SD * xp.clip(noise * np.sqrt(origin_length) / _TYPICAL_NOISE, 1 / 8, 8) ** (1 / 3)
+    origin_years = np.diff(design.origin_time).min(initial=1.0)
+    return _SHOCK_SD * xp.clip(noise * np.sqrt(origin_years) / _TYPICAL_NOISE, 1 / 8, 8) ** (1 / 3)
 
 
 def create_parameters(

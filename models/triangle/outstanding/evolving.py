@@ -75,8 +75,7 @@ class Design:
     exposure, origin_time : ndarray, shape (origin,)
         The times are in years from the origins' middle.
     period : float
-        The length of a calendar period on the clock of the walks and the shock. Its unit is a year, or the
-        usual delay if that is shorter, but never less than a period.
+        The length of a calendar period in years.
     resolution : float
         The unit in which the amounts are whole numbers, or else a negligible one.
     walks : mapping
@@ -221,7 +220,7 @@ def draw_future(
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield the means and the draws of each origin's future cells.
 
-    The calendar's walks go on, and `shock` multiplies each cell by exp(shock * sqrt(time ahead)).
+    The calendar's walks go on, and `shock` multiplies each cell by exp(shock * sqrt(years ahead)).
     """
     known = values["calendar_effect"].shape[1]
     ahead = np.arange(1, design.calendar_index.max() + 2 - known)
