@@ -32,7 +32,7 @@ class Command(click.Command):
             if context.get_parameter_source(new) is ParameterSource.COMMANDLINE:
                 raise click.UsageError(f"{spelt(name)} is an old name of {spelt(new)}. Give only one.")
             flags.pop(new, None)  # its default
-        return renamed(**old)(lambda **today: today)(**flags)
+        return renamed(recommended=None, **old)(lambda **today: today)(**flags)
 
     def invoke(self, ctx: click.Context) -> Any:
         flags = self.values(ctx)

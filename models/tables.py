@@ -122,7 +122,7 @@ def _rows(draws: xr.DataArray, dims: list[str], by: Sequence[str]) -> tuple[pd.I
         code, distinct = pd.factorize(draws[name].values.ravel())
         codes.append(of_each_cell(draws[name], code)[cells])
         labels.append(pd.Index(distinct, name=name))
-    row = np.ravel_multi_index(codes, [len(distinct) for distinct in labels])
+    row = np.asarray(np.ravel_multi_index(codes, [len(distinct) for distinct in labels]))
     order = np.argsort(row, kind="stable")
     starts = np.flatnonzero(np.diff(row[order], prepend=-1))
     levels = [distinct[code[order[starts]]] for distinct, code in zip(labels, codes, strict=True)]

@@ -175,7 +175,7 @@ def _forwards(
         back = check_whole("lead", lead) - 1
         runs = [(max(kept - back, 0), kept, kept + 1) for kept in range(bounds.size - 1)]
     known = read_known_counts(recent, fitted, settings)
-    _warn_of_unknown_counts(known.place, places[bounds[runs[-1][0]]], timeline)
+    _warn_of_unknown_counts(known.place, int(places[bounds[runs[-1][0]]]), timeline)
     memories = recursion.recall(known, places[bounds[: runs[-1][0] + 1]])
     widest = max(places.size, len(regions) * drawn["beta_count"].shape[-1])
     for some in batches(len(drawn["sigma_count"]), widest, _CELLS_AT_A_TIME):

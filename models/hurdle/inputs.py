@@ -56,6 +56,7 @@ def read_panel(
     if exposure is not None:
         values[exposure] = columns.positive(table, exposure)
     kept = complete_rows(values)
+    dropped = day.size - kept.size
     if not values[count][kept].any():
         raise InputError(f"Column {count!r} has no claims at all, so there is nothing to fit.")
     kept = kept[np.lexsort((day[kept], position[kept]))]
@@ -68,7 +69,7 @@ def read_panel(
     features = features.learn(values, position, day, claims, timeline.days_each)
     weather = features.matrix(values, day)
     settings = {"region": region, "time": time, "count": count, "exposure": exposure, "derived": recipes}
-    settings |= {"features": features.saved(), "dropped": len(table) - kept.size, "step": asdict(timeline)}
+    settings |= {"features": features.saved(), "dropped": dropped, "step": asdict(timeline)}
     if features.recent_claims:
         counts = Counts(position, timeline.places(day), claims, size)
         recent = RecentClaims(counts, graph.adjacency(), timeline.days_each)
@@ -138,7 +139,7 @@ def read_scenario(table: Table, fitted: xr.Dataset, settings: dict[str, Any]) ->
         values[exposure] = columns.positive(table, exposure)
     elif exposure:
         warn(f"The table has no column {exposure!r}, so each region keeps its last exposure in the fit.")
-    kept = complete_rows(values or {time: np.zeros(len(table))})
+    kept = complete_rows(values or {time: np.zeros(day.size)})
     kept = kept[np.argsort(day[kept], kind="stable")]
     has_data = fitted["count_model"].values != CountModel.NO_DATA
     if position is None:

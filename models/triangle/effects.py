@@ -31,7 +31,8 @@ class Whitened(Transform):
         return pt.linalg.solve_triangular(factor.T, white, lower=False)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return -pt.log(pt.diagonal(inputs[-2])).sum()
+        logs: Any = pt.log(pt.diagonal(inputs[-2]))
+        return -logs.sum()
 
 
 def evolving_effects(design: Design, parameters: Values, increments: Any) -> dict[str, Any]:
@@ -43,7 +44,7 @@ def evolving_effects(design: Design, parameters: Values, increments: Any) -> dic
     """
     claims = design.claims._replace(amount=increments[design.claims.row, design.claims.column])
     parts = regressions(replace(design, claims=claims), parameters, pt)
-    scale = pt.sqrt(pt.concatenate(mode_variances(design, parameters)))
+    scale: Any = pt.sqrt(pt.concatenate(mode_variances(design, parameters)))
     columns = scale * pt.concatenate(
         [
             sum(w[:, None] * design.modes[place] for w, place in zip(part.weights, part.places, strict=True))
@@ -51,11 +52,12 @@ def evolving_effects(design: Design, parameters: Values, increments: Any) -> dic
         ]
     )
     size = len(design.modes)
+    score: Any = pt.concatenate([part.score for part in parts])
     pm.modelcontext(None).add_coord("effect_mode", range(size))
     modes = scale * pm.CustomDist(
         "effect_modes",
         pt.linalg.cholesky(np.eye(size) + columns.T @ columns),
-        (pt.concatenate([part.score for part in parts])[:, None] * columns).sum(axis=0),
+        (score[:, None] * columns).sum(axis=0),
         logp=lambda value, *_: pm.logp(pm.Normal.dist(), value).sum(axis=-1),
         random=lambda _, score, rng, size: rng.standard_normal((*(size or ()), score.shape[-1])),
         support_point=lambda rv, *_: pt.zeros(size),
@@ -77,7 +79,8 @@ def johnson_su(name: str, cells: Cells, **kwargs: Any) -> Any:
 
 
 def _johnson_draw(sd: Any, location: Any, variance: Any, size: Any) -> Any:
-    return sd * (pt.sinh(pm.Normal.dist(location, pt.sqrt(variance), size=size)) - 1)
+    shifted: Any = pt.sinh(pm.Normal.dist(location, pt.sqrt(variance), size=size))
+    return sd * (shifted - 1)
 
 
 def _johnson_logp(value: Any, sd: Any, location: Any, variance: Any) -> Any:

@@ -362,7 +362,7 @@ def predictive(
     """
     if isinstance(idata, Predictive):
         return idata
-    limit = {} if max_gigabytes is None else {"max_gigabytes": max_gigabytes}
+    limit: dict[str, Any] = {} if max_gigabytes is None else {"max_gigabytes": max_gigabytes}
     if not _is_exact(idata) and "predictions" not in group_names(idata):
         idata = forecast(idata, draws=draws, random_seed=random_seed, **limit)
     return Predictive(idata, **limit)

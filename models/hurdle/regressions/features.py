@@ -76,7 +76,7 @@ class Features:
         )
         if not (names or harmonics):
             harmonics = 1
-        switches = {"saturate": bool(saturate), "recent_claims": bool(recent_claims)}
+        switches: dict[str, Any] = {"saturate": bool(saturate), "recent_claims": bool(recent_claims)}
         features = cls(names, dict(transform), harmonics, trend, max_harmonics=max_harmonics, **switches)
         if (total := len(features.labels)) > MOST_COVARIATES:
             raise InputError(
@@ -161,7 +161,7 @@ def _saturation(column: np.ndarray) -> list[float]:
 
 
 def _best_for_all_regions(
-    options: list[Features],
+    options: Sequence[Features],
     values: Mapping[str, np.ndarray],
     region: np.ndarray,
     day: np.ndarray,

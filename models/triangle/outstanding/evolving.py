@@ -22,7 +22,7 @@ from scipy.linalg import block_diag
 
 from .cells import Cells, with_moments
 
-Floats: TypeAlias = NDArray[np.float64]
+Floats: TypeAlias = NDArray[np.floating]
 Values: TypeAlias = Mapping[str, Any]
 """Variables by name. In NumPy, a parameter is a column of draws, and an effect has a row for each."""
 
