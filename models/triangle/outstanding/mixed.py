@@ -31,7 +31,7 @@ class System(NamedTuple):
 
     terms: NDArray[np.float64]
     places: NDArray[np.int64]
-    modes: NDArray[np.float64]
+    modes: NDArray[np.floating]
     edges: NDArray[np.int64]
     variances: NDArray[np.float64]
 
