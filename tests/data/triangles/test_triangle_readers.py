@@ -262,8 +262,8 @@ def test_a_triangle_checks_itself():
     paper = example_triangle()
     with pytest.raises(InputError, match="Future cells cannot hold values"):
         replace(paper, increments=np.nan_to_num(paper.increments))
-    with pytest.raises(InputError, match="not negative"):
-        replace(paper, increments=-paper.increments)
+    with pytest.raises(InputError, match="must be finite"):
+        replace(paper, increments=paper.increments + np.inf)
 
 
 @pytest.mark.filterwarnings("ignore:::chainladder")

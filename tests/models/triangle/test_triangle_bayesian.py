@@ -70,7 +70,7 @@ def test_the_command_samples_the_exact_quasi_poisson_predictive(command, tmp_pat
     claims.to_frame().assign(exposure=claims.exposure).to_csv(path)
     flags = ["--exposure", "exposure", "--dispersion", "deviance", "--priors", "paper", "--draws", 6000]
     status, printed = command("fit", "triangle", path, *flags, "--chains", 2, "--seed", 1, "--out", tmp_path)
-    assert (status, "simulated from the posterior" in printed) == (0, True)
+    assert (status, "The figures come from" in printed) == (0, True)
     idata = data.load(tmp_path / "fit.nc")
     assert get_group(idata, "posterior")["rate"].shape == (2, 6000, 4)
     assert_predictive_is(triangle.predictive(triangle.estimate(claims, "deviance")), idata)
