@@ -10,6 +10,7 @@ from matplotlib.colors import Normalize
 from ...core.compat import InferenceData, get_group
 from ...data.graphs.polygons import read_polygons
 from ...models import hurdle
+from ...models.hurdle.fits import fitted_timeline
 from ...models.hurdle.hindcasting import extreme_periods, is_hindcast, region_totals
 from ...models.hurdle.results import PARTS, PartName
 from ...models.settings import read_settings
@@ -18,9 +19,6 @@ from ..plots.maps import plot_map
 from ..scores import interval
 from .page import Page
 from .parameters import parameter_summary
-
-_QUESTION = {"occurrence": "whether a day has claims", "count": "how many claims come at once"}
-_QUANTITY = {"occurrence": "the odds of a day with claims", "count": "the rate of claims on those days"}
 
 
 def content(
@@ -39,7 +37,8 @@ def content(
     regions = hurdle.region_summary(idata)
     outlines = None if polygons is None else read_polygons(polygons)
     effects = {part: hurdle.coefficients(idata, part) for part in PARTS}
-    page = Page("Which weather drives claims where", [_finding(effects[part], part) for part in PARTS])
+    findings = [_finding(idata, effects[part], part) for part in PARTS]
+    page = Page("Which weather drives claims where", findings)
     page.answer.append(_coverage(idata, regions))
     if truth is not None:
         page.answer.append(_recovery(idata, truth))
@@ -65,20 +64,33 @@ def content(
     return page
 
 
-def _finding(coefficients: pd.DataFrame, part: PartName) -> str:
+def _period(idata: InferenceData) -> str:
+    return fitted_timeline(get_group(idata, "constant_data"), read_settings(idata)).period_name
+
+
+def _question(idata: InferenceData, part: PartName) -> str:
+    return "how many claims come at once" if part == "count" else f"whether a {_period(idata)} has claims"
+
+
+def _finding(idata: InferenceData, coefficients: pd.DataFrame, part: PartName) -> str:
+    period = _period(idata)
+    quantity = {
+        "occurrence": f"the odds of a {period} with claims",
+        "count": f"the rate of claims {'on' if period == 'day' else 'in'} those {period}s",
+    }[part]
     table = coefficients.dropna(subset="inclusion")
     regions = table.index.get_level_values("region").nunique()
     if not regions:
-        return f"No region has enough data to say what decides {_QUESTION[part]}."
+        return f"No region has enough data to say what decides {_question(idata, part)}."
     effects = table.loc[table["inclusion"] > 0.5, "mean_if_included"].droplevel("region")
     likely = effects.groupby([effects.index, effects.to_numpy() > 0], sort=False).agg(["size", "median"])
     findings = [
         f"In {size:.0f} of {regions} regions, {name} probably {'raises' if rises else 'lowers'} "
-        f"{_QUANTITY[part]}, typically by {_change(median)} for each unit."
+        f"{quantity}, typically by {_change(median)} for each unit."
         for (name, rises), size, median in likely.sort_values("size", ascending=False).itertuples()
     ]
     if unlikely := [name for name in table.index.unique("covariate") if name not in effects.index]:
-        findings.append(f"No region shows a likely effect of {' or '.join(unlikely)} on {_QUANTITY[part]}.")
+        findings.append(f"No region shows a likely effect of {' or '.join(unlikely)} on {quantity}.")
     return " ".join(findings)
 
 
@@ -91,13 +103,15 @@ def _change(log_ratio: float) -> str:
 def _coverage(idata: InferenceData, regions: pd.DataFrame) -> str:
     day = get_group(idata, "constant_data")["row_day"].values.astype("datetime64[D]")
     claims, days = regions[["claims", "days"]].sum()
-    text = f"The fit rests on {claims:,} claims on {days:,} region-days, from {day.min()} to {day.max()}."
+    period = _period(idata)
+    rows = f"{days:,} region-{period.split()[-1]}s"
+    text = f"The fit rests on {claims:,} claims on {rows}, from {day.min()} to {day.max()}."
     if dropped := read_settings(idata)["dropped"]:
         text += f" {dropped:,} rows with missing values were left out."
     kinds = regions["count_model"].value_counts()
     meanings = {
-        "intercept only": "too few days with claims to let weather decide their number",
-        "binary": "almost never two claims in a day, and so a forecast of 0 or 1",
+        "intercept only": f"too few {period}s with claims to let weather decide their number",
+        "binary": f"almost never two claims in a {period}, and so a forecast of 0 or 1",
         "no data": "no data",
     }
     for kind, meaning in meanings.items():
@@ -111,14 +125,16 @@ def _recovery(idata: InferenceData, truth: xr.Dataset) -> str:
     for part in PARTS:
         found = hurdle.inclusion_probabilities(idata, part).stack().dropna()
         planted = truth[f"gamma_{part}"].to_series()[found.index] > 0
-        scores.append(f"{((found > 0.5) == planted).sum()} of {found.size} cases for {_QUESTION[part]}")
+        scores.append(
+            f"{((found > 0.5) == planted).sum()} of {found.size} cases for {_question(idata, part)}"
+        )
     return f"Asked where each covariate was planted, the fit is right in {' and in '.join(scores)}."
 
 
 def _add_pictures(
     page: Page, idata: InferenceData, part: PartName, outlines: Any, truth: xr.Dataset | None
 ) -> None:
-    about, grey = _QUESTION[part], "Grey regions have too little data to use the covariate."
+    about, grey = _question(idata, part), "Grey regions have too little data to use the covariate."
     caption = f"The posterior probability that each covariate acts. {grey}"
     figure = plots.plot_inclusion(idata, outlines, part)
     page.add_picture(f"inclusion_{part}", f"What decides {about}", caption, figure)
@@ -167,7 +183,7 @@ def _add_hindcast(page: Page, idata: InferenceData, hindcast: InferenceData, out
 
 
 def _add_tables(page: Page, idata: InferenceData, part: PartName, coefficients: pd.DataFrame) -> None:
-    about = _QUESTION[part]
+    about = _question(idata, part)
     caption = "Empty where a region cannot use the covariate."
     table = hurdle.inclusion_probabilities(idata, part)
     page.add_table(f"inclusion_{part}", f"Inclusion probabilities: {about}", caption, table)

@@ -18,7 +18,8 @@ ARGUMENTS = {"hurdle": {"table": WEATHER}, "glmm": {"periods": 2}}
 def test_a_released_fit_opens_forecasts_and_reports(name, version, tmp_path):
     fit = data.load(FOLDER / f"{name}-format{version}.nc")
     assert (get_group(fit, "posterior").sizes["chain"], get_group(fit, "posterior").sizes["draw"]) == (2, 20)
-    forecast = getattr(models, name).forecast(fit, draws=50, random_seed=1, **ARGUMENTS.get(name, {}))
+    model = name.partition("_")[0]
+    forecast = getattr(models, model).forecast(fit, draws=50, random_seed=1, **ARGUMENTS.get(model, {}))
     predictions = get_group(forecast, "predictions")
     assert predictions.sizes["draw"] == 50
     assert np.nansum(predictions["damage" if name == "storms" else "claims"]) > 0

@@ -15,9 +15,11 @@ FOLDER = Path(__file__).parents[1] / "fits"
 GRAPH = data.Graph.from_edges([("A", "B"), ("B", "C")])
 
 
-def _hurdle():
+def _hurdle(**options):
     table = hurdle.simulate(GRAPH, days=200, exposure=2e5, random_seed=1).table
-    return hurdle.build(table, GRAPH, covariates=["precip_mm"], exposure="exposure", **hurdle.RECOMMENDED)
+    return hurdle.build(
+        table, GRAPH, covariates=["precip_mm"], exposure="exposure", **hurdle.RECOMMENDED, **options
+    )
 
 
 def _storms():
@@ -30,6 +32,10 @@ def _storms():
 
 BUILDERS = {
     "hurdle": _hurdle,
+    "hurdle_recent": lambda: _hurdle(recent_claims=True),
+    "triangle_evolving": lambda: triangle.build(
+        triangle.simulate(5, evolving=True, random_seed=1).triangle, **triangle.RECOMMENDED
+    ),
     "triangle": lambda: triangle.build(triangle.simulate(5, random_seed=1).triangle),
     "hmm": lambda: hmm.build(hmm.simulate(20, random_seed=1).table),
     "glmm": lambda: glmm.build(glmm.simulate(4, 5, 2, random_seed=1).table),

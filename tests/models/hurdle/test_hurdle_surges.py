@@ -129,6 +129,12 @@ def test_some_regions_can_be_forecast_over_months_of_their_own(recent):
     assert missing.values.tolist() == [[False] * 12, [True] * 2 + [False] * 10]
 
 
+def test_the_report_speaks_of_the_fits_own_step(seasonal, tmp_path):
+    html = analysis.report(seasonal, tmp_path / "report.html").read_text(encoding="utf-8")
+    assert f"{len(PAST):,} region-months" in html and "whether a month has claims" in html
+    assert "a day" not in html
+
+
 def test_without_covariates_the_season_is_fitted(seasonal):
     assert hurdle.build(PAST).coords["covariate"] == ("season_sin1", "season_cos1")
     months = claims(seasonal, YEAR[["date"]].drop_duplicates()).sum("region").median("draw")
