@@ -7,8 +7,8 @@ DATA_FOLDER holds chicago_basement/, nyc_nfip/ and pnw_crop/. Each fold's scores
 stopped and resumed, and `--report` prints the tables from those that are done. Empty the folder after
 changing the model or the draws. If R has the package surveillance, its hhh4 forecasts the monthly panel too.
 
-Each fold has two chains, and is sampled with each of `--draws` in turn until it converges. That takes hours
-in all. `--draws 60` takes minutes, and gives the skill but no convergence.
+Each fold has two chains, and is sampled with each of `--draws` in turn until it converges. That takes about
+an hour. `--draws 60` takes minutes, and gives the skill but no convergence.
 """
 
 import argparse

@@ -77,9 +77,9 @@ print(*(step.__name__ for step in assign_step_methods(model)[1]))
 
 
 def test_registering_again_changes_nothing():
-    before = list(pm.STEP_METHODS)
+    before = list(pm.step_methods.STEP_METHODS)
     samplers.register()
-    assert before == pm.STEP_METHODS
+    assert before == pm.step_methods.STEP_METHODS
 
 
 def test_other_variables_are_refused():
