@@ -3,7 +3,8 @@
     python benchmarks/hurdle_speed.py MAP.geojson [sweep] [fit] [recommended] [scaling] [start]
 
 The map should have 319 regions or more, such as Norway's municipalities. `fit` starts with empty caches,
-and `scaling` needs about 10 GB and ten minutes.
+and `scaling` needs about 10 GB and ten minutes. Run `recommended` twice and read the second result, or its
+baseline may include compilation.
 """
 
 import multiprocessing
