@@ -1,15 +1,14 @@
 """Reading the labels of periods, for every model, the back-test and the command.
 
-`read` takes a column of labels, `Timeline` gives each its place on a regular grid, and `day_span`, `number`
-and `locate` read a label that is an argument. tables/period_text.py has the spellings.
+`read` takes a column of labels, and `day_span`, `number` and `locate` read a label that is an argument.
+tables/period_text.py has the spellings, and timeline.py gives each period its place on a regular grid.
 """
 
 import datetime
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,8 +22,6 @@ from .tables.period_text import BARE_QUARTERS, BARE_WEEKS, FINANCIAL, MONTHS_IN,
 Label: TypeAlias = int | str
 Days: TypeAlias = NDArray[np.int64]  # since 1 January 1970
 
-MAX_YEARS = 200
-DAYS_A_YEAR = 365.2425
 SHORTEST_FIRST = "DWMQHY"
 MONDAY = 4  # the first one of 1970
 _STEP_NAMES = {
@@ -34,8 +31,6 @@ _STEP_NAMES = {
     "Q": "quarter quarterly qs qe",
     "Y": "year yearly ys ye a",
 }
-_NAMES = {("day", 1): "day", ("day", 7): "week", ("month", 1): "month", ("month", 3): "quarter"}
-_NAMES |= {("month", 6): "half-year", ("month", 12): "year", ("number", 1): "period"}
 _ONE_WAY = "Write them all in one way: 1998, 1998/99, 2014H1, 2014Q1, 2014-01, 2014-W01, dates, or 1, 2, 3."
 
 
@@ -148,169 +143,6 @@ def _are_plain_numbers(texts: list[str], prefer: str) -> bool:
         are_days = share(r"[3-6]\d{4}") == 1 and (prefer or (np.diff(serial) >= 7).all())
         return not (are_days or period_text.are_quarter_codes(texts))
     return share(r"-?\d+(\.\d+)?") > 0.5
-
-
-@dataclass(frozen=True)
-class Timeline:
-    """A regular grid: equal periods of `step` units each, of which period 0 starts at `origin` units.
-
-    Attributes
-    ----------
-    unit : {"number", "day", "month"}
-        Days and months count from the start of 1970.
-    day : int
-        The day of the month that labels a period; 31 stands for the month's end.
-    binned : bool
-        Whether a date may lie anywhere in its period, as it may once the user has named the step.
-    kind : str
-        The spelling that a whole column showed, where a few more labels might not.
-    """
-
-    unit: Literal["number", "day", "month"] = "number"
-    step: int = 1
-    origin: int = 0
-    day: int = 1
-    binned: bool = False
-    kind: str = ""
-
-    @classmethod
-    def of(cls, table: pd.DataFrame, name: str, step: str | None) -> "Timeline":
-        """Return the timeline of `step`, or else the coarsest on which all of the column's times lie."""
-        step = None if step is None else step_named(step, "step")
-        found = read(table, name, prefer="months" if step == "M" else "days" if step else "")
-        kind = found.kind if found.kind in (BARE_QUARTERS, BARE_WEEKS) else ""
-        if not found.step:
-            if step is not None and not (step == "Y" and (found.values >= 1000).all()):
-                raise InputError(f"step is for dates, but column {name!r} holds numbers. Leave step out.")
-            return cls()
-        if step in MONTHS_IN:
-            return cls("month", MONTHS_IN[step], binned=True, kind=kind)
-        if step is not None:
-            return cls("day", *((7, MONDAY) if step == "W" else (1, 0)), binned=True, kind=kind)
-        days = np.unique(found.values)
-        timeline = cls._coarsest(days, weekly=found.weekly, kind=kind)
-        if timeline.days_each == 1 and np.median(np.diff(days).astype(int)) > 4:
-            warn(
-                f"The dates in column {name!r} are unevenly spaced, so a period is taken to be one day. "
-                'If it is a week, a month, a quarter or a year, pass step="W", "M", "Q" or "Y".'
-            )
-        return timeline
-
-    @classmethod
-    def of_days(cls, days: ArrayLike) -> "Timeline":
-        """Return the timeline of these dates. It is daily unless they lie on a grid of a week or more."""
-        days = np.unique(np.asarray(pd.unique(np.ravel(days)), dtype="M8[D]"))
-        gaps, months = np.diff(days).astype(int), days.astype("M8[M]")
-        if not gaps.size or gaps.min() < 7:
-            return cls("day")
-        same_day = np.ptp((days - months).astype(int)) == 0 or np.all(days == _month_ends(months))
-        if not same_day and (length := int(np.gcd.reduce(gaps))) >= 7:
-            return cls("day", length, int(days[0].astype(int)) % length)
-        # Such as each month's last working day.
-        return cls._coarsest(days, weekly=False) if gaps.min() >= 25 else cls("day")
-
-    def suits(self, days: ArrayLike) -> bool:
-        """Return whether rows with these dates can be this timeline's periods, perhaps with gaps."""
-        days = np.unique(np.asarray(days, dtype="M8[D]"))
-        own = Timeline.of_days(days)
-        # Two dates cannot show a longer step.
-        if (
-            days.size > 2
-            and own.days_each > 1.5 * self.days_each
-            and np.median(np.diff(own.places(days))) == 1
-        ):
-            return False
-        if self.unit == "day":
-            return not (np.diff(days).astype(int) % self.step).any()
-        return (
-            days.size < 2
-            or (own.unit == "month" and own.step % self.step == 0)
-            or (own.days_each > 27 * self.step and bool(np.diff(self.places(days)).all()) and days.size == 2)
-        )
-
-    @classmethod
-    def _coarsest(cls, days: NDArray[np.datetime64], *, weekly: bool, kind: str = "") -> "Timeline":
-        months = days.astype("M8[M]")
-        if len(np.unique(months)) == len(days) and not weekly:
-            length = months_apart(months.astype(np.int64))
-            day = 31 if np.all(days == _month_ends(months)) else int((days - months).astype(int).min()) + 1
-            return cls("month", length, int(months[0].astype(int)) % length, day, kind=kind)
-        length = int(np.gcd.reduce(np.diff(days).astype(int), initial=7))
-        return cls("day", length, int(days[0].astype(int)) % length, kind=kind)
-
-    @property
-    def days_each(self) -> float:
-        """The mean length of a period of dates."""
-        return self.step * (DAYS_A_YEAR / 12 if self.unit == "month" else 1)
-
-    @property
-    def freq(self) -> str:
-        """The longest of "D", "W", "M", "Q" and "Y" that is no longer than a period of dates."""
-        if self.unit == "month":
-            return "Y" if self.step == 12 else "Q" if self.step >= 3 else "M"
-        return "W" if self.step >= 7 else "D"
-
-    def places(self, days: ArrayLike) -> NDArray[np.int64]:
-        """Return the place of the period that holds each of these dates."""
-        units = np.asarray(days).astype("M8[D]").astype("M8[M]" if self.unit == "month" else "M8[D]")
-        return (units.astype(np.int64) - self.origin) // self.step
-
-    @property
-    def period_name(self) -> str:
-        """What one period is called: "month", "year", ..."""
-        return _NAMES.get((self.unit, self.step), f"{self.step}-{self.unit} period")
-
-    def periods(self, table: pd.DataFrame, name: str) -> NDArray[np.int64]:
-        """Return the place of each row's period."""
-        expected = {"number": FINANCIAL, "month": "months", "day": "days"}[self.unit]
-        times = read(table, name, prefer=self.kind or expected).values
-        if (times.dtype.kind == "M") == (self.unit == "number"):
-            wanted = "numbers" if self.unit == "number" else "dates"
-            raise InputError(f"Column {name!r} must hold {wanted}, as it did in the fit.")
-        units = times.astype("M8[M]") if self.unit == "month" else times
-        periods, offset = np.divmod(units.astype(np.int64) - self.origin, self.step)
-        if not self.binned:
-            advice = f"The fit's periods are {self.period_name}s. To put dates into periods, fit with step=."
-            columns.refuse(table, name, offset > 0, "dates that fall between the fit's", advice)
-        return periods
-
-    def labels(self, periods: ArrayLike) -> NDArray[Any]:
-        """Return the number or the date that stands for each period."""
-        units = np.asarray(periods, dtype=np.int64) * self.step + self.origin
-        if self.unit == "number":
-            return units
-        if self.unit == "day":
-            return units.astype("M8[D]").astype("M8[s]")
-        months = units.astype("M8[M]")
-        return np.minimum(months + np.timedelta64(self.day - 1, "D"), _month_ends(months)).astype("M8[s]")
-
-    def texts(self, periods: ArrayLike) -> NDArray[np.str_]:
-        """Return the labels as short text."""
-        labels = self.labels(periods)
-        if self.unit == "number":
-            return np.array(labels.astype(str).tolist())
-        return np.array(np.datetime_as_string(labels, "D" if self.unit == "day" else "M").tolist())
-
-    def check_span(
-        self, periods: NDArray[np.int64], name: str, max_periods: int | None, at_least: int = 0
-    ) -> None:
-        """Refuse periods that lie so far apart that one of them is probably mistyped."""
-        distinct = np.unique(periods)
-        if max_periods is None and self.unit == "number":
-            # Numbers may count years or days, so the limit grows with how many of them are in use.
-            max_periods = max(MAX_YEARS, 10 * len(distinct), at_least)
-        elif max_periods is None:
-            max_periods = max(MAX_YEARS * (12 if self.unit == "month" else 366) // self.step, at_least)
-        if (span := int(distinct[-1] - distinct[0]) + 1) > max_periods:
-            first, last = self.texts(distinct[[0, -1]])
-            raise InputError(
-                f"The times in {name!r} run from {first} to {last}: {span:,} {self.period_name}s, over the "
-                f"limit of {max_periods:,}. Is a year mistyped? If not, pass max_periods={span}."
-            )
-
-
-def _month_ends(months: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
-    return months + np.timedelta64(1, "M") - np.timedelta64(1, "D")
 
 
 def months_apart(months: NDArray[np.int64]) -> int:

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from ...core.compat import InferenceData, get_group
 from ...core.errors import warn
-from ...data.periods import SHORTEST_FIRST, Timeline, step_named
+from ...data.periods import SHORTEST_FIRST, step_named
+from ...data.timeline import Timeline
 from ..scores import Floats
 from .spans import Span, locate
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.optimize import nnls
 from scipy.signal import lfilter
 
-from ...data.periods import DAYS_A_YEAR
+from ...data.timeline import DAYS_A_YEAR
 from ..scorecard import RECENT, SEASONAL
 from ..scores import Floats
 from .adapter import Target, rates

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from ...core.compat import InferenceData
 from ...core.errors import InputError
-from ...data.periods import Timeline
 from ...data.tables import columns
 from ...data.tables.reading import read_table
+from ...data.timeline import Timeline
 from ...models import glmm
 from .adapter import Adapter, Fold, Target, drawn, grid_sum, rates, warn_unscored
 from .spans import Span

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...core.errors import InputError, listing, suggestion, warn
-from ..periods import Timeline
+from ..timeline import Timeline
 from . import columns
 from .reading import Table, read_with_names
 

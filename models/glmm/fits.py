@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from ...core.compat import InferenceData, from_groups, get_group
 from ...core.errors import InputError
-from ...data.periods import Timeline
+from ...data.timeline import Timeline
 from ..draws import batches, fitted_group, is_estimate, number_of_draws, posterior_draws, require_variables
 from ..settings import read_settings
 from .inputs import Layout, Panel

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import linprog
 
 from ...core.errors import InputError, listing, warn
-from ...data.periods import Timeline
 from ...data.tables import columns
 from ...data.tables.reading import Table, read_table
+from ...data.timeline import Timeline
 from .pql.cells import Cells
 from .pql.covariance import Array
 from .pql.observations import Observations

@@ -10,7 +10,7 @@ from scipy.special import expit
 from ...core.compat import InferenceData, get_group
 from ...core.errors import InputError
 from ...data.graphs.graph import Graph
-from ...data.periods import Timeline
+from ...data.timeline import Timeline
 from ..mixing import log_mixed_counts
 from ..settings import read_settings
 from .regressions.dependence import MEMORIES, Copula, Pairs

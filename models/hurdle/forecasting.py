@@ -11,8 +11,9 @@ from ...core.arguments import check_memory, check_whole
 from ...core.compat import InferenceData, from_groups, get_group
 from ...core.errors import InputError, listing, warn
 from ...core.old_names import memory_limit, renamed
-from ...data.periods import Timeline, periods_of
+from ...data.periods import periods_of
 from ...data.tables.reading import Table
+from ...data.timeline import Timeline
 from ..draws import RandomSeed, as_one_chain, batches, posterior_draws
 from ..settings import read_settings, settings_dataset
 from .fits import fitted_copula, fitted_recursion, fitted_timeline, region_forecaster

@@ -11,10 +11,10 @@ import xarray as xr
 from ...core.errors import DataWarning, InputError, listing, suggestion, warn
 from ...data.graphs.graph import Graph
 from ...data.graphs.reading import read_graph
-from ...data.periods import Timeline
 from ...data.tables import columns
 from ...data.tables.derived import add_derived, derive, parse_derived
 from ...data.tables.reading import Table, read_table
+from ...data.timeline import Timeline
 from .fits import fitted_counts, fitted_timeline
 from .regressions.designs import CountModel, Panel
 from .regressions.features import Features

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from claimzoo.data import DataWarning, InputError, periods, read_table, records_to_panel, seasons
+from claimzoo.data.timeline import Timeline
 
 
 def column(labels):
@@ -15,7 +16,7 @@ def column(labels):
 
 def places(labels, step=None):
     table = column(labels)
-    found = periods.Timeline.of(table, "when", step).periods(table, "when")
+    found = Timeline.of(table, "when", step).periods(table, "when")
     return (found - found[0]).tolist()
 
 
@@ -49,7 +50,7 @@ def test_codes_that_count_to_four_are_quarters_with_a_warning_unless_the_step_is
     codes = [202101, 202102, 202103, 202104, 202201]
     assert places(codes, "M") == [0, 1, 2, 3, 12]
     with pytest.warns(DataWarning, match="quarter 1 of 2022, not as month 1 of 2022"):
-        timeline = periods.Timeline.of(column(codes), "when", None)
+        timeline = Timeline.of(column(codes), "when", None)
     assert timeline.texts(timeline.periods(column([202204]), "when")).tolist() == ["2022-10"]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....core.arguments import check_whole
 from ....core.errors import InputError, listing, suggestion
-from ....data.periods import DAYS_A_YEAR
+from ....data.timeline import DAYS_A_YEAR
 from ....samplers.hurdle.kernels.regressions import MOST_COVARIATES
 from .recent_claims import LABELS
 
