@@ -14,13 +14,11 @@ from ...data.tables import columns
 from ...data.tables.derived import add_derived, derived_sources, parse_derived
 from ...data.tables.reading import read_with_names
 from ...models import hurdle
+from ...models.hurdle.hindcasting import NEARLY_WHOLE
 from ...models.hurdle.inputs import read_days
 from ..scorecard import shown
 from .adapter import Adapter, Fold, Target, drawn, grid_sum, rates, scored_freq, warn_unscored
 from .spans import Span
-
-# A past period stands for a whole one if it has this share of the days of its region's fullest.
-_NEARLY_WHOLE = 0.9
 
 
 class HurdleAdapter(Adapter):
@@ -77,7 +75,7 @@ class HurdleAdapter(Adapter):
         scored = np.unique(self.region[held])
         past_periods, claims, size, days = self._by_period(past, scored)
         history = np.where(
-            days >= _NEARLY_WHOLE * np.nanmax(days, axis=1, keepdims=True), rates(claims, size), np.nan
+            days >= NEARLY_WHOLE * np.nanmax(days, axis=1, keepdims=True), rates(claims, size), np.nan
         )
         periods, observed, size, _ = self._by_period(held, scored)
         names = [self.regions[k] for k in scored]

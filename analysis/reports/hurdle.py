@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 from ...core.compat import InferenceData, get_group
 from ...data.graphs.polygons import read_polygons
 from ...models import hurdle
-from ...models.hurdle.fits import fitted_timeline
+from ...models.hurdle.fits import fitted_days, fitted_timeline
 from ...models.hurdle.hindcasting import extreme_periods, is_hindcast, region_totals
 from ...models.hurdle.results import PARTS, PartName
 from ...models.settings import read_settings
@@ -101,7 +101,7 @@ def _change(log_ratio: float) -> str:
 
 
 def _coverage(idata: InferenceData, regions: pd.DataFrame) -> str:
-    day = get_group(idata, "constant_data")["row_day"].values.astype("datetime64[D]")
+    day = fitted_days(get_group(idata, "constant_data"))
     claims, days = regions[["claims", "days"]].sum()
     period = _period(idata)
     rows = f"{days:,} region-{period.split()[-1]}s"
@@ -162,7 +162,7 @@ def _add_hindcast(page: Page, idata: InferenceData, hindcast: InferenceData, out
         f"the forecast's median was {draws.sum(axis=1).median():,.0f}. Its 90% interval held the sum in "
         f"{observed.between(lower, upper).sum():,} of {len(observed):,} regions."
     )
-    if get_group(idata, "constant_data")["row_day"].values.astype("datetime64[D]").max() >= times[0]:
+    if fitted_days(get_group(idata, "constant_data")).max() >= times[0]:
         page.notes.append(
             "The fit reaches into or beyond the periods of the hindcast, so the comparison with their claims "
             "sees the future. It is no test of a forecast."

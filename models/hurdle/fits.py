@@ -23,11 +23,11 @@ _DIFFERENCE = 0.25  # standard deviations of a log-rate
 
 def fitted_timeline(fitted: xr.Dataset, settings: dict[str, Any]) -> Timeline:
     """Return the fit's step. A fit that did not record it still has its dates."""
-    return Timeline(**settings["step"]) if "step" in settings else Timeline.of_days(_days(fitted))
+    return Timeline(**settings["step"]) if "step" in settings else Timeline.of_days(fitted_days(fitted))
 
 
 def fitted_counts(fitted: xr.Dataset, settings: dict[str, Any]) -> Counts:
-    region, place = fitted["row_region"].values, fitted_timeline(fitted, settings).places(_days(fitted))
+    region, place = fitted["row_region"].values, fitted_timeline(fitted, settings).places(fitted_days(fitted))
     return Counts(region.astype(np.int64), place, fitted["row_claims"].values, fitted["row_exposure"].values)
 
 
@@ -49,7 +49,8 @@ def fitted_copula(idata: InferenceData) -> Copula:
     return Copula(residual_dependence(idata).to_numpy(), positive, days_each)
 
 
-def _days(fitted: xr.Dataset) -> np.ndarray:
+def fitted_days(fitted: xr.Dataset) -> np.ndarray:
+    """Return the date of each fitted row."""
     return fitted["row_day"].values.astype(np.int64).astype("M8[D]")
 
 

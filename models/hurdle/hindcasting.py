@@ -19,7 +19,7 @@ from .inputs import find_regions, read_outcomes
 
 _QUANTILES = (0, 0.25, 0.5, 0.75, 1)
 # A period is whole if it has this share of the rows of the fullest, as February has of January's.
-_NEARLY_WHOLE = 0.9
+NEARLY_WHOLE = 0.9
 
 
 def hindcast(idata: InferenceData, table: Table, freq: str | None = None, **options: Any) -> InferenceData:
@@ -107,7 +107,7 @@ def extreme_periods(
     days, parts = get_group(prediction, "constant_data")["days"], {}
     for region in choose_regions(region_totals(prediction)[0], regions):
         own = observed.sel(region=region)
-        usable = own["claims"].notnull() & (days.sel(region=region) >= _NEARLY_WHOLE * days.max())
+        usable = own["claims"].notnull() & (days.sel(region=region) >= NEARLY_WHOLE * days.max())
         own, drawn = own.isel(time=usable.values), draws.sel(region=region).values[:, usable.values]
         quantiles = np.quantile(drawn, _QUANTILES, axis=0, method="inverted_cdf").T
         table = pd.DataFrame(quantiles, own.get_index("time"), [f"{share:.0%}" for share in _QUANTILES])

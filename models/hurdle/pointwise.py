@@ -15,6 +15,7 @@ from ..draws import RandomSeed, batches, number_of_draws
 from ..mixing import log_mixed_counts
 from ..pointwise import MAX_GIGABYTES, REPLICATES, flat_draws, pointwise, thin, with_group
 from ..settings import read_settings
+from .fits import fitted_days
 from .regressions.designs import CountModel
 
 _PARAMETERS = ("intercept_occurrence", "beta_occurrence", "intercept_count", "beta_count", "sigma_count")
@@ -124,7 +125,7 @@ class _Blocks(NamedTuple):
         if "row_day" not in fitted:
             raise InputError("This holds no fitted claims. Pass the fit itself, not a forecast made from it.")
         region = fitted["row_region"].values.astype(np.int64)
-        period, times = periods_of(fitted["row_day"].values.astype(np.int64).astype("datetime64[D]"), freq)
+        period, times = periods_of(fitted_days(fitted), freq)
         first = np.flatnonzero(np.diff(region * times.size + period, prepend=-1))
         labels = {
             "block": np.arange(first.size),
