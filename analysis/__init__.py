@@ -3,6 +3,7 @@
 from ..core.old_names import moved_attribute
 from . import plots, scores
 from .backtesting import Backtest, backtest
+from .checking import check
 from .plots.exceedance import plot_exceedance
 from .plots.maps import plot_map
 from .pricing.exceedance import exceedance_curve, exceedance_curves
@@ -30,6 +31,7 @@ __all__ = [
     "apply_terms",
     "average_annual_loss",
     "backtest",
+    "check",
     "event_losses",
     "exceedance_curve",
     "exceedance_curves",

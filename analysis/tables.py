@@ -11,7 +11,7 @@ from ..models.draws import fitted_group
 from ..models.settings import read_settings
 from ..models.tables import Variables, central, describe_forecast, describe_parameters
 
-_MODELS = {"hurdle": hurdle, "triangle": triangle, "hmm": hmm, "glmm": glmm, "storms": storms}
+MODELS = {"hurdle": hurdle, "triangle": triangle, "hmm": hmm, "glmm": glmm, "storms": storms}
 
 
 def parameter_table(idata: InferenceData, level: float = 0.9) -> pd.DataFrame:
@@ -75,10 +75,10 @@ def forecast_table(
 
 def model_of(idata: InferenceData) -> str:
     """Return the name of the model that a fit or a forecast is of."""
-    if (model := read_settings(idata)["model"]) not in _MODELS:
+    if (model := read_settings(idata)["model"]) not in MODELS:
         raise InputError(f"This version of claimzoo has no {model!r} model.")
     return model
 
 
 def _variables(idata: InferenceData) -> Variables:
-    return _MODELS[model_of(idata)].results.VARIABLES
+    return MODELS[model_of(idata)].results.VARIABLES

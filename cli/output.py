@@ -38,9 +38,11 @@ def write_page(page: Any, path: Path) -> None:
         write_csv(summary.table, path.with_name(f"{summary.name}.csv"))
     for picture in page.pictures:
         path.with_name(f"{picture.name}.png").write_bytes(picture.png())
-    click.echo("\n".join(page.answer))
     if page.problems:
-        click.echo("Do not rely on this fit yet: the report says why.")
+        click.echo("\n- ".join(["Do not rely on this fit yet.", *page.problems]))
+    elif page.checks:
+        click.echo("The fit passed its checks.")
+    click.echo("\n".join(page.answer))
     click.echo(f"Wrote {page.write(path)}")
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core.compat import InferenceData, az, get_group, group_names
+from ..core.verdict import Check
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100
@@ -62,26 +63,62 @@ def convergence_problems(idata: InferenceData, table: pd.DataFrame | None = None
     list of str
         One sentence a problem; empty if none was found.
     """
+    return [f"{one.meaning} {one.advice}" for one in convergence_checks(idata, table) if not one.passed]
+
+
+def convergence_checks(idata: InferenceData, table: pd.DataFrame | None = None) -> list[Check]:
+    """Return the rows of `analysis.check` that concern the sampler. `table` is that of `convergence`."""
     found: pd.DataFrame = convergence(idata) if table is None else table
     posterior = get_group(idata, "posterior")
-    problems = []
-    if posterior.sizes["chain"] < 2 or posterior.sizes["draw"] < 4:
-        problems.append("Convergence cannot be checked: that needs two or more chains of four or more draws.")
-    if len(apart := found[found["r_hat"] > MAX_R_HAT]):
-        named = ", ".join(
-            f"{name}{row['worst']} (R-hat {row['r_hat']:.2f})" for name, row in apart.iterrows()
-        )
-        problems.append(f"The chains disagree about {named}. Sample again with more tune and draws.")
-    if len(scarce := found[found["ess_bulk"] < MIN_ESS]):
-        named = ", ".join(f"{name} ({row['ess_bulk']:.0f})" for name, row in scarce.iterrows())
-        problems.append(f"There are too few effective draws of {named}. Sample again with more draws.")
+    apart, scarce = found[found["r_hat"] > MAX_R_HAT], found[found["ess_bulk"] < MIN_ESS]
+    named = ", ".join(f"{name}{row['worst']} (R-hat {row['r_hat']:.2f})" for name, row in apart.iterrows())
+    meaning = f"The chains disagree about {named or 'a variable'}."
+    advice = "Sample again with more tune and draws."
+    if too_short := posterior.sizes["chain"] < 2 or posterior.sizes["draw"] < 4:
+        meaning = "Convergence cannot be checked: that needs two or more chains of four or more draws."
+        advice = "Sample again with more of them."
+    named = ", ".join(f"{name} ({row['ess_bulk']:.0f})" for name, row in scarce.iterrows())
+    checks = [
+        Check(
+            "chains agree",
+            apart.empty and not too_short,
+            "largest R-hat",
+            meaning,
+            advice,
+            observed=found["r_hat"].max(),
+            expected=1,
+            lower=-np.inf,
+            upper=MAX_R_HAT,
+        ),
+        Check(
+            "effective draws",
+            scarce.empty,
+            "smallest effective sample size",
+            f"There are too few effective draws of {named or 'a variable'}.",
+            "Sample again with more draws.",
+            observed=found["ess_bulk"].min(),
+            expected=posterior.sizes["chain"] * posterior.sizes["draw"],
+            lower=MIN_ESS,
+            upper=np.inf,
+        ),
+    ]
     stats = get_group(idata, "sample_stats") if "sample_stats" in group_names(idata) else {}
-    if "diverging" in stats and (divergences := int(stats["diverging"].sum())):
-        problems.append(
-            f"{divergences} draw(s) diverged, so part of the posterior may be missing. "
-            "Sample again with a higher target_accept, such as 0.99."
+    if "diverging" in stats:
+        divergences = int(stats["diverging"].sum())
+        checks.append(
+            Check(
+                "divergences",
+                divergences == 0,
+                "number of divergent draws",
+                f"{divergences or 'Some'} draw(s) diverged, so part of the posterior may be missing.",
+                "Sample again with a higher target_accept, such as 0.99.",
+                observed=divergences,
+                expected=0,
+                lower=0,
+                upper=0,
+            )
         )
-    return problems
+    return checks
 
 
 def _least_converged(draws: xr.DataArray) -> tuple[float, str, float]:

@@ -5,15 +5,18 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ...core.compat import InferenceData
 from ...core.errors import InputError
 from ...core.files import FilePath
 from ...core.old_names import in_new_names
 from ...models.draws import fitted_group, is_estimate
-from ...samplers.diagnostics import MAX_R_HAT, MIN_ESS, convergence, convergence_problems
+from ...samplers.diagnostics import MAX_R_HAT, MIN_ESS, convergence
+from ..checking import check, failures
 from ..tables import model_of
 from . import glmm, hmm, hurdle, storms, triangle
-from .page import Page
+from .page import Page, Summary
 
 _REPORTS = {"hurdle": hurdle, "triangle": triangle, "hmm": hmm, "glmm": glmm, "storms": storms}
 
@@ -41,7 +44,7 @@ def report(idata: InferenceData, path: FilePath, *, notes: str | Iterable[str] =
 
 
 def compose(idata: InferenceData, *, notes: str | Iterable[str] = (), **options: Any) -> Page:
-    """Return the model's own account of a fit, with the convergence checks that all models share."""
+    """Return the model's own account of a fit, opened by the verdict of `check`."""
     model, sampled = model_of(idata), "draw" in fitted_group(idata).dims and not is_estimate(idata)
     content = _REPORTS[model].content
     options = in_new_names(content, options)
@@ -52,17 +55,23 @@ def compose(idata: InferenceData, *, notes: str | Iterable[str] = (), **options:
         )
     page: Page = content(idata, **options)
     page.about = [notes] if isinstance(notes, str) else list(notes)
+    _open_with_checks(page, check(idata))
     if sampled:
-        table = convergence(idata)
-        page.problems += convergence_problems(idata, table)
-        page.checks.append(
-            f"The chains agree (largest R-hat {table['r_hat'].max():.3f}), and every variable has at least "
-            f"{table['ess_bulk'].min():,.0f} effective draws. This vouches for the sampler, not for how well "
-            "the model suits the data."
-        )
         caption = (
             f"Each variable's least converged element. R-hat should be at most {MAX_R_HAT}, "
             f"and ESS at least {MIN_ESS}."
         )
-        page.add_table("convergence", "Convergence", caption, table)
+        page.add_table("convergence", "Convergence", caption, convergence(idata))
     return page
+
+
+def _open_with_checks(page: Page, checks: pd.DataFrame) -> None:
+    page.problems[:0] = failures(checks)
+    page.checks.insert(
+        0,
+        f"Checked: {', '.join(checks.index)}. Data replicated from the fit look like the real ones in these "
+        "respects. That cannot show that the future will be like the past: a back-test can say more.",
+    )
+    caption = "Each statistic of the data beside what the model expects. Values from lower to upper pass."
+    shown = ["passed", "observed", "expected", "lower", "upper", "p_value", "measure"]
+    page.summaries.insert(0, Summary("checks", "Checks", caption, checks, shown))

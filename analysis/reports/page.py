@@ -53,13 +53,13 @@ class Summary:
 
 @dataclass
 class Page:
-    """A report: the answer, whether it can be trusted, the pictures and the tables. All text is plain.
+    """A report: whether it can be trusted, the answer, the pictures and the tables. All text is plain.
 
     Attributes
     ----------
     title : str
     answer : list of str
-        Paragraphs in plain words. The first stands above the verdict, so it must answer by itself.
+        Paragraphs in plain words. The first is set larger, so it must answer by itself.
     problems : list of str
         Reasons not to trust the fit.
     checks : list of str

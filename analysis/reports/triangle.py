@@ -3,25 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from ...core.compat import InferenceData, get_group
+from ...core.compat import InferenceData
 from ...core.errors import InputError, listing
 from ...core.old_names import renamed
 from ...models import triangle as model
-from ...models.draws import RandomSeed, is_estimate, number_of_draws
+from ...models.draws import RandomSeed, number_of_draws
 from ...models.settings import read_settings
 from ...models.triangle.fits import is_evolving
 from ...models.triangle.inputs import certain_zeros
 from ...models.triangle.mack import latest_totals, mack_table, undefined_figures
-from ...models.triangle.outstanding.poisson import is_excessive
-from ...models.triangle.patterns import LEVELS, UNEQUAL_ORIGINS, outlier, pattern
 from ...models.triangle.reserving import Discount, discount_factors
 from ...models.triangle.results import fitted_sigma_cell
 from ..plots import triangle as plots
 from ..wording import number
 from .page import Page, Summary
 from .parameters import parameter_summary
-
-_FEWEST_EFFECTIVE = 100
 
 
 @renamed(**vars(model.predictive)["old_names"])
@@ -37,11 +33,6 @@ def content(
     reserves = model.reserves(idata, draws=draws, random_seed=random_seed, max_gigabytes=max_gigabytes)
     residuals, found = model.residuals(idata), reserves.outstanding
     page = Page("Outstanding claims", [_answer(idata, found)], notes=_notes(idata, found))
-    if is_evolving(idata):
-        _check_evolving(page, idata, residuals)
-    else:
-        _check_patterns(page, residuals)
-        _check_variance(page, idata, residuals)
     if found.triangle.future.any():
         _add_forecast(page, reserves, discount)
     page.answer.append(_method(idata, found, number_of_draws(idata, draws)))
@@ -210,6 +201,11 @@ def _notes(idata: InferenceData, found: model.Predictive) -> list[str]:
         )
     if is_evolving(idata):
         return notes
+    if (test := model.deviance_test(idata)).degrees_of_freedom:
+        notes.append(
+            f"The plain Poisson fit has a deviance of {test.deviance:,.2f} and a Pearson statistic of "
+            f"{test.pearson:,.2f} on {test.degrees_of_freedom} degrees of freedom."
+        )
     if (model.rate_table(idata)["rate"] == 0).any() and (caution := certain_zeros(triangle)):
         notes.append(caution)
     if not found.exact or read_settings(idata)["dispersion"] != 1:
@@ -218,65 +214,3 @@ def _notes(idata: InferenceData, found: model.Predictive) -> list[str]:
             "checks. For such a reserve, use --recommended."
         )
     return notes
-
-
-def _check_evolving(page: Page, idata: InferenceData, residuals: pd.DataFrame) -> None:
-    """Look for a cell that the fit cannot explain, and at the weights of an estimate."""
-    if problem := outlier(residuals):
-        page.problems.append(problem)
-    else:
-        largest = residuals["deviance"].abs().max()
-        page.checks.append(
-            f"No cell lies further from the fit than chance allows (largest residual {largest:.1f}). This "
-            "cannot show that the future will be like the past."
-        )
-    if is_estimate(idata):
-        effective = float(get_group(idata, "estimates")["effective_draws"])
-        said = f"Importance sampling gave {effective:,.0f} effective draws of the parameters."
-        if effective < _FEWEST_EFFECTIVE:
-            page.problems.append(f"{said} That is too few: sample the model instead (--method mcmc).")
-        else:
-            page.checks.append(said)
-
-
-def _check_variance(page: Page, idata: InferenceData, residuals: pd.DataFrame) -> None:
-    test = model.deviance_test(idata)
-    if test.degrees_of_freedom < 1:
-        page.notes.append("There are too few observed cells to check the variance.")
-        return
-    facts = (
-        f"The plain Poisson fit has a deviance of {test.deviance:,.2f} and a Pearson statistic of "
-        f"{test.pearson:,.2f} on {test.degrees_of_freedom} degrees of freedom."
-    )
-    statistic = float((residuals["pearson"] ** 2).sum())
-    # Smoothing gives periods without claims a rate, and so residuals.
-    freedom = int(residuals["pearson"].count() - residuals.dropna()["development"].nunique())
-    if is_excessive(statistic, freedom):
-        page.problems.append(
-            f"The claims vary {statistic / freedom:,.1f} times as much as this fit allows, so its "
-            f'intervals are too narrow. {facts} Fit again with dispersion="pearson" or overdispersion.'
-        )
-    else:
-        page.checks.append(f"The claims vary no more than this fit allows. {facts}")
-
-
-def _check_patterns(page: Page, residuals: pd.DataFrame) -> None:
-    """Say whether whole origins or calendar periods lie off the fit. If origins do, say so first."""
-    for by, name, remedy in (
-        ("origin", "origins", "The exposure may not measure their size."),
-        ("calendar", "calendar periods", "Calendar effects, or --recommended, would allow for that."),
-    ):
-        if (test := pattern(residuals, by)) is None:
-            continue
-        if test.p_value < LEVELS[by]:
-            page.problems.append(
-                f"Whole {name} lie above or below the fit (F test, p < {LEVELS[by]}), so the forecast "
-                f"may be biased. {remedy}"
-            )
-            page.answer[:0] = [UNEQUAL_ORIGINS] * (by == "origin")
-        else:
-            weak = " With so few cells this test is weak: look at the residuals too."
-            page.checks.append(
-                f"No strong pattern shows across {name} (F test, p = {test.p_value:.2g})."
-                + weak * (test.degrees_of_freedom < 20)
-            )

@@ -6,6 +6,7 @@ model whose origins and calendar periods evolve, and whose intervals hold on rea
 turns either fit into the tables of a reserve review, and `portfolio` does so for many triangles.
 """
 
+from . import checks as checks
 from .estimation import estimate, predict_count
 from .fits import fitted_triangle
 from .forecasting import Predictive, forecast, predictive

@@ -32,7 +32,7 @@ from .parameters import default_priors, prior_coordinates
 _DRAWS = 4000
 # The effects, the shock and the noise are drawn afresh each time, so the parameters' draws may repeat.
 _DRAWS_FOR_EACH_EFFECTIVE = 4
-_FEWEST_EFFECTIVE = 100
+FEWEST_EFFECTIVE = 100
 
 
 def estimate(
@@ -121,9 +121,9 @@ def _estimate_evolving(
         log_prior, values = prior.evaluate(points)
         return log_prior + log_marginal(design, values)
 
-    wanted = max(draws / _DRAWS_FOR_EACH_EFFECTIVE, 2 * _FEWEST_EFFECTIVE)
+    wanted = max(draws / _DRAWS_FOR_EACH_EFFECTIVE, 2 * FEWEST_EFFECTIVE)
     points, weights = importance.sample(log_posterior, prior.dimensions, wanted, rng)
-    if (effective := importance.effective_draws(weights)) < _FEWEST_EFFECTIVE:
+    if (effective := importance.effective_draws(weights)) < FEWEST_EFFECTIVE:
         warn(
             f"The estimate rests on only {effective:.0f} effective draws, so its figures are rough. "
             "Ask for more draws, or sample build(...) with the same options.",

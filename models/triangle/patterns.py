@@ -11,19 +11,26 @@ from .fits import is_evolving
 from .results import residuals
 
 # A false alarm over origins costs only a fit of the evolving model, and a miss can cost the reserve.
-LEVELS = {"origin": 0.01, "calendar": 0.001, "cell": 0.01}
-UNEQUAL_ORIGINS = (
+_FALSE_ALARMS = 0.01
+ORIGINS_DIFFER = (
     "The paper's model gives every origin the same claims per exposure, and this triangle's origins differ, "
-    "so its reserve and intervals are not to be trusted. Fit again with --recommended "
-    "(in Python, **triangle.RECOMMENDED)."
+    "so its reserve and intervals are not to be trusted."
 )
+FIT_RECOMMENDED = "Fit again with --recommended (in Python, **triangle.RECOMMENDED)."
+UNEQUAL_ORIGINS = f"{ORIGINS_DIFFER} {FIT_RECOMMENDED}"
+LOOK_AT_CELL = "Look there for an error, a large claim or a commutation, which may distort the reserve."
 
 
 class Pattern(NamedTuple):
-    """An F test of whole periods against single cells, and the degrees of freedom left for the cells."""
+    """An F test of whole periods against single cells: the ratio, and its two degrees of freedom."""
 
-    p_value: float
+    ratio: float
+    groups: int
     degrees_of_freedom: int
+
+    @property
+    def p_value(self) -> float:
+        return float(stats.f.sf(*self))
 
 
 def pattern(table: pd.DataFrame, by: str) -> Pattern | None:
@@ -52,25 +59,29 @@ def pattern(table: pd.DataFrame, by: str) -> Pattern | None:
     if groups < 1 or (rest := freedom - int(groups)) < 1:
         return None
     within = max(freedom - between, 1e-12)
-    return Pattern(float(stats.f.sf(between / groups / (within / rest), groups, rest)), rest)
+    return Pattern(float(between / groups / (within / rest)), int(groups), rest)
 
 
-def outlier(table: pd.DataFrame) -> str | None:
-    """Describe the worst of the evolving model's `residuals`, if it is worse than chance allows."""
+def worst_cell(table: pd.DataFrame) -> str:
+    """Describe the cell of `residuals` that lies furthest from the fit."""
     worst = table["deviance"].abs().idxmax()
     origin, development, observed, fitted, distance = (
         table.at[worst, name] for name in ("origin", "development", "observed", "fitted", "deviance")
     )
-    if 2 * stats.norm.sf(abs(distance)) * len(table) >= LEVELS["cell"]:
-        return None
     return (
         f"Origin {origin} has {observed:,.10g} at development {development}, where the fit has "
-        f"{float(f'{fitted:.3g}'):,.10g}: a residual of {distance:.1f}. Look there for an error, a large "
-        "claim or a commutation, which may distort the reserve."
+        f"{float(f'{fitted:.3g}'):,.10g}: a residual of {distance:.1f}."
     )
+
+
+def outlier(table: pd.DataFrame) -> str | None:
+    """Describe the worst of the evolving model's `residuals`, if it is worse than chance allows."""
+    if 2 * stats.norm.sf(table["deviance"].abs().max()) * len(table) >= _FALSE_ALARMS:
+        return None
+    return f"{worst_cell(table)} {LOOK_AT_CELL}"
 
 
 def origins_differ(idata: InferenceData) -> bool:
     """Say whether a fit takes all origins to have one rate, and its triangle says otherwise."""
     found = None if is_evolving(idata) else pattern(residuals(idata), "origin")
-    return found is not None and found.p_value < LEVELS["origin"]
+    return found is not None and found.p_value < _FALSE_ALARMS

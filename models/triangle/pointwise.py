@@ -50,21 +50,21 @@ def posterior_predictive(
     idata = thin(idata, draws, fitted_triangle(idata).observed.sum(), max_gigabytes)
     rng = np.random.default_rng(random_seed)
     claims = (
-        observed_cells(idata).draw(rng) if is_evolving(idata) else draw_claims(rng, *_poisson_cells(idata))
+        observed_cells(idata).draw(rng) if is_evolving(idata) else draw_claims(rng, *poisson_cells(idata))
     )
     coords = get_group(idata, "observed_data").coords
     return with_group(idata, "posterior_predictive", {"claims": (("cell",), claims)}, coords)
 
 
 def _log_poisson(idata: InferenceData, claims: np.ndarray) -> np.ndarray:
-    mean, dispersion, sigma = _poisson_cells(idata)
+    mean, dispersion, sigma = poisson_cells(idata)
     count, mean = claims / dispersion, mean / dispersion
     if sigma is None:
         return xlogy(count, mean) - mean - gammaln(count + 1) - np.log(dispersion)
     return nbinom.logpmf(count, sigma**-2, 1 / (1 + mean * sigma**2))
 
 
-def _poisson_cells(idata: InferenceData) -> tuple[np.ndarray, float, np.ndarray | None]:
+def poisson_cells(idata: InferenceData) -> tuple[np.ndarray, float, np.ndarray | None]:
     """Return the cells' means (draws, cells), the dispersion, and `sigma_cell` if the fit has one."""
     triangle, settings = fitted_triangle(idata), read_settings(idata, NAME)
     row, column = np.nonzero(triangle.observed)

@@ -67,7 +67,7 @@ def test_origins_that_differ_are_said_first_and_the_recommended_model_takes_them
         status, printed = command(*words)
         assert (status, printed.index("--recommended") < printed.index("outstanding")) == (0, True)
     page = (tmp_path / "report.html").read_text()
-    assert page.index("--recommended") < page.index("Do not rely") < page.index("are expected to come to")
+    assert page.index("Do not rely") < page.index("--recommended") < page.index("are expected to come to")
     status, printed = command(*fit, "--recommended", "--tail", 2)
     assert (status, "is a tail from development 10 to 11" in printed) == (0, True)
     assert "The fit passed its checks" in (tmp_path / "report.html").read_text()
