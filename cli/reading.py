@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import click
+
 from .flags import Flags, flag, switch, take, whole
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "semicolon": ";", "comma": ","}
@@ -23,10 +25,14 @@ READING = [
 
 @contextmanager
 def reading_files(flags: Flags) -> Iterator[None]:
-    """Take the readers' flags out of `flags`, and apply them to the files that are read inside the block."""
+    """Take the readers' flags out of `flags`, and apply them to the files that are read inside the block.
+
+    What the readers understand of each file is printed.
+    """
     from ..data.tables.read_options import ReadOptions, reading_with
+    from ..data.understanding import listening
 
     paths = [value for name, value in flags.items() if isinstance(value, Path) and name != "fit"]
     main_file = next(filter(Path.is_file, paths), None)
-    with reading_with(ReadOptions(**take(flags, READING)), main_file):
+    with reading_with(ReadOptions(**take(flags, READING)), main_file), listening(click.echo):
         yield

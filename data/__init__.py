@@ -22,6 +22,7 @@ from .tables.writing import write_csv
 from .triangles.reading import read_triangle
 from .triangles.segments import Segments, read_triangles
 from .triangles.triangle import Triangle
+from .understanding import understood
 
 __getattr__ = moved_attribute(__name__)
 
@@ -55,5 +56,6 @@ __all__ = [
     "storm_graph",
     "storm_paths",
     "storm_polygons",
+    "understood",
     "write_csv",
 ]

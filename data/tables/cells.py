@@ -61,6 +61,7 @@ class Sheet:
     separator: str | None = None
     field_counts: Sequence[int] = ()  # of a text file's first rows, then of any longer row
     other_sheets: Sequence[str] = ()
+    saved_as: Sequence[str] = ()  # a few words each on the encoding, the separator and the like
 
     def row(self, position: int) -> list[Cell]:
         return [column.at(position) for column in self.columns]

@@ -5,7 +5,8 @@ A column is found whatever its letter case and spacing, so take it with `column`
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +14,19 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ...core.errors import InputError, listing, suggestion
+from ..understanding import counted, note_column
 from .cells import Cell, tidy
 from .conventions import DAY_ORDER, DECIMAL, Convention, Readings, differences
 from .date_text import DATES, date_readings, is_dotted
 from .number_text import is_missing, number_readings
 from .origin import file_row, origin
 from .period_text import settle
+from .spellings import as_label as as_label
+from .spellings import longest_spellings as longest_spellings
+from .spellings import match_labels as match_labels
+from .spellings import name_key, one_spelling
+from .spellings import unpadded as unpadded
+from .summaries import of_dates, of_numbers
 
 _ROWS_SHOWN = 5
 
@@ -164,6 +172,7 @@ def numbers(table: pd.DataFrame, name: str) -> NDArray[np.float64]:
         )
         refuse(table, name, unreadable, "values that are not numbers")
     refuse(table, name, np.isinf(values), "infinite values")
+    note_column(name, lambda: of_numbers(values))
     return values
 
 
@@ -172,6 +181,7 @@ def counts(table: pd.DataFrame, name: str) -> NDArray[np.float64]:
     values = numbers(table, name)
     refuse(table, name, values < 0, "negative counts")
     refuse(table, name, values % 1 > 0, "fractional counts")
+    note_column(name, lambda: of_numbers(values, total=True))
     return values
 
 
@@ -179,6 +189,7 @@ def positive(table: pd.DataFrame, name: str) -> NDArray[np.float64]:
     """Return a column of positive numbers, with NaN where it is empty."""
     values = numbers(table, name)
     refuse(table, name, values <= 0, "zero or negative values", "It must be positive.")
+    note_column(name, lambda: of_numbers(values, total=True))
     return values
 
 
@@ -196,14 +207,19 @@ class Dated(NamedTuple):
 
 def periods(table: pd.DataFrame, name: str, prefer: str = "", gapless: bool = False) -> Dated:
     """Return a column of dates or longer periods. The options are those of `period_text.settle`."""
+    found = _periods(table, name, prefer, gapless)
+    note_column(name, lambda: of_dates(found.starts, found.kind))
+    return found
+
+
+def _periods(table: pd.DataFrame, name: str, prefer: str, gapless: bool) -> Dated:
     raw = column(table, name)
     daily = np.broadcast_to("D", len(raw))
     if isinstance(raw.dtype, pd.PeriodDtype):
         step = raw.dt.freq.rule_code[0].replace("A", "Y")
         return Dated(raw.dt.start_time.to_numpy(), np.full(len(raw), step) if step in "WMQY" else daily)
-    if isinstance(raw.dtype, pd.DatetimeTZDtype):
-        return Dated(raw.dt.tz_localize(None).to_numpy(), daily)
     if raw.dtype.kind == "M":
+        raw = local_times(raw)
         is_numpy, gap = isinstance(raw.dtype, np.dtype), np.datetime64("NaT", "us")
         return Dated(raw.to_numpy() if is_numpy else raw.to_numpy(DATES, na_value=gap), daily)
     days, unread = _read_text(
@@ -219,6 +235,13 @@ def periods(table: pd.DataFrame, name: str, prefer: str = "", gapless: bool = Fa
     return Dated(np.where(unread, starts[codes], days), steps[codes], kind, financial)
 
 
+def local_times(times: pd.Series) -> pd.Series:
+    """Return timestamps as the clock showed them in their own zone, whether NumPy or Arrow holds them."""
+    if zone := getattr(getattr(times.dtype, "pyarrow_dtype", times.dtype), "tz", None):
+        return times.astype(pd.DatetimeTZDtype("us", zone)).dt.tz_localize(None)
+    return times
+
+
 def dates_or_gaps(table: pd.DataFrame, name: str) -> NDArray[np.datetime64]:
     """Return a column as `dates` does, but with NaT where it is empty or is not a date."""
     return periods(table, name).starts
@@ -231,48 +254,32 @@ def dates(table: pd.DataFrame, name: str) -> pd.DatetimeIndex:
     return parsed
 
 
-def as_label(value: object) -> str:
-    """Return a region's or group's name as text; a code stored as 101.0 is "101"."""
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    text = unicodedata.normalize("NFC", str(value)).strip()
-    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
-
-
-def labels_or_gaps(table: pd.DataFrame, name: str) -> tuple[NDArray[np.intp], list[str]]:
+def labels_or_gaps(
+    table: pd.DataFrame, name: str, known: Collection[str] = ()
+) -> tuple[NDArray[np.intp], list[str]]:
     """Return a column as `labels` does, but with the position -1 where it is empty."""
     codes, distinct = pd.factorize(column(table, name))
     texts = [as_label(value) for value in distinct]
+    if distinct.dtype.kind not in "biufM" and len(set(map(name_key, texts))) < len(set(texts)):
+        uses = Counter[str]()
+        for text, times in zip(texts, np.bincount(codes + 1)[1:].tolist(), strict=True):
+            uses[text] += times
+        spelling = one_spelling(uses, f"Column {name!r}", known)
+        texts = [spelling[text] for text in texts]
     names = sorted(set(texts) - {""})
     position = {label: at for at, label in enumerate(names)}
+    note_column(name, lambda: f"{counted(len(names), 'label')}: {listing(names, 3)}")
     return np.array([position.get(text, -1) for text in [*texts, ""]], dtype=np.intp)[codes], names
 
 
-def labels(table: pd.DataFrame, name: str) -> tuple[NDArray[np.intp], list[str]]:
-    """Return a column of names as each row's position in the sorted distinct names, and those names."""
-    codes, names = labels_or_gaps(table, name)
+def labels(table: pd.DataFrame, name: str, known: Collection[str] = ()) -> tuple[NDArray[np.intp], list[str]]:
+    """Return a column of names as each row's position in the sorted distinct names, and those names.
+
+    Two spellings of a name are one, with a warning, unless the names `known` from elsewhere have both.
+    """
+    codes, names = labels_or_gaps(table, name, known)
     refuse(table, name, codes < 0, "empty names")
     return codes, names
-
-
-def unpadded(label: str) -> str:
-    """Return a numeric code without its leading zeros, and any other name as it is."""
-    return label.lstrip("0") or "0" if label.isdigit() else label
-
-
-def longest_spellings(names: Iterable[str]) -> dict[str, str]:
-    """Return, for each `unpadded` name, its spelling with the most leading zeros."""
-    return {unpadded(name): name for name in sorted(names, key=len)}
-
-
-def match_labels(names: Iterable[object], known: Sequence[str]) -> NDArray[np.intp]:
-    """Return each name's position in `known`, or -1. The code 301 matches "0301" if nothing else does."""
-    exact = {label: position for position, label in enumerate(known)}
-    loose: dict[str, int] = {}
-    for label, position in exact.items():
-        loose[unpadded(label)] = -1 if unpadded(label) in loose else position
-    texts = [as_label(name) for name in names]
-    return np.array([exact.get(text, loose.get(unpadded(text), -1)) for text in texts], dtype=np.intp)
 
 
 def with_suggestions(unknown: Sequence[str], known: Sequence[str]) -> str:
@@ -284,7 +291,7 @@ def positions(
     table: pd.DataFrame, name: str, known: Sequence[str], owner: str, advice: str = ""
 ) -> NDArray[np.intp]:
     """Return each row's position in `known`, refusing names that `owner` (say, "the graph") lacks."""
-    codes, names = labels(table, name)
+    codes, names = labels(table, name, known)
     matched = match_labels(names, known)
     unknown = with_suggestions([label for label, at in zip(names, matched, strict=True) if at < 0], known)
     refuse(table, name, matched[codes] < 0, f"names that {owner} lacks", f"Unknown: {unknown}. {advice}")

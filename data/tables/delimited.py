@@ -46,7 +46,8 @@ def read_delimited(content: bytes, name: str, options: ReadOptions) -> Sheet:
             raise InputError(f"{name} has a quotation mark{where} that is never closed.") from error
         counts.append(_longest_row(text, separator, width, name))
         cells = _split(text, separator, width, usecols=range(width))
-    return Sheet(name, [Column.of(cells.pop(place).to_numpy()) for place in range(width)], separator, counts)
+    columns = [Column.of(cells.pop(place).to_numpy()) for place in range(width)]
+    return Sheet(name, columns, separator, counts, saved_as=[f"separated by {separator!r}"])
 
 
 def too_many_fields(name: str, row: int, separator: str) -> InputError:

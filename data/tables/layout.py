@@ -4,6 +4,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +22,17 @@ _ROWS_BELOW = 30
 _UNIT = re.compile(r"\(\D*\)|\[\D*\]|-|%|°[CF]|[mck]?m|m/s|[$€£]|USD|EUR|GBP|NOK|SEK|DKK")
 
 
-def find_table(sheet: Sheet, options: ReadOptions) -> tuple[dict[str, Column], NDArray[np.intp]]:
-    """Return the named columns of data, and the number of each of their rows in the file."""
+class Found(NamedTuple):
+    """The named columns of data; and by their numbers in the file, their rows, the header and the rest."""
+
+    columns: dict[str, Column]
+    rows: NDArray[np.intp]
+    header: int
+    left_out: dict[str, NDArray[np.intp]]
+
+
+def find_table(sheet: Sheet, options: ReadOptions) -> Found:
+    """Return the table on a sheet, with an account of every row that holds anything."""
     filled = np.array([column.filled() for column in sheet.columns])
     if not filled.any():
         raise InputError(f"{sheet.name} is empty.")
@@ -33,18 +43,26 @@ def find_table(sheet: Sheet, options: ReadOptions) -> tuple[dict[str, Column], N
         raise InputError(
             f"Row {header + 1} of {sheet.name} is empty, so it cannot be header_row (--header-row)."
         )
-    rows = rows[rows > header]
-    rows = rows[~_repeats(sheet, header, rows)]
-    rows = _without_notes(sheet, _without_units(sheet, rows), filled)
+    left_out = {}
+
+    def keep(kept: NDArray[np.intp], others: str) -> NDArray[np.intp]:
+        if len(kept) < len(rows):
+            left_out[others] = np.setdiff1d(rows, kept, assume_unique=True) + 1
+        return kept
+
+    rows = keep(rows[rows >= header], "above the header")[1:]
+    rows = keep(rows[~_repeats(sheet, header, rows)], "the header again")
+    rows = keep(_without_units(sheet, rows), "units")
+    rows = keep(_without_notes(sheet, rows, filled), "notes")
     _refuse_long_rows(sheet, header, rows, filled)
     if not options.keep_totals:
-        rows = np.delete(rows, totals_rows(sheet, rows, filled))
+        rows = keep(np.delete(rows, totals_rows(sheet, rows, filled)), "totals")
 
     names = [" ".join(str(cell).split()) for cell in sheet.row(header)]
     kept = [place for place, name in enumerate(names) if name or filled[place, rows].any()]
     labels = _distinct([names[place] or f"Unnamed: {order}" for order, place in enumerate(kept)])
     table = {label: sheet.columns[place].take(rows) for label, place in zip(labels, kept, strict=True)}
-    return table, rows + 1
+    return Found(table, rows + 1, header + 1, left_out)
 
 
 def _places(row: Sequence[Cell]) -> set[int]:

@@ -31,13 +31,18 @@ def record_origin(table: pd.DataFrame, file_rows: NDArray[np.intp] | None, **fac
     _AS_READ[id(table)] = table
 
 
+def is_as_read(table: pd.DataFrame) -> bool:
+    """Say whether this is the very table that a file gave."""
+    return _AS_READ.get(id(table)) is table
+
+
 def handed_back(table: pd.DataFrame, **facts: Any) -> pd.DataFrame:
     """Return a user's DataFrame with `facts` added, and no row numbers unless it is the table as read.
 
     Any other may have been sorted and renumbered, and would point at the wrong rows of the file.
     """
     known = origin(table)
-    if not facts and ("starts" not in known or _AS_READ.get(id(table)) is table):
+    if not facts and ("starts" not in known or is_as_read(table)):
         return table
     copy = table.copy(deep=False)
     copy.attrs[_KEY] = {key: known[key] for key in ("decimal", "dayfirst") if key in known} | facts

@@ -10,8 +10,9 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...core.errors import InputError, import_extra
+from ...core.errors import InputError, import_extra, listing
 from ...core.files import FilePath
+from ..understanding import counted, reader, say
 from .cells import Column
 from .columns import folded
 from .conventions import typed_table
@@ -19,7 +20,7 @@ from .date_text import date_readings
 from .decoding import read_bytes
 from .delimited import read_delimited
 from .layout import find_table
-from .origin import handed_back, record_origin
+from .origin import handed_back, is_as_read, record_origin
 from .read_options import ReadOptions, options_for
 from .workbooks import is_workbook, read_workbook
 
@@ -80,26 +81,47 @@ def read_table(
     arguments = {"encoding": encoding, "separator": separator, "header_row": header_row}
     conventions = {"decimal": decimal, "dayfirst": dayfirst}
     if isinstance(source, pd.DataFrame):
+        if not is_as_read(source):
+            say(f"Took a DataFrame of {_size(source)}.")
         return handed_back(source, **{key: value for key, value in conventions.items() if value is not None})
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A table must be a DataFrame or the path of a file, not {type(source).__name__}.")
     path, named_sheet = _split_sheet(Path(source).expanduser())
     sheet = named_sheet if sheet is None else sheet
     options = options_for(path, sheet=sheet, keep_totals=keep_totals, **arguments, **conventions)
+    return _read_file(path, options, text, needs_sheet=sheet is not None)
+
+
+@reader
+def _read_file(
+    path: Path, options: ReadOptions, text: Collection[str] | bool, *, needs_sheet: bool
+) -> pd.DataFrame:
     content = read_bytes(path)
     if is_workbook(content):
         cells = read_workbook(content, path.name, options)
-    elif sheet is not None:
-        raise InputError(f"{path.name} is not an Excel workbook, so it has no sheet {sheet!r}.")
+    elif needs_sheet:
+        raise InputError(f"{path.name} is not an Excel workbook, so it has no sheet {options.sheet!r}.")
     elif content.startswith(b"PAR1"):
         return _read_parquet(content, path.name, options, text)
     else:
         cells = read_delimited(content, path.name, options)
     del content
-    columns, file_rows = find_table(cells, options)
+    columns, file_rows, header, left_out = find_table(cells, options)
     table, settled = typed_table(columns, cells.name, cells.separator, options, _chosen(columns, text))
     record_origin(table, file_rows, file=cells.name, other_sheets=list(cells.other_sheets), **settled)
+    saved_as = [*cells.saved_as, *["decimal comma"] * (settled["decimal"] == ",")]
+    saved_as += {True: ["day first"], False: ["month first"], None: []}[settled["dayfirst"]]
+    how = f" ({', '.join(saved_as)})" if saved_as else ""
+    rest = "; ".join(f"row{'s' * (len(rows) > 1)} {listing(rows)} ({why})" for why, rows in left_out.items())
+    say(
+        f"Read {cells.name}: {_size(table)} under the header in row {header}{how}."
+        + (f" Left out: {rest}." if rest else "")
+    )
     return table
+
+
+def _size(table: pd.DataFrame) -> str:
+    return f"{counted(len(table), 'row')} and {counted(table.shape[1], 'column')}"
 
 
 def read_with_names(source: Table, names: Collection[str], text: Collection[str] = ()) -> pd.DataFrame:
@@ -152,4 +174,5 @@ def _read_parquet(
     for label in dates:
         table[label] = dates[label]
     record_origin(table, np.arange(len(table)) + 1, file=name, **settled)
+    say(f"Read {name}: {_size(table)} (Parquet).")
     return table
