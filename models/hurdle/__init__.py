@@ -1,5 +1,6 @@
 """Which weather drives claims where? Scheel et al.'s spatial Poisson hurdle model."""
 
+from . import checks as checks
 from .fits import residual_dependence
 from .forecasting import forecast
 from .hindcasting import extreme_periods, hindcast

@@ -18,6 +18,7 @@ from .regressions.designs import CountModel
 from .regressions.recent_claims import Counts, RecentClaims
 from .regressions.region_forecast import RegionForecaster
 
+PARAMETERS = ("intercept_occurrence", "beta_occurrence", "intercept_count", "beta_count", "sigma_count")
 _DIFFERENCE = 0.25  # standard deviations of a log-rate
 
 

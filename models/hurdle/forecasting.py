@@ -16,13 +16,12 @@ from ...data.tables.reading import Table
 from ...data.timeline import Timeline
 from ..draws import RandomSeed, as_one_chain, batches, posterior_draws
 from ..settings import read_settings, settings_dataset
-from .fits import fitted_copula, fitted_recursion, fitted_timeline, region_forecaster
+from .fits import PARAMETERS, fitted_copula, fitted_recursion, fitted_timeline, region_forecaster
 from .inputs import ExtrapolationWarning, Scenario, read_known_counts, read_scenario
 from .regressions.dependence import MEMORIES, Copula
 from .regressions.forward_forecast import ForwardForecaster
 from .regressions.region_forecast import EXPLOSION, RegionForecaster
 
-_PARAMETERS = ("intercept_occurrence", "beta_occurrence", "intercept_count", "beta_count", "sigma_count")
 _CELLS_AT_A_TIME = 2**20
 _EXPLODED_SHARE = 0.005
 
@@ -93,12 +92,12 @@ def forecast(
     outcomes = posterior.sizes["chain"] * posterior.sizes["draw"] if draws is None else draws
     what = f"A forecast with {outcomes:,} draws of {len(days):,} regions and {times.size:,} periods"
     check_memory(what, 8 * outcomes * days.size, max_gigabytes, "Use a longer freq or fewer draws")
-    parameters = posterior_draws(idata, _PARAMETERS, draws, rng)
+    parameters = posterior_draws(idata, PARAMETERS, draws, rng)
     claims = np.zeros((outcomes, *days.shape), np.int64 if days.all() else float)
     clamp = settings["clamp"] if clamp is None else clamp
     dependence = settings["dependence"] if dependence is None else dependence
     regions = {k: region_forecaster(fitted, k, bool(clamp)) for k in scenario.rows}
-    drawn = {name: parameters[name].values for name in _PARAMETERS}
+    drawn = {name: parameters[name].values for name in PARAMETERS}
     job = _Job(scenario, period, regions, drawn, fitted_copula(idata) if dependence else None, rng)
     for cells, sums in _forwards(job, fitted, settings, recent, lead) if feeds_back else _by_region(job):
         claims[cells] = sums

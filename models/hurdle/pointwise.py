@@ -15,10 +15,9 @@ from ..draws import RandomSeed, batches, number_of_draws
 from ..mixing import log_mixed_counts
 from ..pointwise import MAX_GIGABYTES, REPLICATES, flat_draws, pointwise, thin, with_group
 from ..settings import read_settings
-from .fits import fitted_days
+from .fits import PARAMETERS, fitted_days
 from .regressions.designs import CountModel
 
-_PARAMETERS = ("intercept_occurrence", "beta_occurrence", "intercept_count", "beta_count", "sigma_count")
 _VALUES_AT_A_TIME = 2**18
 
 
@@ -148,7 +147,7 @@ class _Days(NamedTuple):
 
 def _pieces(idata: InferenceData, blocks: _Blocks) -> Iterator[_Days]:
     fitted = {str(name): array.values for name, array in get_group(idata, "constant_data").items()}
-    drawn = flat_draws(idata, _PARAMETERS)
+    drawn = flat_draws(idata, PARAMETERS)
     if drawn["sigma_count"].shape[1] != fitted["count_model"].size:
         raise InputError("Some of the fit's regions were removed. Use the whole fit.")
 

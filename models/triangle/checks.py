@@ -150,6 +150,8 @@ def _of_evolving(
     if not follows.any():
         return []
     runs = (scores[..., 1:] * scores[..., :-1])[..., follows].mean(axis=-1) / (scores**2).mean(axis=-1)
+    # The effects follow each cell by a share equal to its score's variance over the draws. Undo that.
+    left_out = scores[0].mean(axis=0) / np.sqrt(np.maximum(1 - scores[0].var(axis=0), 0.1))
     # A zero where next to nothing was expected has no bearing on the reserve.
     sizeable = (table["fitted"] > 0.05 * table["fitted"].mean()).to_numpy()
     half_unit = max(design.resolution / 2, 1e-9 * np.abs(claims).max())
@@ -167,9 +169,9 @@ def _of_evolving(
         Discrepancy(
             "tail",
             "largest residual",
-            table["deviance"].abs().max(),
+            np.abs(left_out).max(),
             np.abs(scores[1]).max(axis=-1),
-            worst_cell(table),
+            worst_cell(table.assign(deviance=left_out)),
             LOOK_AT_CELL,
         ),
         Discrepancy(

@@ -39,14 +39,14 @@ class RegionForecaster:
         shared: np.ndarray | None,
     ) -> np.ndarray:
         """Return the claims, shaped (draws, periods). `shared` is the copula's draw for these periods."""
-        chance = expit(self._predictor("occurrence", drawn, weather))
+        chance = expit(self.predictor("occurrence", drawn, weather))
         score = None if copula is None or shared is None else copula.draw_scores(rng, shared[0])
         uniforms = rng.random(chance.shape) if score is None else ndtr(score)
         claims = (uniforms < chance).astype(np.int64)
         if not self.has_count_part:
             return claims
         draw, day = cells = np.nonzero(claims)
-        expected, worst = self._predictor("count", drawn, weather)[cells], self.worst(drawn)[draw]
+        expected, worst = self.predictor("count", drawn, weather)[cells], self.worst(drawn)[draw]
         if self.clamp:
             expected = np.minimum(expected, worst)
         self.exploded += np.unique(draw[explodes(expected, worst)]).size
@@ -62,9 +62,9 @@ class RegionForecaster:
 
     def worst(self, drawn: dict[str, np.ndarray]) -> np.ndarray:
         """Return each draw's highest expected log-rate among the fitted periods with claims."""
-        return self._predictor("count", drawn, self.claim_weather).max(axis=1, initial=-np.inf)
+        return self.predictor("count", drawn, self.claim_weather).max(axis=1, initial=-np.inf)
 
-    def _predictor(self, part: str, drawn: dict[str, np.ndarray], covariates: np.ndarray) -> np.ndarray:
+    def predictor(self, part: str, drawn: dict[str, np.ndarray], covariates: np.ndarray) -> np.ndarray:
         return (
             drawn[f"intercept_{part}"][:, None] + drawn[f"beta_{part}"] @ (covariates - self.centre[part]).T
         )
