@@ -5,6 +5,7 @@ import pandas as pd
 
 from ..core.arguments import check_whole
 from ..core.compat import InferenceData
+from ..core.errors import InputError
 from ..core.verdict import Check
 from ..models.checks import judge
 from ..models.draws import RandomSeed, fitted_group, is_estimate
@@ -62,7 +63,12 @@ def check(idata: InferenceData, *, draws: int = 1000, random_seed: RandomSeed = 
     else:
         rows = convergence_checks(idata)
     if own is not None:
-        rows += judge(own.discrepancies(idata, draws, np.random.default_rng(random_seed))) or [_UNCHECKED]
+        try:
+            rows += judge(own.discrepancies(idata, draws, np.random.default_rng(random_seed))) or [_UNCHECKED]
+        except InputError as error:  # such as a fit that was cut down, which may still forecast
+            rows.append(
+                _UNCHECKED._replace(meaning="The fit's data cannot be replicated.", advice=str(error))
+            )
     table = pd.DataFrame(rows, columns=list(Check._fields)).set_index("name").rename_axis("check")
     return table[_COLUMNS].astype({"passed": bool} | dict.fromkeys(_COLUMNS[1:6], float))
 

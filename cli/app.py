@@ -1,5 +1,6 @@
 """The top-level commands, and the turning of errors into messages."""
 
+import io
 import os
 import sys
 import time
@@ -15,6 +16,7 @@ from . import output
 from .backtest import backtest_command
 from .command import Command
 from .flags import EXISTING_FILE, PATH, flag, repeated, split_names
+from .folder import prepare_folder, refuse_other_fit, results
 from .models import MODELS
 from .panel import PANEL
 from .portfolio import PORTFOLIO
@@ -26,8 +28,8 @@ def fit_command(name: str) -> Command:
     model = MODELS[name]
 
     def run(out: Path, **flags: Any) -> None:
-        output.prepare_folder(out)
-        model.fit(out, **flags)
+        with results(out, "fit", flags):
+            model.fit(out, **flags)
 
     return Command(name, run, [FILE, OUT, *model.FIT, *SAMPLING, RANDOM_SEED, *READING], model.ABOUT)
 
@@ -37,8 +39,12 @@ def forecast_command(name: str, idata: Any = None) -> Command:
     model = MODELS[name]
 
     def run(fit: Path, out: Path | None = None, **flags: Any) -> None:
-        output.prepare_folder(out := out or fit.parent)
-        model.forecast(idata, out, **flags)
+        from ..analysis.checking import check, failures
+
+        with results(out := out or fit.parent, "forecast", {"fit": fit, **flags}):
+            refuse_other_fit(out, fit)
+            output.print_verdict(failures(check(idata)))
+            model.forecast(idata, out, **flags)
 
     saved = click.Argument(["fit"], type=EXISTING_FILE, help="A fit.nc written by `claimzoo fit`.")
     folder = flag("--out", "Folder for the results; by default the fit's.", PATH)
@@ -73,15 +79,15 @@ def forecast(context: click.Context) -> None:
 
 def demo(out: Path, model: Sequence[str] = tuple(MODELS)) -> None:
     """Fit each model to example data, and write an index page that links the reports."""
-    output.prepare_folder(out)
+    prepare_folder(out)
     click.echo("This takes a few minutes. Each sampled model compiles for up to one before its bars move.")
     from ..analysis.reports.page import Page
 
     for number, name in enumerate(model, start=1):
         click.echo(f"\n[{number}/{len(model)}] {name}: {MODELS[name].QUESTION}")
-        output.prepare_folder(out / name)
         started = time.monotonic()
-        MODELS[name].demo(out / name)
+        with results(out / name, "fit", {}):
+            MODELS[name].demo(out / name)
         click.echo(f"Done in {time.monotonic() - started:.0f} s.")
     links = {f"{name}: {MODELS[name].QUESTION}": f"{name}/report.html" for name in model}
     index = Page("claimzoo demo", ["Each report is one model, fitted to example data."], links=links)
@@ -128,13 +134,23 @@ app = _group(
 click.version_option(__version__, message="claimzoo %(version)s", help="Show the version.")(app)
 
 
+def _in_words(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}."
+    return str(error) or ("There is not enough memory." if isinstance(error, MemoryError) else repr(error))
+
+
 def main(args: Sequence[str] | None = None) -> None:
     """Run the command. Bad input ends it with one message and exit status 1."""
     os.environ.setdefault("MPLBACKEND", "agg")
+    for stream in (sys.stdout, sys.stderr):
+        # A console that is not UTF-8 cannot show every region's name.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(args, prog_name="claimzoo")
     except (ValueError, OSError, ImportError, MemoryError) as error:
         if os.environ.get("CLAIMZOO_TRACEBACK"):
             raise
-        click.echo(f"Error: {error}", err=True)
+        click.echo("\n".join([f"Error: {_in_words(error)}", *getattr(error, "__notes__", ())]), err=True)
         sys.exit(1)

@@ -14,6 +14,7 @@ from . import output
 from .command import Command
 from .executors import open_executor, refuse_both
 from .flags import PATH, OldFlag, flag, repeated, split_names, switch, take, whole
+from .folder import results
 from .models import MODELS
 from .reading import READING
 from .shared import FILE, OUT, RANDOM_SEED, SAMPLING
@@ -71,7 +72,13 @@ _RUNNING = [
 ]
 
 
-def _run(
+def _run(model: str, out: Path, **flags: Any) -> None:
+    refuse_both(flags.get("workers"), flags.get("scheduler"))
+    with results(out, "backtest", flags):
+        _write_backtest(model, out, **flags)
+
+
+def _write_backtest(
     model: str,
     out: Path,
     forecast_draws: int | None = None,
@@ -80,8 +87,6 @@ def _run(
     scheduler: str | None = None,
     **flags: Any,
 ) -> None:
-    refuse_both(workers, scheduler)
-    output.prepare_folder(out)
     from ..analysis.backtesting import backtest
     from ..analysis.reports.backtest import compose
     from ..data.tables.writing import write_csv

@@ -6,6 +6,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from ..core.interrupts import never_swallowed
 from ..core.old_names import renamed
 from .flags import Flags, OldFlag, spelt
 from .messages import plain_messages
@@ -38,7 +39,7 @@ class Command(click.Command):
         flags = self.values(ctx)
         shown = [one.name for one in self.params if isinstance(one, click.Option) and not one.hidden]
         try:
-            with plain_messages(shown), reading_files(flags):
+            with never_swallowed(), plain_messages(shown), reading_files(flags):
                 self.run(**flags)
         except KeyboardInterrupt:
             ctx.exit(130)  # the shell's status for it; click's own is 1, as for bad input

@@ -19,7 +19,7 @@ def refuse_both(workers: int | None, scheduler: str | None) -> None:
 def open_executor(workers: int | None, scheduler: str | None, comfort: str = "") -> Iterator[Any]:
     """Yield where the tasks run: a Dask cluster, a pool of processes, or None for this process."""
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-    from multiprocessing import get_context
+    from multiprocessing import active_children, get_context
 
     if scheduler:
         with import_extra("distributed", "dask").Client(scheduler) as client:
@@ -27,7 +27,13 @@ def open_executor(workers: int | None, scheduler: str | None, comfort: str = "")
     elif workers:
         try:
             with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
-                yield pool
+                try:
+                    yield pool
+                except BaseException as error:
+                    # After Ctrl-C, closing the pool would wait for every fit that is under way.
+                    for worker in () if isinstance(error, Exception) else active_children():
+                        worker.terminate()
+                    raise
         except BrokenExecutor as error:
             raise OSError(
                 "A worker process died, perhaps for want of memory. Run the command again, with fewer "

@@ -1,32 +1,24 @@
 """Writing a command's results to its output folder."""
 
-import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import click
 
-
-def prepare_folder(out: Path) -> None:
-    """Make sure that `out` can be written to. Call this before any long work."""
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-    except OSError as error:
-        raise OSError(
-            f"Cannot write to the folder {out}: {error.strerror}. Choose another with --out."
-        ) from error
-    if (out / "fit.nc").is_dir():
-        raise OSError(f"{out / 'fit.nc'} is a folder, so no fit can be saved there. Choose another --out.")
+from ..core.files import replacing
+from .folder import keep_on_failure
 
 
 def write_fit(idata: Any, out: Path, **report_options: Any) -> None:
-    """Write fit.nc first, so that no later failure loses it; then the tables, pictures and report."""
+    """Write fit.nc, the tables, the pictures and the report."""
     from ..analysis.reports.composing import compose
     from ..data.storage import save
+    from ..models.draws import is_estimate
 
-    click.echo(f"Saved {save(idata, out / 'fit.nc')}")
+    if not is_estimate(idata):  # which takes seconds, where sampling may take hours
+        keep_on_failure(lambda path: save(idata, path))
+    save(idata, out / "fit.nc")
     write_page(compose(idata, **report_options), out / "report.html")
 
 
@@ -37,13 +29,21 @@ def write_page(page: Any, path: Path) -> None:
     for summary in page.summaries:
         write_csv(summary.table, path.with_name(f"{summary.name}.csv"))
     for picture in page.pictures:
-        path.with_name(f"{picture.name}.png").write_bytes(picture.png())
-    if page.problems:
-        click.echo("\n- ".join(["Do not rely on this fit yet.", *page.problems]))
-    elif page.checks:
-        click.echo("The fit passed its checks.")
+        write_picture(picture.png(), path.with_name(f"{picture.name}.png"))
+    page.write(path)
+    if page.problems or page.checks:
+        print_verdict(page.problems)
     click.echo("\n".join(page.answer))
-    click.echo(f"Wrote {page.write(path)}")
+
+
+def write_picture(png: bytes, path: Path) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(png)
+
+
+def print_verdict(problems: list[str]) -> None:
+    opening = "Do not rely on this fit yet." if problems else "The fit passed its checks."
+    click.echo("\n- ".join([opening, *problems]))
 
 
 def write_forecast(
@@ -54,8 +54,7 @@ def write_forecast(
     from ..data.storage import save
     from ..data.tables.writing import write_csv
 
-    click.echo(f"Saved {save(forecast, out / 'forecast.nc')}")
+    save(forecast, out / "forecast.nc")
     common = {f"forecast_table_by_{name}": forecast_table(forecast, name) for name in by}
     for name, table in {**tables, "forecast_table": forecast_table(forecast), **common}.items():
         write_csv(table, out / f"{name}.csv")
-        click.echo(f"Wrote {out / f'{name}.csv'}")

@@ -5,10 +5,11 @@ from typing import Any
 
 import click
 
+from ..core.files import current
 from ..core.old_names import memory_limit
-from . import output
 from .command import Command
 from .flags import PATH, Flags, OldFlag, flag, names, pick, repeated, switch, whole
+from .folder import results
 from .reading import READING
 from .shared import FILE, OUT
 
@@ -59,7 +60,7 @@ def count_records(flags: Flags, out: Path, region: str, counting: Flags) -> None
         shared |= pick(flags, "count")
     counting.pop("records", None)
     write_panel(flags["file"], out, region=region, **shared, **counting)
-    flags["file"] = out / "panel.csv"
+    flags["file"] = current(out / "panel.csv")
     if "exposure_table" in counting:
         flags["exposure"] = "exposure"
 
@@ -67,15 +68,10 @@ def count_records(flags: Flags, out: Path, region: str, counting: Flags) -> None
 def write_panel(
     file: Path, out: Path, exposure_table: Path | None = None, exposure: str | None = None, **flags: Any
 ) -> None:
-    """Count claim records by region and day, and join weather and exposure; write panel.csv."""
     from ..data.records.panel import records_to_panel
     from ..data.tables.writing import write_csv
 
-    output.prepare_folder(out)
     targets = [out / name for name in ("panel.csv", "record_account.csv", "dropped_records.csv")]
-    sources = {path.resolve() for path in (file, exposure_table, flags.get("weather")) if path}
-    if clash := [target for target in targets if target.resolve() in sources]:
-        raise OSError(f"{clash[0]} is an input, and would be overwritten. Choose another --out.")
     # A script may pass --start "$START" with nothing in it.
     flags = {name: value for name, value in flags.items() if value != ""}
     made = records_to_panel(file, exposure=exposure_table, exposure_column=exposure or None, **flags)
@@ -84,8 +80,14 @@ def write_panel(
     outcomes = made.account["records"]
     tally = ", ".join(f"{number:,} {outcome}" for outcome, number in outcomes.items() if number)
     click.echo(f"Read {outcomes.sum():,} claim records: {tally or 'none'}.")
-    click.echo(f"Wrote {targets[0]} ({len(made.table):,} rows), {targets[1].name} and {targets[2].name}")
+    click.echo(f"The panel has {len(made.table):,} rows.")
+
+
+def _run(out: Path, **flags: Any) -> None:
+    """Count claim records by region and day, and join weather and exposure; write panel.csv."""
+    with results(out, "panel", flags):
+        write_panel(out=out, **flags)
 
 
 _EXPOSURE = flag("--exposure", "The exposure table's column of exposures.")
-PANEL = Command("panel", write_panel, [FILE, OUT, *COLUMNS, _EXPOSURE, DERIVED, *STEP, *_COUNTING, *READING])
+PANEL = Command("panel", _run, [FILE, OUT, *COLUMNS, _EXPOSURE, DERIVED, *STEP, *_COUNTING, *READING])

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from . import output
 from .command import Command
 from .executors import open_executor, refuse_both
 from .flags import flag, names, whole
+from .folder import results
 from .models.triangle import DISCOUNT, LAYOUT, OPTIONS, REPORT_DRAWS, model_request
 from .reading import READING
 from .shared import FILE, OUT, RANDOM_SEED, SAMPLING
@@ -17,7 +17,14 @@ _SHOWN = ["reserve", "sd", "lower", "upper", "chain_ladder_reserve", "chain_ladd
 _MOST_SHOWN = 20
 
 
-def write_portfolio(
+def _run(out: Path, **flags: Any) -> None:
+    """Fit each triangle in a file, such as one a line of business; write their reserves to portfolio.csv."""
+    refuse_both(flags.get("workers"), flags.get("scheduler"))
+    with results(out, "portfolio", flags):
+        _write_portfolio(out=out, **flags)
+
+
+def _write_portfolio(
     file: Path,
     out: Path,
     forecast_draws: int | None = None,
@@ -25,11 +32,6 @@ def write_portfolio(
     scheduler: str | None = None,
     **flags: Any,
 ) -> None:
-    """Fit each triangle in a file, such as one a line of business; write their reserves to portfolio.csv."""
-    refuse_both(workers, scheduler)
-    output.prepare_folder(out)
-    if (target := out / "portfolio.csv").exists() and target.samefile(file):
-        raise OSError(f"{target} is the input, and would be overwritten. Choose another --out.")
     from ..analysis.wording import number
     from ..data.tables.writing import write_csv
     from ..models.triangle import portfolio
@@ -46,7 +48,7 @@ def write_portfolio(
             **asked.options,
             **flags,
         )
-    write_csv(table, target)
+    write_csv(table, out / "portfolio.csv")
     fitted = table[table["error"] == ""]
     if unequal := fitted["warnings"].str.contains(UNEQUAL_ORIGINS, regex=False).sum():
         click.echo(
@@ -54,7 +56,7 @@ def write_portfolio(
             "model assumes, so their figures are not to be trusted. Fit again with --recommended."
         )
     click.echo(fitted[_SHOWN].to_string(float_format=number, na_rep="", max_rows=_MOST_SHOWN))
-    click.echo(f"Wrote {target}: {len(fitted):,} of {len(table):,} triangles were fitted.")
+    click.echo(f"{len(fitted):,} of {len(table):,} triangles were fitted.")
 
 
 _FLAGS = [
@@ -69,4 +71,4 @@ _FLAGS = [
     whole("--workers", "Run the fits in so many processes."),
     flag("--scheduler", "Run them on the Dask scheduler at this address."),
 ]
-PORTFOLIO = Command("portfolio", write_portfolio, [FILE, OUT, *_FLAGS, *READING])
+PORTFOLIO = Command("portfolio", _run, [FILE, OUT, *_FLAGS, *READING])

@@ -9,7 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.registry import CPUDispatcher
 from numba.extending import overload
+
+from .interrupts import held_back, never_swallowed
 
 
 def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -17,12 +20,31 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     if function is None:
         return functools.partial(kernel, **options)
     compiled: Any = numba.njit(error_model="numpy", **options)(function)
+    if not isinstance(compiled, CPUDispatcher):  # NUMBA_DISABLE_JIT is set
+        return compiled
+    compiled.__class__ = _Kernel
     with contextlib.suppress(RuntimeError):  # raised when neither the package nor the home folder is writable
         compiled.enable_caching()
     with contextlib.suppress(AttributeError):
         cache = compiled._cache
         cache._cache_file = _CheckedCacheFile(cache._cache_file, Path(function.__code__.co_filename))
     return compiled
+
+
+class _Kernel(CPUDispatcher):
+    """A compiled function that Ctrl-C cannot crash.
+
+    Numba runs Python code to hand back an array or a named tuple, and does not expect that to raise. So an
+    interrupt waits for the call to return, though not for it to compile.
+    """
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        with held_back():
+            return super().__call__(*args, **options)
+
+    def _compile_for_args(self, *args: Any, **options: Any) -> Any:
+        with never_swallowed():
+            return super()._compile_for_args(*args, **options)
 
 
 class _CheckedCacheFile:
@@ -38,7 +60,8 @@ class _CheckedCacheFile:
         self._file, self.flush = file, file.flush
 
     def save(self, key: Any, code: Any) -> None:
-        self._file.save(key, (self._stamp, key, code))
+        with contextlib.suppress(OSError):  # a full disk costs only the next compilation
+            self._file.save(key, (self._stamp, key, code))
 
     def load(self, key: Any) -> Any:
         try:

@@ -1,5 +1,6 @@
 """Saving and loading fits as plain netCDF."""
 
+import io
 import json
 from collections.abc import Collection, Hashable, Mapping
 from pathlib import Path
@@ -12,6 +13,7 @@ from .. import __version__
 from ..core.compat import InferenceData, from_groups, get_groups
 from ..core.errors import InputError
 from ..core.files import FilePath, replacing
+from ..core.interrupts import held_back
 
 FORMAT_VERSION = 1
 _COMPRESS_FROM_BYTES = 4096
@@ -40,8 +42,12 @@ def save(idata: InferenceData, path: FilePath) -> Path:
         "claimzoo_version": __version__,
     }
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+    # HDF5 crashes the process if a write fails or is interrupted, so it writes to memory.
+    image = io.BytesIO()
+    with held_back():
+        tree.to_netcdf(image, engine="h5netcdf")  # pyright: ignore[reportCallIssue, reportArgumentType]
     with replacing(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
+        temporary.write_bytes(image.getbuffer())
     return Path(path).expanduser()
 
 

@@ -101,7 +101,7 @@ def ising_normaliser(graph: Graph) -> IsingNormaliser:
                 found = IsingNormaliser(**{name: saved[name][()] for name in saved})
         except (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile):
             found = _integrate(graph)
-            with contextlib.suppress(OSError), replacing(path) as temporary:
+            with contextlib.suppress(OSError), replacing(path, at_once=True) as temporary:
                 np.savez(temporary, **vars(found))
         _in_memory[key] = found
     return _in_memory[key]

@@ -86,7 +86,7 @@ def write_fold(path: Path, outcome: Outcome[pd.DataFrame]) -> None:
     }
     said = [(category.__module__, category.__name__, text) for category, text in outcome.warnings]
     arrays[_WARNINGS] = json.dumps(said)
-    with replacing(path) as temporary:
+    with replacing(path, at_once=True) as temporary:
         np.savez_compressed(temporary, **arrays)
 
 

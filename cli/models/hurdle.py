@@ -128,6 +128,7 @@ def fit(out: Path, random_seed: int | None = None, **flags: Any) -> None:
 def forecast(idata: Any, out: Path, file: Path, hindcast: bool = False, **flags: Any) -> None:
     """Forecast the claims that a table of weather brings."""
     from ...analysis.plots import hurdle as plots
+    from ...analysis.reports.page import Picture
     from ...models import hurdle
 
     prediction = (hurdle.hindcast if hindcast else hurdle.forecast)(idata, file, **flags)
@@ -142,7 +143,7 @@ def forecast(idata: Any, out: Path, file: Path, hindcast: bool = False, **flags:
         figures["region_histograms"] = plots.plot_region_histograms(prediction)
     output.write_forecast(prediction, out, tables)
     for name, figure in figures.items():
-        figure.savefig(out / f"{name}.png", dpi=120)
+        output.write_picture(Picture(name, "", "", figure).png(), out / f"{name}.png")
 
 
 def demo(out: Path) -> None:

@@ -8,6 +8,7 @@ import pymc as pm
 
 from ...core.old_names import read_only_options, renamed
 from ...data.tables.reading import Table
+from ...data.understanding import reader
 from ...distributions import PositivePoisson
 from ...samplers.hurdle.parts import Variables, mark_parts
 from ...samplers.sampling import Plan
@@ -28,6 +29,7 @@ RECOMMENDED: Mapping[str, Any] = read_only_options(
 """Options of `build` for forecasting, chosen by back-tests on daily and monthly panels."""
 
 
+@reader
 @renamed(recommended=RECOMMENDED, season="harmonics")
 def build(
     table: Table,

@@ -10,6 +10,7 @@ from ...core.errors import ConvergenceWarning, warn
 from ...core.old_names import memory_limit, renamed
 from ...data.triangles.reading import TriangleLike, as_triangle
 from ...data.triangles.triangle import Triangle
+from ...data.understanding import reader
 from ..draws import RandomSeed, as_one_chain
 from ..priors import PriorsArgument
 from .fits import cell_names, constant_data, evolving_posterior, evolving_settings
@@ -35,6 +36,7 @@ _DRAWS_FOR_EACH_EFFECTIVE = 4
 FEWEST_EFFECTIVE = 100
 
 
+@reader
 def estimate(
     triangle: TriangleLike,
     dispersion: Dispersion = None,

@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from ...core.old_names import read_only_options
 from ...data.triangles.reading import TriangleLike, as_triangle
 from ...data.triangles.triangle import Triangle
+from ...data.understanding import reader
 from ...samplers.sampling import Plan
 from ..priors import PriorsArgument
 from .effects import case_reserves, evolving_effects, johnson_su
@@ -39,6 +40,7 @@ RECOMMENDED: Mapping[str, Any] = read_only_options({"evolving": True})
 """The options that forecast real reserves best, for `build`, `estimate` and `analysis.backtest`."""
 
 
+@reader
 def build(
     triangle: TriangleLike,
     *,

@@ -1,6 +1,6 @@
 """What all commands share: old flags, and the exit status of an interrupted run."""
 
-from claimzoo.cli import output
+from claimzoo.cli import folder
 
 
 def test_a_flag_cannot_go_with_its_old_name(command, tmp_path):
@@ -12,5 +12,5 @@ def test_an_interrupted_run_is_not_taken_for_bad_input(command, tmp_path, monkey
     def interrupt(_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(output, "prepare_folder", interrupt)
+    monkeypatch.setattr(folder, "prepare_folder", interrupt)
     assert command("fit", "hmm", __file__, "--out", tmp_path) == (130, "")

@@ -4,20 +4,23 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from claimzoo.core import jit
 
-CALLEE = "from jit import routine\n@routine\ndef inner(x):\n    return x * {}\n"
-CALLER = "from jit import kernel\nfrom callee import inner\n@kernel\ndef outer(x):\n    return inner(x)\n"
+CALLEE = "from core.jit import routine\n@routine\ndef inner(x):\n    return x * {}\n"
+CALLER = (
+    "from core.jit import kernel\nfrom callee import inner\n@kernel\ndef outer(x):\n    return inner(x)\n"
+)
 
 
 @pytest.fixture
 def start(tmp_path):
     """Install two kernel files, and return a function that calls them in a new process."""
     (site := tmp_path / "site").mkdir()
-    shutil.copy(jit.__file__, site)
+    shutil.copytree(Path(jit.__file__).parent, site / "core", ignore=shutil.ignore_patterns("__pycache__"))
     (site / "callee.py").write_text(CALLEE.format(2))
     (site / "caller.py").write_text(CALLER)
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
@@ -90,3 +93,49 @@ def test_a_read_only_install_caches_at_home_or_not_at_all(start, tmp_path):
     shutil.rmtree(tmp_path / "home")
     (tmp_path / "home").touch()
     assert answer(start(1)) == ["2", "0"]
+
+
+SLOW = """
+import os, signal, threading
+from typing import NamedTuple
+import numpy as np
+from core.jit import kernel
+
+class Pair(NamedTuple):
+    first: np.ndarray
+    second: np.ndarray
+
+@kernel(nogil=True)
+def slow(flags):
+    flags[0] = 1
+    while not np.copy(flags)[1]:
+        pass
+    return Pair(np.ones(2), np.ones(2))
+
+def outer(_):
+    def interrupt():
+        while not flags[0]:
+            pass
+        os.kill(os.getpid(), signal.SIGINT)
+        flags[1] = 1
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    flags = np.zeros(2)
+    threading.Thread(target=interrupt).start()
+    try:
+        slow(flags)
+    except KeyboardInterrupt:
+        return "interrupted"
+
+outer.stats = slow.stats
+"""
+
+
+def test_ctrl_c_in_a_kernel_that_returns_a_named_tuple_reaches_the_caller(start, tmp_path):
+    (tmp_path / "site" / "caller.py").write_text(SLOW)
+    assert answer(start(0)) == ["interrupted", "0"]
+
+
+def test_kernels_stay_plain_functions_when_numba_is_switched_off(monkeypatch):
+    monkeypatch.setattr("numba.config.DISABLE_JIT", True)
+    assert jit.kernel(answer) is answer

@@ -51,7 +51,7 @@ def test_an_interrupted_write_leaves_the_old_file_whole(fit, tmp_path, monkeypat
     before = path.read_bytes()
 
     def interrupted(self, target, **_):
-        target.write_bytes(b"half a file")
+        target.write(b"half a file")
         raise KeyboardInterrupt
 
     monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)

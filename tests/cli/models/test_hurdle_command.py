@@ -84,19 +84,20 @@ def test_bad_input_gives_one_message(command, tmp_path, monkeypatch, flags, mess
     status, printed = command("fit", "hurdle", "panel.csv", "--out", "out", *flags)
     assert status == 1
     assert message in printed
-    assert len(printed.strip().splitlines()) == 1
+    assert len(printed[printed.index("Error: ") :].splitlines()) == 1
 
 
-def test_the_fit_is_saved_before_the_report_is_drawn(command, tmp_path, monkeypatch):
+def test_a_sampled_fit_is_kept_beside_the_folder_if_its_report_fails(command, tmp_path, monkeypatch):
     def broken(*_, **__):
         raise OSError("the disk is full")
 
     monkeypatch.setattr("claimzoo.analysis.reports.composing.compose", broken)
     panel().to_csv(tmp_path / "panel.csv", index=False)
-    flags = ["--covariates", "rain", "--draws", 20, "--tune", 5, "--chains", 1, "--out", tmp_path]
+    flags = ["--covariates", "rain", "--draws", 20, "--tune", 5, "--chains", 1, "--out", tmp_path / "out"]
     status, printed = command("fit", "hurdle", tmp_path / "panel.csv", *flags)
-    assert (status, printed.splitlines()[-1]) == (1, "Error: the disk is full")
-    assert get_group(data.load(tmp_path / "fit.nc"), "posterior").sizes["draw"] == 20
+    assert (status, printed.splitlines()[-2]) == (1, "Error: the disk is full")
+    assert not list((tmp_path / "out").iterdir())
+    assert get_group(data.load(tmp_path / "out-unfinished.nc"), "posterior").sizes["draw"] == 20
 
 
 def test_help_imports_no_numerical_library():
