@@ -50,6 +50,7 @@ class Timeline:
         if not found.step:
             if step is not None and not (step == "Y" and (found.values >= 1000).all()):
                 raise InputError(f"step is for dates, but column {name!r} holds numbers. Leave step out.")
+            _warn_of_regular_gaps(np.unique(found.values), name)
             return cls()
         if step in MONTHS_IN:
             return cls("month", MONTHS_IN[step], binned=True, kind=kind)
@@ -57,6 +58,14 @@ class Timeline:
             return cls("day", *((7, MONDAY) if step == "W" else (1, 0)), binned=True, kind=kind)
         days = np.unique(found.values)
         timeline = cls._coarsest(days, weekly=found.weekly, kind=kind)
+        if found.kind == "months" and _restart(np.unique(days.astype("M8[M]")).astype(np.int64) + 1, 12) in (
+            2,
+            3,
+        ):
+            warn(
+                f"Column {name!r} has only the first months of each year, and the others are gaps. If its "
+                'labels count half-years, write them as 2014H1. If they are months, pass step="M".'
+            )
         if timeline.days_each == 1 and np.median(np.diff(days).astype(int)) > 4:
             warn(
                 f"The dates in column {name!r} are unevenly spaced, so a period is taken to be one day. "
@@ -175,6 +184,32 @@ class Timeline:
                 f"The times in {name!r} run from {first} to {last}: {span:,} {self.period_name}s, over the "
                 f"limit of {max_periods:,}. Is a year mistyped? If not, pass max_periods={span}."
             )
+
+
+def _restart(distinct: NDArray[np.int64], base: int) -> int:
+    """Return k if the numbers count to k and then leap to 1 past the next multiple of `base`; else 0."""
+    leaps = np.flatnonzero(np.diff(distinct) > 1)
+    last, following = distinct[leaps] % base, distinct[leaps + 1]
+    if not leaps.size or np.ptp(last) or (following - distinct[leaps] != base + 1 - last).any():
+        return 0
+    is_within = (distinct % base >= 1) & (distinct % base <= last[0])
+    return int(last[0]) if last[0] > 1 and is_within.all() and distinct.size > last[0] else 0
+
+
+def _warn_of_regular_gaps(distinct: NDArray[np.int64], name: str) -> None:
+    """Warn of numbers whose gaps come from the way in which they are written, and not from absent periods."""
+    advice = "If no period is absent, give dates or labels such as 2014Q1, or number the periods 1, 2, 3, ..."
+    if parts := _restart(distinct, 100) or _restart(distinct, 10):
+        at = int(np.argmax(np.diff(distinct)))
+        warn(
+            f"Column {name!r} counts to {parts} and leaps, as from {distinct[at]} to {distinct[at + 1]}, "
+            f"like a year and its part. The numbers between were taken for periods without data. {advice}"
+        )
+    elif distinct.size > 2 and (apart := int(np.gcd.reduce(np.diff(distinct)))) > 1:
+        warn(
+            f"Column {name!r} goes in steps of {apart}, but a period was taken to be 1, so the numbers "
+            f"between are periods without data, and a forecast begins at {distinct[-1] + 1}. {advice}"
+        )
 
 
 def _month_ends(months: NDArray[np.datetime64]) -> NDArray[np.datetime64]:

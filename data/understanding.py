@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import pandas as pd
@@ -42,6 +43,7 @@ class _Call:
 
 _CALL: ContextVar[_Call | None] = ContextVar("running_reader", default=None)
 _LISTENER: ContextVar[Callable[[str], object] | None] = ContextVar("reader_listener", default=None)
+_WRITTEN: ContextVar[dict[Path, Understood] | None] = ContextVar("files_written", default=None)
 
 
 def understood(result: Any) -> Understood:
@@ -79,7 +81,11 @@ def reader(function: Function) -> Function:
     @functools.wraps(function)
     def call(*args: Any, **options: Any) -> Any:
         given, caller = [*args, *options.values()], _CALL.get()
-        lines = dict.fromkeys(line for value in given for line in understood(value))
+        written = _WRITTEN.get() or {}
+        carried = (
+            written.get(value, ()) if isinstance(value, Path) else understood(value) for value in given
+        )
+        lines = dict.fromkeys(line for earlier in carried for line in earlier)
         running = _Call(caller, any(map(_is_file, given[:1])) or bool(caller and caller.of_file), lines)
         token = _CALL.set(running)
         try:
@@ -135,11 +141,18 @@ def listening(listener: Callable[[str], object]) -> Iterator[None]:
 
     What is said of tables in memory, such as the folds of a back-test, is not passed on.
     """
-    token = _LISTENER.set(functools.cache(listener))
+    token, files = _LISTENER.set(functools.cache(listener)), _WRITTEN.set({})
     try:
         yield
     finally:
         _LISTENER.reset(token)
+        _WRITTEN.reset(files)
+
+
+def written_from(path: Path, result: Any) -> None:
+    """Let a file that the running command wrote carry the lines of the result that it was written from."""
+    if (written := _WRITTEN.get()) is not None:
+        written[path] = understood(result)
 
 
 def counted(number: float, noun: str) -> str:

@@ -1,5 +1,6 @@
 """Placing each claim record in a cell of the panel, or saying why it has none."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,7 @@ from .calendar import NO_DAY, Calendar, day_numbers
 # The user asked for these records to go, so they raise no warning.
 _ASKED_FOR = ("before the period", "after the period", "excluded date")
 _MOST_SPLITS = 100
+_ROUNDED = re.compile(r"\d[.,]\d{1,6}E\+\d\d")
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,9 @@ class ClaimRecords:
     claims: NDArray[np.float64] | None  # None if each record is one claim
 
     @classmethod
-    def of(cls, table: pd.DataFrame, region: str, time: str, count: str, step: str) -> "ClaimRecords":
+    def of(
+        cls, table: pd.DataFrame, region: str, time: str, count: str, step: str, known: Sequence[str]
+    ) -> "ClaimRecords":
         dates, is_coarse = dates_no_longer_than(table, time, step)
         days = day_numbers(dates)
         days[is_coarse] = NO_DAY
@@ -44,7 +48,7 @@ class ClaimRecords:
         if columns.has(table, count):
             claims = columns.counts(table, count)
             columns.refuse(table, count, np.isnan(claims), "empty counts")
-        return cls(table, region, time, days, *columns.labels_or_gaps(table, region), claims)
+        return cls(table, region, time, days, *columns.labels_or_gaps(table, region, known), claims)
 
     def place(
         self, calendar: Calendar, regions: Sequence[str], insured: NDArray[np.bool_], claim_id: str | None
@@ -66,6 +70,11 @@ class ClaimRecords:
             identities = columns.column(self.table, claim_id)[is_placed]
             is_repeat = (identities.duplicated() & identities.notna()).to_numpy(copy=True)
             is_repeat[is_repeat] = [not is_missing(identity) for identity in identities[is_repeat]]
+            if rounded := next(filter(_ROUNDED.fullmatch, map(str, identities[is_repeat])), None):
+                raise InputError(
+                    f"Column {claim_id!r} has ids such as {rounded}, which a spreadsheet has rounded, so "
+                    "different claims may share one. Export the ids as text."
+                )
             is_lost[is_placed] = is_repeat
         lost = np.flatnonzero(is_lost)
         cells[lost] = insured.size

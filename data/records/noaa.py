@@ -1,6 +1,7 @@
 """Readers for NOAA's Oceanic Niño Index and for its HURDAT2 storm tracks."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from decimal import ROUND_HALF_UP, Decimal
 from pathlib import Path
@@ -10,28 +11,36 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...core.errors import InputError, listing
+from ...core.errors import InputError, listing, warn
 from ...core.files import FilePath
 from ..examples.storm_states import storm_polygons
 from ..graphs.polygons import read_polygons
 from ..tables.decoding import read_bytes
+from ..understanding import counted, reader, say
 
 ENSO_PHASES = ("el_nino", "neutral", "la_nina")
 
 _ONI_SEASONS = ("DJF", "JFM", "FMA", "MAM", "AMJ", "MJJ", "JJA", "JAS", "ASO", "SON", "OND", "NDJ")
-_ONI_HEADER = ["SEAS", "YR", "TOTAL", "ANOM"]
 _ONI_MISSING = 99  # NOAA writes -99.9 for a season still to come
-_NUMBER = r"[-+]?\d*[.,]?\d+"
-_ONI_ROW = re.compile(rf"([A-Z]{{3}})[\s,;]+(\d{{4}})[\s,;]+{_NUMBER}[\s,;]+({_NUMBER})")
+# The relative index has no sea temperature. As that has two digits and an anomaly one, a row of either file
+# cannot pass for one of the other, even with decimal commas.
+_SEASON_AND_YEAR = rf"({'|'.join(_ONI_SEASONS)})[\s,;]+(\d{{4}})[\s,;]+"
+_ANOMALY = r"([-+]?(?:\d|99)(?:[.,]\d+)?|[-+]?[.,]\d+)"
+_INDICES = {
+    "Oceanic Niño Index": re.compile(rf"{_SEASON_AND_YEAR}(?:\d\d|-99)(?:[.,]\d+)?[\s,;]+{_ANOMALY}"),
+    "Relative Oceanic Niño Index": re.compile(_SEASON_AND_YEAR + _ANOMALY),
+}
 
-_STORM_CODE = re.compile(r"[A-Z]{2}\d{6}")
+_STORM_HEADER = re.compile(r"([A-Z]{2}\d{6})[, ]+([^,]*?)[, ]+(\d{1,4})")
+_FEW_FAULTS = 5
 _RADII = [f"radius_{knots}_{quadrant}" for knots in (34, 50, 64) for quadrant in ("ne", "se", "sw", "nw")]
 _MEASURES = ["wind", "pressure", *_RADII, "radius_max_wind"]
 _TROPICAL = ("TD", "TS", "HU", "SD", "SS")
 
 
+@reader
 def read_oni(path: FilePath, *, season: str = "ASO", threshold: float = 0.5) -> pd.Series:
-    """Read NOAA's Oceanic Niño Index (oni.ascii.txt) as each year's climate phase.
+    """Read NOAA's Oceanic Niño Index, plain or relative, as each year's climate phase.
 
     As in NOAA's own table, an anomaly is rounded to one decimal before it meets the threshold.
     NOAA revises the index, so files of different dates disagree about some years.
@@ -39,7 +48,8 @@ def read_oni(path: FilePath, *, season: str = "ASO", threshold: float = 0.5) -> 
     Parameters
     ----------
     path : path-like
-        The file with the columns SEAS, YR, TOTAL and ANOM. It may be gzipped.
+        oni.ascii.txt, with the columns SEAS, YR, TOTAL and ANOM, or the relative index, RONI.ascii.txt, which
+        has no TOTAL. It may be gzipped.
     season : str
         The three months that decide a year's phase. Mak, Bingham and Lu use August to October.
     threshold : float
@@ -56,41 +66,45 @@ def read_oni(path: FilePath, *, season: str = "ASO", threshold: float = 0.5) -> 
         raise InputError(f"season must be one of {', '.join(_ONI_SEASONS)}, not {season!r}.")
     if not threshold > 0:
         raise InputError(f"threshold must be positive, not {threshold}.")
+    lines = [(number, line.upper().replace("\N{MINUS SIGN}", "-")) for number, line in _lines(path)]
+    index = max(_INDICES, key=lambda name: sum(bool(_INDICES[name].fullmatch(line)) for _, line in lines))
     anomalies: dict[int, float] = {}
-    started = False
-    for number, line in _lines(path):
-        if re.findall(r"\w+", line.upper()) == _ONI_HEADER:
-            started = True
-            continue
-        row = _ONI_ROW.fullmatch(line.upper().replace("\N{MINUS SIGN}", "-"))
-        if row is None or row[1] not in _ONI_SEASONS:
-            if started:
-                raise InputError(
-                    f"Line {number} of {path} is not a season, year, total and anomaly: {line!r}."
-                )
-            continue
-        started = True
-        anomaly = Decimal(row[3].replace(",", "."))
-        if row[1] == months and abs(anomaly) < _ONI_MISSING:
+    started, total = False, "and " if "Relative" in index else "total and "
+    for number, line in lines:
+        row, is_header = _INDICES[index].fullmatch(line), re.fullmatch(r"SEAS\W+YR\W+(TOTAL\W+)?ANOM", line)
+        if started and not (row or is_header):
+            raise InputError(f"Line {number} of {path} is not a season, year, {total}anomaly: {line[:80]!r}.")
+        started = started or bool(row or is_header)
+        if row and row[1] == months and abs(anomaly := Decimal(row[3].replace(",", "."))) < _ONI_MISSING:
             if int(row[2]) in anomalies:
                 raise InputError(f"Line {number} of {path} repeats {months} {row[2]}.")
             anomalies[int(row[2])] = float(anomaly.quantize(Decimal("0.1"), ROUND_HALF_UP))
     if not anomalies:
         raise InputError(
-            f"{path} has no {months} rows. NOAA's oni.ascii.txt has the columns {' '.join(_ONI_HEADER)}."
+            f"{path} has no {months} rows. NOAA's oni.ascii.txt has the columns SEAS YR TOTAL ANOM, and its "
+            "RONI.ascii.txt has SEAS YR ANOM."
         )
     values = pd.Series(anomalies).sort_index()
     labels = np.select([values >= threshold, values > -threshold], ENSO_PHASES[:2], ENSO_PHASES[2])
+    tally = ", ".join(f"{(labels == phase).sum()} {phase}" for phase in ENSO_PHASES)
+    say(
+        f"Read {Path(path).name}: the {index} in {months} of {counted(len(values), 'year')}, from "
+        f"{values.index[0]} to {values.index[-1]} ({tally})."
+    )
     return pd.Series(labels, values.index.rename("year"), name="phase")
 
 
 def is_oni(path: FilePath) -> bool:
     """Tell whether a file holds the Oceanic Niño Index, and not a table of phases."""
-    return any(_ONI_ROW.fullmatch(line.upper()) for _, line in _lines(path))
+    return any(row.fullmatch(line.upper()) for _, line in _lines(path) for row in _INDICES.values())
 
 
+@reader
 def read_hurdat2(path: FilePath) -> pd.DataFrame:
     """Read a HURDAT2 best-track file of the US National Hurricane Center.
+
+    Its releases have had a few malformed rows. One that only lacks a comma is read, and any other is left
+    out. Both raise a warning that names the line.
 
     Parameters
     ----------
@@ -107,30 +121,56 @@ def read_hurdat2(path: FilePath) -> pd.DataFrame:
     """
     points: list[list[Any]] = []
     promised: dict[str, int] = {}
-    storm: list[str] = []
-    for number, line in _lines(path):
+    found, storm, repaired, left_out = Counter[str](), [], [], []
+    for number, line in (lines := list(_lines(path))):
         fields = [field.strip() for field in re.split(r"[,;\t]", line)]
-        try:
-            if _STORM_CODE.fullmatch(fields[0]):
-                storm = [fields[0], fields[1].title()]
-                promised[fields[0]] = int(fields[2])
-            else:
-                points.append([storm[0], storm[1], *_track_point(fields)])
-        except (ValueError, IndexError) as error:
+        if header := _STORM_HEADER.fullmatch(",".join(fields)):
+            storm = [header[1], header[2].title()]
+            promised[header[1]] = int(header[3])
+            continue
+        point, is_mended = _track_point(fields), False
+        if point is None:
+            point, is_mended = _track_point(_with_lost_commas(fields)), True
+        # A faulty last line is the sign of a download that broke off.
+        if not storm or (
+            point is None and ((number == lines[-1][0] and len(fields) < 19) or not line[0].isdigit())
+        ):
             raise InputError(
                 f"Line {number} of {path} is neither a HURDAT2 storm header nor a track point: {line[:80]!r}."
-            ) from error
+            )
+        found[storm[0]] += 1
+        if is_mended:
+            (repaired if point else left_out).append(
+                f"{number} ({storm[0]}: {' '.join(line.split())[:45]!r})"
+            )
+        if point:
+            points.append([*storm, *point])
     if not promised:
         raise InputError(f"{path} holds no HURDAT2 storm.")
-    names = ["storm", "name", "time", "record", "status", "latitude", "longitude", *_MEASURES]
-    tracks = pd.DataFrame(points, columns=names)
-    found = tracks["storm"].value_counts()
-    if uneven := [code for code, count in promised.items() if found.get(code, 0) != count]:
+    if uneven := [code for code, count in promised.items() if found[code] != count]:
         raise InputError(
             f"In {path}, {listing(uneven)} has not the number of track points that its header states. "
             "The file may be cut short."
         )
+    if len(left_out) > max(_FEW_FAULTS, len(points) / 100) or not points:
+        raise InputError(
+            f"{path} has too few track points that can be read. See line(s) {listing(left_out, 3)}."
+        )
+    names = ["storm", "name", "time", "record", "status", "latitude", "longitude", *_MEASURES]
+    tracks = pd.DataFrame(points, columns=names)
     tracks[_MEASURES] = tracks[_MEASURES].where(tracks[_MEASURES] >= 0)
+    years = tracks["time"].dt.year
+    faults = [
+        f" {what}: line(s) {listing(which, 3)}."
+        for what, which in (("Read in spite of a lost comma", repaired), ("Left out", left_out))
+        if which
+    ]
+    if faults:
+        warn(f"{Path(path).name} has malformed track points.{''.join(faults)}")
+    say(
+        f"Read {Path(path).name}: {counted(len(tracks), 'track point')} of "
+        f"{counted(len(promised), 'storm')}, from {years.min()} to {years.max()}.{''.join(faults)}"
+    )
     return tracks
 
 
@@ -157,10 +197,10 @@ def storm_paths(tracks: pd.DataFrame, polygons: Any = None, *, min_wind: float =
     """
     outlines = storm_polygons() if polygons is None else read_polygons(polygons)
     ahead = tracks.groupby("storm", sort=False)[["time", "longitude", "latitude"]].shift(-1)
-    counted = (tracks["wind"] >= min_wind) & tracks["status"].isin(_TROPICAL)
+    is_storm = (tracks["wind"] >= min_wind) & tracks["status"].isin(_TROPICAL)
     # A step across the date line would be drawn the long way round the globe.
-    counted &= (ahead["longitude"] - tracks["longitude"]).abs() < 180
-    starts, ends = tracks[counted], ahead[counted]
+    is_storm &= (ahead["longitude"] - tracks["longitude"]).abs() < 180
+    starts, ends = tracks[is_storm], ahead[is_storm]
     corners = [part[["longitude", "latitude"]].to_numpy(float) for part in (starts, ends)]
     stretches: Any = shapely.linestrings(np.stack(corners, axis=1))
     shapes = shapely.make_valid(list(outlines.values()))
@@ -177,18 +217,31 @@ def storm_paths(tracks: pd.DataFrame, polygons: Any = None, *, min_wind: float =
     return paths.assign(date=paths["date"].dt.normalize()).reset_index()
 
 
-def _track_point(fields: list[str]) -> list[Any]:
-    day, clock = fields[0], fields[1].zfill(4)
-    time = pd.Timestamp(int(day[:4]), int(day[4:6]), int(day[6:]), int(clock[:2]), int(clock[2:]))
+def _track_point(fields: list[str]) -> list[Any] | None:
+    """Return a point's time, marks, place and measures, or None if it is malformed."""
     # Files from before 2022 lack the last measure.
-    measures = [float(field) if field else np.nan for field in fields[6 : 6 + len(_MEASURES)]]
-    if len(measures) < len(_MEASURES) - 1:
-        raise ValueError("too few fields")
-    longitude = _degrees(fields[5], "EW")
+    if len(fields) - 6 not in (len(_MEASURES) - 1, len(_MEASURES)) or len(fields[0]) != len("20050829"):
+        return None
+    day, clock = fields[0], fields[1].zfill(4)
+    try:
+        time = pd.Timestamp(int(day[:4]), int(day[4:6]), int(day[6:]), int(clock[:2]), int(clock[2:]))
+        measures = [float(field) if field else np.nan for field in fields[6:]]
+        latitude, longitude = _degrees(fields[4], "NS"), _degrees(fields[5], "EW")
+    except (ValueError, IndexError, OverflowError):
+        return None
+    wind, pressure = measures[:2]  # a lost field moves the others into places where they make no sense
+    if not (abs(latitude) <= 90 and abs(longitude) <= 360) or wind > 250 or 0 < pressure < 800:
+        return None
     if abs(longitude) > 180:
         longitude -= np.sign(longitude) * 360
-    place = [_degrees(fields[4], "NS"), longitude]
-    return [time, fields[2], fields[3], *place, *measures, *[np.nan] * (len(_MEASURES) - len(measures))]
+    return [time, *fields[2:4], latitude, longitude, *measures, *[np.nan] * (len(_MEASURES) - len(measures))]
+
+
+def _with_lost_commas(fields: list[str]) -> list[str]:
+    """Split the fields that hold two values, as "63.3N 7.5E" and "-999-999" do."""
+    parts = [part for field in fields for part in re.split(r"\s+|(?<=\d)(?=-)|(?<=\d[NSEW])(?=\d)", field)]
+    is_unmarked = len(parts) > 2 and len(parts[2]) == 2  # the status stands where the blank mark should
+    return [*parts[:2], "", *parts[2:]] if is_unmarked else parts
 
 
 def _degrees(text: str, directions: str) -> float:

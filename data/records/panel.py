@@ -15,11 +15,14 @@ from ..periods import Days, day_span, step_named
 from ..tables import columns
 from ..tables.derived import Derived, parse_derived
 from ..tables.reading import Table, read_with_names
+from ..tables.spellings import one_spelling
+from ..understanding import counted, reader, say
 from .calendar import NO_DAY, Calendar, excluded_spans, show_day
 from .claims import ClaimRecords
 from .side_tables import SideTable, about, spread_exposure, spread_weather
 
 _MEAN_DAYS = {"D": 1, "W": 7, "M": 30.44, "Q": 91.32, "Y": 365.25}
+_NAMES = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
 _BYTES_A_ROW = 40  # a region, a date, a count, an exposure and one covariate
 
 
@@ -41,6 +44,7 @@ class Panel(NamedTuple):
     dropped: pd.DataFrame
 
 
+@reader
 @renamed(freq="step", exposure_freq="exposure_step", max_cells=memory_limit(_BYTES_A_ROW))
 def records_to_panel(
     records: Table,
@@ -114,15 +118,16 @@ def records_to_panel(
     exposure_step = exposure_step and step_named(exposure_step, "exposure_step= (--exposure-step)")
     if derived and weather is None:
         raise InputError("derived= (--derived) needs a weather table (--weather).")
+    stated = _stated_regions(regions)
     with about("claim records"):
-        table = read_with_names(records, [region], text=[claim_id] if claim_id else ())
-        claims = ClaimRecords.of(table, region, time, count, step)
+        table = read_with_names(records, [region, split or region], text=[claim_id] if claim_id else ())
+        claims = ClaimRecords.of(table, region, time, count, step, stated or ())
     with about("weather table"):
-        weather_side = None if weather is None else SideTable.of(weather, region, time)
+        weather_side = None if weather is None else SideTable.of(weather, region, time, stated or ())
     with about("exposure table"):
-        exposure_side = None if exposure is None else SideTable.of(exposure, region, time)
+        exposure_side = None if exposure is None else SideTable.of(exposure, region, time, stated or ())
     weather_names, exposure_names = (side.names if side else [] for side in (weather_side, exposure_side))
-    known = _panel_regions(regions, exposure_names, claims.names + weather_names)
+    known = _panel_regions(stated, exposure_names, claims.names + weather_names)
 
     # Records by year or by quarter show what an argument such as 2011-12 or 201404 means.
     grid = pd.unique(claims.days[claims.days != NO_DAY]) if step in "QY" else ()
@@ -153,19 +158,32 @@ def records_to_panel(
     dates = calendar.starts.astype("datetime64[D]").astype("datetime64[us]")
     parts = [(time, dates[:, None]), (count, total), *values.items()]
     parts += [*((f"{count}_{kind}", tally) for kind, tally in splits.items()), *covariates.items()]
-    return Panel(_assemble(region, known, parts, insured), account, dropped)
+    panel = _assemble(region, known, parts, insured)
+    tally = ", ".join(f"{number:,} {outcome}" for outcome, number in account["records"].items() if number)
+    say(f"Read {len(table):,} claim records: {tally or 'none'}.")
+    say(
+        f"Counted {counted(int(total.sum()), 'claim')} in {counted(len(known), 'region')} by {_NAMES[step]}, "
+        f"from {show_day(first)} to {show_day(last)}."
+    )
+    return Panel(panel, account, dropped)
 
 
-def _panel_regions(
-    stated: Graph | Iterable[object] | None, of_exposure: list[str], of_others: list[str]
-) -> list[str]:
+def _stated_regions(regions: Graph | Iterable[object] | None) -> list[str] | None:
+    if isinstance(regions, Graph):
+        return list(regions.regions)
+    return (
+        None
+        if regions is None
+        else [*map(columns.as_label, [regions] if isinstance(regions, str) else regions)]
+    )
+
+
+def _panel_regions(stated: list[str] | None, of_exposure: list[str], of_others: list[str]) -> list[str]:
     """Return the panel's regions in order, each code with its leading zeros if any table has them."""
-    if isinstance(stated, Graph):
-        stated = stated.regions
     if stated is None:
-        listed, names = of_exposure, of_exposure or of_others
+        listed, names = of_exposure, of_exposure or list(one_spelling(of_others).values())
     else:
-        listed = names = [*map(columns.as_label, [stated] if isinstance(stated, str) else stated)]
+        listed = names = stated
     if not names:
         raise InputError("No region is named: there are no claim records with one, and no regions=.")
     # A list of regions that has both "01" and "1" means two by them.

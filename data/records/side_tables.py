@@ -40,13 +40,15 @@ class SideTable:
     names: list[str]  # of the regions
 
     @classmethod
-    def of(cls, source: Table, region: str, time: str) -> "SideTable":
+    def of(cls, source: Table, region: str, time: str, known: Sequence[str]) -> "SideTable":
         table = read_with_names(source, [region, "region"])
         if table.empty:
             raise InputError("There are no rows.")
         key = next((columns.find(table, n) for n in (region, "region") if columns.has(table, n)), None)
         times = _time_columns(table, time)
-        codes, names = (np.zeros(len(table), np.intp), []) if key is None else columns.labels(table, key)
+        codes, names = (
+            (np.zeros(len(table), np.intp), []) if key is None else columns.labels(table, key, known)
+        )
         return cls(table, key, times, codes, names)
 
     def value_columns(self) -> list[str]:

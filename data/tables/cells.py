@@ -62,6 +62,7 @@ class Sheet:
     field_counts: Sequence[int] = ()  # of a text file's first rows, then of any longer row
     other_sheets: Sequence[str] = ()
     saved_as: Sequence[str] = ()  # a few words each on the encoding, the separator and the like
+    from_1904: bool = False  # whether a workbook counts its days from 1904, as Excel for the Mac did
 
     def row(self, position: int) -> list[Cell]:
         return [column.at(position) for column in self.columns]

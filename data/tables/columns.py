@@ -17,8 +17,9 @@ from ...core.errors import InputError, listing, suggestion
 from ..understanding import counted, note_column
 from .cells import Cell, tidy
 from .conventions import DAY_ORDER, DECIMAL, Convention, Readings, differences
+from .date_doubts import from_serials, warn_of_shifted_midnights
 from .date_text import DATES, date_readings, is_dotted
-from .number_text import is_missing, number_readings
+from .number_text import currencies, is_missing, number_readings
 from .origin import file_row, origin
 from .period_text import settle
 from .spellings import as_label as as_label
@@ -171,6 +172,8 @@ def numbers(table: pd.DataFrame, name: str) -> NDArray[np.float64]:
             lambda cells: None if any("," in str(cell) for cell in cells) else ".",
         )
         refuse(table, name, unreadable, "values that are not numbers")
+        if len(signs := currencies(raw.dropna().unique().tolist())) > 1:
+            raise InputError(f"Column {name!r} mixes currencies ({listing(signs)}). Convert them to one.")
     refuse(table, name, np.isinf(values), "infinite values")
     note_column(name, lambda: of_numbers(values))
     return values
@@ -219,7 +222,7 @@ def _periods(table: pd.DataFrame, name: str, prefer: str, gapless: bool) -> Date
         step = raw.dt.freq.rule_code[0].replace("A", "Y")
         return Dated(raw.dt.start_time.to_numpy(), np.full(len(raw), step) if step in "WMQY" else daily)
     if raw.dtype.kind == "M":
-        raw = local_times(raw)
+        raw = _local_times(raw)
         is_numpy, gap = isinstance(raw.dtype, np.dtype), np.datetime64("NaT", "us")
         return Dated(raw.to_numpy() if is_numpy else raw.to_numpy(DATES, na_value=gap), daily)
     days, unread = _read_text(
@@ -228,17 +231,23 @@ def _periods(table: pd.DataFrame, name: str, prefer: str, gapless: bool) -> Date
     if not unread.any():
         return Dated(days, daily)
     codes, distinct = pd.factorize(raw)
-    kind, found = settle([*map(as_label, distinct.tolist()), ""], f"Column {name!r}", prefer, gapless)
-    starts = pd.array([period and period.start for period in found], dtype=DATES).to_numpy()
+    texts, where = [*map(as_label, distinct.tolist()), ""], f"Column {name!r}"
+    kind, found = settle(texts, where, prefer, gapless)
+    starts = pd.array([period and period.start for period in found], dtype=DATES).to_numpy(copy=True)
+    if kind in ("days", ""):
+        is_serial = np.array([bool(re.fullmatch(r"\d{5}(\.\d+)?", text)) for text in texts])
+        starts[is_serial] = from_serials(where, starts[is_serial], bool(origin(table).get("from_1904")))
     steps = np.array([period.step if period else "D" for period in found])
     financial = any(period.financial for period in found if period)
     return Dated(np.where(unread, starts[codes], days), steps[codes], kind, financial)
 
 
-def local_times(times: pd.Series) -> pd.Series:
+def _local_times(times: pd.Series) -> pd.Series:
     """Return timestamps as the clock showed them in their own zone, whether NumPy or Arrow holds them."""
     if zone := getattr(getattr(times.dtype, "pyarrow_dtype", times.dtype), "tz", None):
-        return times.astype(pd.DatetimeTZDtype("us", zone)).dt.tz_localize(None)
+        times = times.astype(pd.DatetimeTZDtype("us", zone)).dt.tz_localize(None)
+        if str(zone) in ("UTC", "Etc/UTC", "+00:00"):
+            warn_of_shifted_midnights(f"Column {times.name!r}", times.to_numpy())
     return times
 
 
@@ -259,6 +268,11 @@ def labels_or_gaps(
 ) -> tuple[NDArray[np.intp], list[str]]:
     """Return a column as `labels` does, but with the position -1 where it is empty."""
     codes, distinct = pd.factorize(column(table, name))
+    if distinct.dtype.kind in "if" and (pair := origin(table).get("lookalikes", {}).get(find(table, name))):
+        raise InputError(
+            f"Column {name!r} was read as numbers, in which the codes {pair[0]} and {pair[1]} are the same. "
+            f"Keep them apart with read_table(text=[{name!r}]), or spell them alike if they are one."
+        )
     texts = [as_label(value) for value in distinct]
     if distinct.dtype.kind not in "biufM" and len(set(map(name_key, texts))) < len(set(texts)):
         uses = Counter[str]()

@@ -10,15 +10,23 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...core.errors import InputError, warn
+from . import date_doubts as doubts
 from .cells import Cell, Column, joined
-from .date_text import date_readings, is_day, is_dotted
+from .date_text import date_readings, is_dotted
 from .number_text import is_missing, number_readings
-from .period_text import are_quarter_codes, day_in_figures
+from .period_text import SERIAL_DAYS, are_quarter_codes, day_in_figures
 from .read_options import ReadOptions
 
 # Leading zeros, or more digits than a float holds, mark a code.
 _CODE = re.compile(r"\n(?:0\d+|\d{16,})\n")
 _DATE_HEADER = re.compile(r"(dat[eo]|datum)(?![a-z])|^(dateof|fecha|day$)", re.IGNORECASE)
+_CODE_HEADER = re.compile(
+    r"(.*[\s_-])?(code|id|nr|no\.?)|region([\s_-]?[ab])?|class|district|group|segment|territory|zone",
+    re.IGNORECASE,
+)
+# As numbers, 1.10 and 12E3 would come back as other codes.
+_LOSES_SPELLING = re.compile(r"\d+[.,]\d*[1-9]0+|\d+[eE]\d+")
+_MOST_CODES = 100_000
 Readings = Mapping[Any, NDArray[Any]]
 
 
@@ -53,10 +61,7 @@ def differences(readings: Readings) -> NDArray[np.bool_]:
 
 
 def _in_words(value: Any) -> str:
-    if isinstance(value, np.datetime64):
-        day = pd.Timestamp(value)
-        return f"{day.day} {day.month_name()} {day.year}"
-    return f"{value:.15g}"
+    return doubts.in_words(value) if isinstance(value, np.datetime64) else f"{value:.15g}"
 
 
 def typed_table(
@@ -65,8 +70,9 @@ def typed_table(
     separator: str | None,
     options: ReadOptions,
     text: Collection[str],
+    from_1904: bool = False,
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Return the table with numbers and dates as such, and the conventions that the file follows."""
+    """Return the table with numbers and dates as such, and what a later reading of a column must know."""
     numbers: dict[str, Readings] = {}
     dates: dict[str, Readings] = {}
     codes = set()
@@ -75,7 +81,7 @@ def typed_table(
             if _has_gaps_among_numbers(column.values):
                 codes.add(name)
         elif readings := number_readings(column.values, give_up=True):
-            if _CODE.search(f"\n{joined(column.values)}\n"):
+            if _CODE.search(f"\n{joined(column.values)}\n") or _are_dotted_codes(name, column.values):
                 codes.add(name)
             else:
                 numbers[name] = readings
@@ -88,16 +94,30 @@ def typed_table(
     values, decimal = _settle(DECIMAL, numbers, usual_marks, columns, file, options)
     days, dayfirst = _settle(DAY_ORDER, dates, usual_orders, columns, file, options)
 
-    typed = {}
+    typed, lookalikes = {}, {}
     for name, column in columns.items():
         if name in days:
-            _warn_of_short_years(f"Column {name!r} of {file}", column.values, days[name])
+            where = f"Column {name!r} of {file}"
+            doubts.warn_of_short_years(where, column.values, days[name])
+            if doubts.are_in_utc(column.values):
+                doubts.warn_of_shifted_midnights(where, days[name])
+            if separator is None:
+                doubts.refuse_half_converted(where, column.values, days[name])
             typed[name] = days[name][column.codes]
         elif name in values:
-            typed[name] = _narrowed(name, values[name])[column.codes]
+            typed[name] = _narrowed(name, values[name], file, from_1904)[column.codes]
+            if len(column.values) <= _MOST_CODES and (pair := _lookalikes(column.values, values[name])):
+                lookalikes[name] = pair
         else:
             typed[name] = _as_text(column.values, name in codes, name in text).take(column.codes)
-    return pd.DataFrame(typed, copy=False), {"decimal": decimal, "dayfirst": dayfirst}
+    facts = {"decimal": decimal, "dayfirst": dayfirst, "from_1904": from_1904, "lookalikes": lookalikes}
+    return pd.DataFrame(typed, copy=False), facts
+
+
+def _are_dotted_codes(name: str, cells: Sequence[Cell]) -> bool:
+    """Say whether a column that is headed like codes has one such as 1.10. In 1.230 the point may group."""
+    texts = (cell for cell in cells if isinstance(cell, str) and not re.search(r"[.,]\d{3}$", cell))
+    return bool(_CODE_HEADER.fullmatch(name)) and any(map(_LOSES_SPELLING.fullmatch, texts))
 
 
 def _has_gaps_among_numbers(cells: Sequence[Cell]) -> bool:
@@ -147,26 +167,31 @@ def _settle(
     return chosen, choice(set(usual.values()))
 
 
-def _warn_of_short_years(where: str, cells: Sequence[Cell], days: NDArray[np.datetime64]) -> None:
-    """Say which century was assumed, if one of the first dates has a year of two digits."""
-    short = (at for at, cell in enumerate(cells[:100]) if not re.search(r"\d{4}", str(cell)) and is_day(cell))
-    if (at := next(short, None)) is not None and not pd.isna(days[at]):
-        warn(
-            f"{where} has years without a century. They were read as 1950 to 2049, so {cells[at]!r} is "
-            f"{_in_words(days[at])}."
-        )
-
-
-def _narrowed(name: str, values: NDArray[np.float64]) -> NDArray[Any]:
+def _narrowed(name: str, values: NDArray[np.float64], file: str, from_1904: bool) -> NDArray[Any]:
     """Return integers if all are whole, and dates if a column called a date holds 20200131 or 43861."""
     known = values[~np.isnan(values)]
     if known.size and _DATE_HEADER.search(name):
         texts = {value: f"{value:.15g}" for value in set(known.tolist())}
         days = {value: day_in_figures(text) for value, text in texts.items()}
         if all(days.values()) and not are_quarter_codes(texts.values()):
-            return np.array([days.get(value) for value in values.tolist()], dtype="datetime64[us]")
+            dates = np.array([days.get(value) for value in values.tolist()], dtype="datetime64[us]")
+            is_serial = values <= SERIAL_DAYS[1]
+            dates[is_serial] = doubts.from_serials(f"Column {name!r} of {file}", dates[is_serial], from_1904)
+            return dates
     whole = len(known) == len(values) and (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
     return values.astype(np.int64) if whole else values
+
+
+def _lookalikes(cells: Sequence[Cell], values: NDArray[np.float64]) -> list[str]:
+    """Return two spellings of one number that would differ as codes: 1.1 and 1.10, or 12E3 and 12000."""
+    repeated = np.flatnonzero(pd.Index(values).duplicated(keep=False) & ~np.isnan(values))
+    seen: dict[float, str] = {}
+    for at in repeated.tolist():
+        text = str(cells[at])
+        other = seen.setdefault(values[at], text)
+        if other != text and (values[at] % 1 or any(map(_LOSES_SPELLING.fullmatch, (text, other)))):
+            return [other, text]
+    return []
 
 
 def _as_text(cells: Sequence[Cell], is_code: bool, verbatim: bool) -> Any:

@@ -13,39 +13,47 @@ from .cells import Cell, joined
 from .number_text import is_missing, is_number
 
 DATES = np.dtype("datetime64[us]")  # nanoseconds would end in 2262, and hide a year mistyped as 9999
-# English, German, Scandinavian, Dutch, French, Spanish and Italian. Any three letters or more will do.
+# English, German, Scandinavian, Dutch, French, Spanish, Italian and Portuguese. Any three letters will do.
 _MONTH_NAMES = [
-    "january januar januari jänner janvier enero gennaio",
-    "february februar februari février fevrier febrero febbraio",
-    "march märz mrz mars marts maart mrt marzo",
+    "january januar januari jänner janvier enero gennaio janeiro",
+    "february februar februari février fevrier febrero febbraio fevereiro",
+    "march märz mrz mars marts maart mrt marzo março",
     "april avril abril aprile",
-    "may mai maj mei mayo maggio",
-    "june juni juin junio giugno",
-    "july juli juillet julio luglio",
+    "may mai maj mei mayo maggio maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
     "august augusti augustus août aout agosto",
-    "september septembre septiembre settembre",
-    "october oktober octobre octubre ottobre",
-    "november novembre noviembre",
-    "december dezember desember décembre decembre diciembre dicembre",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember desember décembre decembre diciembre dicembre dezembro",
 ]
 ENGLISH_MONTHS = [names.split()[0] for names in _MONTH_NAMES]
 MONTH_WORD = r"(?P<month>[^\W\d_]{3,})\.?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-_TIME = (
-    r"(?:(?:T|,? +)(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?"
-    r" ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |[^\W\d]*(?:tag|dag|di|dì|woch|che),? (?:den )?)?"
+_ZONE = r"(?: ?(?:Z|UTC|GMT)?(?:[+-]\d\d?(?::?\d\d)?)?(?: ?(?-i:[A-Z]{1,4}T|UTC|MESZ|MEZ))?(?:\[[\w/+-]+\])?)"
+# SAS joins the time to the day with a colon, and Db2 with a dash.
+_CLOCK = (
+    r"(?:[T:_]|(?<=\d{4}-\d\d-\d\d)-|,? +(?:at |kl\.? |um )?)(?P<hour>\d\d?)"
+    r"(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,:]\d+)?))?|(?= ?[ap]\.?m))"
+    r" ?(?:(?P<half>[ap])\.? ?m\.?|Uhr)?"
 )
+_TIME = rf"(?:{_CLOCK}{_ZONE}|Z|[+]\d\d:\d\d)?"
 _DAY_SPELLINGS = [
-    re.compile(spelling + _TIME, re.IGNORECASE)
+    re.compile(spelling, re.IGNORECASE)
     for spelling in (
-        r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
-        rf"(?P<first>\d\d?)(?P<mark>[-/]|\. ?)(?P<other>\d\d?)(?P=mark){_YEAR}",
-        rf"{_WEEKDAY}{_DAY}[-/. ]*(?:de )?{MONTH_WORD}[-/, ]*(?:de )?{_YEAR}",
-        rf"{_WEEKDAY}{MONTH_WORD}[-/ ]{_DAY}[-/, ]+{_YEAR}",
-        rf"(?P<year>\d{{4}})[-/ ]{MONTH_WORD}[-/ ]{_DAY}",
-        r"(?P<year>\d{4})年(?P<month>\d\d?)月(?P<day>\d\d?)日",
+        rf"(?P<year>\d{{4}})(?P<mark>[-/_]|\. ?)(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)\.?{_TIME}",
+        rf"{_WEEKDAY}(?P<first>\d\d?)(?P<mark>[-/]|\. ?)(?P<other>\d\d?)(?P=mark){_YEAR}"
+        rf"(?:\.| ?[\u0433r]\.)?{_TIME}",
+        rf"{_WEEKDAY}{_DAY}[-/. ]*(?:de |of )?{MONTH_WORD}[-/, ]*(?:de )?{_YEAR}{_TIME}",
+        rf"{_WEEKDAY}{MONTH_WORD}(?:[-/]| +){_DAY}[-/, ]+{_YEAR}{_TIME}",
+        rf"(?P<year>\d{{4}})[-/ ]{MONTH_WORD}[-/ ]{_DAY}{_TIME}",
+        rf"(?P<year>\d{{4}})[年년] ?(?P<month>\d\d?)[月월] ?(?P<day>\d\d?)[日일]{_TIME}",
+        rf"{_WEEKDAY}{MONTH_WORD} +{_DAY}{_CLOCK}{_ZONE} (?P<year>\d{{4}})",
+        r"(?P<year>[12]\d{3})(?P<month>\d\d)(?P<day>\d\d)[T ](?P<hour>\d\d):?(?P<minute>\d\d)"
+        rf"(?::?(?P<second>\d\d(?:\.\d+)?))?{_ZONE}",
     )
 ]
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?")
@@ -67,9 +75,10 @@ def month_number(text: str) -> int | None:
 
 def parse_day(cell: Cell, dayfirst: bool) -> datetime.datetime | None:
     """Return the date in a cell that spells out a day. Its zone is ignored: the local day is what counts."""
-    if isinstance(cell, str):
+    if isinstance(cell, str) and len(cell) < 80:
+        text = cell if cell.isascii() else " ".join(cell.split())  # 1:45 PM may have a narrow space
         for spelling in _DAY_SPELLINGS:
-            if found := spelling.fullmatch(cell):
+            if found := spelling.fullmatch(text):
                 return _assemble(found.groupdict(), dayfirst)
     return None
 
@@ -98,10 +107,10 @@ def _assemble(parts: dict[str, str], dayfirst: bool) -> datetime.datetime | None
     year, number = full_year(parts["year"]), month_number(month)
     hour = int(parts.get("hour") or 0)
     if half := parts.get("half"):
-        hour = hour % 12 + (12 if half.lower() == "pm" else 0)
+        hour = hour % 12 + (12 if half.lower() == "p" else 0)
     try:
         minute = datetime.datetime(year, number or 0, int(day), hour, int(parts.get("minute") or 0))
-        return minute + datetime.timedelta(seconds=float(parts.get("second") or 0))
+        return minute + datetime.timedelta(seconds=float(re.sub("[,:]", ".", parts.get("second") or "0")))
     except (ValueError, OverflowError):
         return None
 

@@ -6,11 +6,15 @@ import itertools
 import re
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from ...core.errors import InputError
+from .aligned import is_aligned, rows_by_position
 from .cells import Column, Sheet
-from .decoding import decode
+from .decoding import decode_with_name
+from .limits import MOST_COLUMNS, is_too_sparse
+from .quotes import without_stray_quotes
 from .read_options import ReadOptions
 
 # The first wins a tie: a comma is the likeliest to turn up inside a value.
@@ -20,7 +24,9 @@ _HEAD_ROWS = 200
 
 def read_delimited(content: bytes, name: str, options: ReadOptions) -> Sheet:
     """Return the cells of a CSV or TSV file."""
-    text = decode(content, name, options.encoding, insist=options.given_for != "another file")
+    text, encoding = decode_with_name(
+        content, name, options.encoding, insist=options.given_for != "another file"
+    )
     text = text.replace("\0", "").rstrip("\x1a")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -35,8 +41,15 @@ def read_delimited(content: bytes, name: str, options: ReadOptions) -> Sheet:
     separator = options.separator
     if separator is None or options.given_for == "another file":
         separator = declared[1] if declared else _find_separator(head, name, (separator or "") + _SEPARATORS)
-    counts = [len(row) for row in itertools.islice(_rows(head, separator), _HEAD_ROWS)]
-    width = max(counts, default=1)
+    if separator == " " and (rows := rows_by_position(text, name)):
+        _check_extent(name, [len(row) for row in rows], text)
+        by_column = itertools.zip_longest(*rows, fillvalue="")
+        columns = [Column.of(np.array(cells, dtype=object)) for cells in by_column]
+        return Sheet(name, columns, separator, saved_as=[encoding, "columns by position"])
+    text = without_stray_quotes(text, separator, name)
+    counts = [len(row) for row in itertools.islice(_rows(text[:500_000], separator), _HEAD_ROWS)]
+    width = max([*counts, 1])
+    _check_extent(name, counts, text)
     try:
         cells = _split(text, separator, width)
     except pd.errors.ParserError as error:
@@ -44,10 +57,13 @@ def read_delimited(content: bytes, name: str, options: ReadOptions) -> Sheet:
             row = re.search(r"row (\d+)", str(error))
             where = f" in row {int(row[1]) + 1}" if row else ""
             raise InputError(f"{name} has a quotation mark{where} that is never closed.") from error
+        if "out of memory" in str(error):
+            raise MemoryError from error
         counts.append(_longest_row(text, separator, width, name))
+        _check_extent(name, counts, text)
         cells = _split(text, separator, width, usecols=range(width))
     columns = [Column.of(cells.pop(place).to_numpy()) for place in range(width)]
-    return Sheet(name, columns, separator, counts, saved_as=[f"separated by {separator!r}"])
+    return Sheet(name, columns, separator, counts, saved_as=[encoding, f"separated by {separator!r}"])
 
 
 def too_many_fields(name: str, row: int, separator: str) -> InputError:
@@ -57,6 +73,19 @@ def too_many_fields(name: str, row: int, separator: str) -> InputError:
         f"{separator!r} must be in quotes. If the file was split wrongly, give separator= (--separator) "
         "or header_row= (--header-row)."
     )
+
+
+def _check_extent(name: str, counts: list[int], text: str) -> None:
+    """Refuse a file that would be vast once all its rows were as long as the longest."""
+    width, rows = max(counts, default=1), text.count("\n") + 1
+    if width > MOST_COLUMNS or is_too_sparse(rows, width, len(text)):
+        where = f"Row {counts.index(width) + 1}" if counts.index(width) < _HEAD_ROWS else "A row"
+        limit = (
+            f"the limit is {MOST_COLUMNS:,}" if width > MOST_COLUMNS else f"its {rows:,} rows have far fewer"
+        )
+        raise InputError(
+            f"{where} of {name} has {width:,} fields, and {limit}. Is it split at the right mark?"
+        )
 
 
 def _rows(text: str, separator: str) -> Iterator[list[str]]:
@@ -74,6 +103,8 @@ def _find_separator(head: str, name: str, candidates: str) -> str:
         return max((len(list(run)) for count, run in itertools.groupby(counts) if count > 1), default=0)
 
     best = max(candidates, key=longest_run)
+    if ".csv" not in name.lower() and (best == "," or not longest_run(best)) and is_aligned(head):
+        return " "
     if longest_run(best):
         return best
     return " " if ".csv" not in name.lower() and longest_run(" ") > 1 else ","

@@ -176,11 +176,11 @@ def _refuse_long_rows(sheet: Sheet, header: int, rows: NDArray[np.intp], filled:
 def _distinct(names: list[str]) -> list[str]:
     """Number all the columns that share a name, so that none of them is taken for it in silence."""
     total, seen = Counter(names), Counter[str]()
-    labels: list[str] = []
+    labels: dict[str, None] = {}
     for name in names:
         label = name
         while label in labels or (total[name] > 1 and label in total):
             seen[name] += 1
             label = f"{name} ({seen[name]})"
-        labels.append(label)
-    return labels
+        labels[label] = None
+    return list(labels)

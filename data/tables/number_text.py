@@ -11,15 +11,20 @@ from .cells import Cell, joined
 
 MARKS = (".", ",")
 # A dash is not here: in accounts it means zero, and elsewhere that the value is unknown.
-MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "<na>", "#n/a", "#nv", "#i/t"})
+MISSING = frozenset({"", ".", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "<na>", "\\n"})
+MISSING |= {"#n/a", "#nv", "#i/t", "#n/b", "#n/d", "#saknas!", "#puuttuu!", "#н/д"}  # Excel's, by language
 
 _PLAIN = str.maketrans(
-    {chr(0xFF10 + digit): str(digit) for digit in range(10)}
+    {chr(zero + digit): str(digit) for zero in (0xFF10, 0x660, 0x6F0) for digit in range(10)}
     | dict.fromkeys("\u2212\u2013\uff0d", "-")
-    | dict.fromkeys("\xa0\u202f\u2009\u2019'", " ")
-    | {"\uff0e": ".", "\uff0c": ","}
+    | dict.fromkeys("\xa0\u202f\u2009\u2019'\u066c", " ")
+    | {"\uff0e": ".", "\uff0c": ",", "\u066b": "."}
 )
-_CURRENCY = re.compile(r"^([-(]?)\s*(?:[$€£¥]|kr\.? )\s*|\s*(?:[$€£¥]| kr\.?)(\)?)$")
+_CODES = "USD|EUR|GBP|CHF|NOK|SEK|DKK|ISK|PLN|CZK|HUF|JPY|CNY|INR|AUD|NZD|CAD|BRL|MXN|ZAR"
+_SIGN = r"(?:US|AU?|CA?|NZ|HK|R)?\$|[€£¥₹₩₽₺₪]"
+_WORD = rf"kr\.?|Fr\.|zł|Kč|Ft|{_CODES}"
+_CURRENCY = re.compile(rf"^([-(]?)\s*(?:({_SIGN})|({_WORD}) )\s*|\s*(?:({_SIGN})| ({_WORD}))(\)?)$")
+_SAME_CURRENCY = {"EUR": "€", "GBP": "£", "USD": "$", "US$": "$", "kr.": "kr"}
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _NUMBER = re.compile(
     r"""[+-]?(
@@ -41,10 +46,12 @@ def parse_number(cell: Cell, mark: str) -> float:
     if not isinstance(cell, str):
         return cell
     text = cell.translate(_PLAIN)
-    if not (text[:1].isdigit() and text[-1].isdigit()):
-        text = _CURRENCY.sub(r"\1\2", text)
+    if not _is_bare(text):
+        text = _CURRENCY.sub(r"\1\6", text)
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
+    elif whole := re.fullmatch(r"(.*\d)([.,])--?", text):  # 1.234,- is a round amount, and not below zero
+        text = whole[1] if whole[2] == mark else ""
     elif text.endswith("-"):
         text = f"-{text[:-1]}"
     if mark == ",":
@@ -57,10 +64,22 @@ def is_number(cell: Cell) -> bool:
     return any(not math.isnan(parse_number(cell, mark)) for mark in MARKS)
 
 
+def currencies(cells: Sequence[Cell]) -> list[str]:
+    """Return the currencies in which a column's amounts are written."""
+    amounts = (cell.translate(_PLAIN) for cell in cells if isinstance(cell, str) and not _is_bare(cell))
+    signs = ("".join(found.groups("")[1:5]) for found in map(_CURRENCY.search, amounts) if found)
+    return list(dict.fromkeys(_SAME_CURRENCY.get(sign, sign) for sign in signs))
+
+
+def _is_bare(text: str) -> bool:
+    return text[:1].isdigit() and text[-1].isdigit()
+
+
 def number_readings(cells: Sequence[Cell], *, give_up: bool = False) -> dict[str, NDArray[np.float64]]:
     """Return the cells' numbers under each decimal mark, with NaN for a cell that is then no number.
 
-    A mark that the cells plainly rule out may be absent. With `give_up`, so is any that fails on a cell.
+    A mark that the cells plainly rule out may be absent. With `give_up`, so is any that fails on a cell,
+    and both are if the amounts are in several currencies.
     """
     if readings := _plain_readings(cells):
         return readings
@@ -72,7 +91,7 @@ def number_readings(cells: Sequence[Cell], *, give_up: bool = False) -> dict[str
                 break
         else:
             readings[mark] = values
-    return readings
+    return {} if give_up and readings and len(currencies(cells)) > 1 else readings
 
 
 def _plain_readings(cells: Sequence[Cell]) -> dict[str, NDArray[np.float64]]:

@@ -12,11 +12,16 @@ from numpy.typing import NDArray
 _KEY = "claimzoo"
 # pandas copies `attrs` at every step, so a file with more gaps than this goes without row numbers.
 _MOST_GAPS = 1000
+_OF_THE_CELLS = ("decimal", "dayfirst", "from_1904", "lookalikes")  # true of any selection of rows
 _AS_READ: weakref.WeakValueDictionary[int, pd.DataFrame] = weakref.WeakValueDictionary()
 
 
 def origin(table: pd.DataFrame) -> dict[str, Any]:
-    """Return what is known of `file`, `other_sheets`, `decimal` and `dayfirst`."""
+    """Return what is known of the file.
+
+    The keys are `file`, `separator`, `other_sheets`, `decimal`, `dayfirst`, `from_1904` (a workbook's date
+    system) and `lookalikes` (for a column of numbers, two spellings such as 1.1 and 1.10 that became one).
+    """
     return table.attrs.get(_KEY, {})
 
 
@@ -45,7 +50,7 @@ def handed_back(table: pd.DataFrame, **facts: Any) -> pd.DataFrame:
     if not facts and ("starts" not in known or is_as_read(table)):
         return table
     copy = table.copy(deep=False)
-    copy.attrs[_KEY] = {key: known[key] for key in ("decimal", "dayfirst") if key in known} | facts
+    copy.attrs[_KEY] = {key: known[key] for key in _OF_THE_CELLS if key in known} | facts
     return copy
 
 

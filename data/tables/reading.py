@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Collection
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,16 @@ import pandas as pd
 from ...core.errors import InputError, import_extra, listing
 from ...core.files import FilePath
 from ..understanding import counted, reader, say
-from .cells import Column
+from .cells import Column, Sheet
 from .columns import folded
 from .conventions import typed_table
 from .date_text import date_readings
 from .decoding import read_bytes
 from .delimited import read_delimited
+from .frames import as_pandas, is_foreign_table
 from .layout import find_table
-from .origin import handed_back, is_as_read, record_origin
+from .limits import check_parquet
+from .origin import handed_back, is_as_read, origin, record_origin
 from .read_options import ReadOptions, options_for
 from .workbooks import is_workbook, read_workbook
 
@@ -47,9 +49,10 @@ def read_table(
 
     Parameters
     ----------
-    source : path-like or pandas.DataFrame
+    source : path-like, DataFrame or Arrow table
         A file, which may be compressed with gzip, bzip2, xz or zip. ``"book.xlsx#Claims"`` names a
-        sheet. A DataFrame is returned with its data untouched and uncopied.
+        sheet. A pandas DataFrame is returned with its data untouched and uncopied, and one of polars
+        is converted.
     sheet : str or int, optional
         A workbook's sheet, by name or by position from 0. By default the first that holds a table.
     encoding : str, optional
@@ -78,37 +81,61 @@ def read_table(
     InputError
         If the file is damaged or empty, or could be read in two ways.
     """
-    arguments = {"encoding": encoding, "separator": separator, "header_row": header_row}
     conventions = {"decimal": decimal, "dayfirst": dayfirst}
+    if is_foreign_table(source):
+        source = as_pandas(source)
     if isinstance(source, pd.DataFrame):
         if not is_as_read(source):
             say(f"Took a DataFrame of {_size(source)}.")
         return handed_back(source, **{key: value for key, value in conventions.items() if value is not None})
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"A table must be a DataFrame or the path of a file, not {type(source).__name__}.")
-    path, named_sheet = _split_sheet(Path(source).expanduser())
-    sheet = named_sheet if sheet is None else sheet
-    options = options_for(path, sheet=sheet, keep_totals=keep_totals, **arguments, **conventions)
-    return _read_file(path, options, text, needs_sheet=sheet is not None)
+        raise InputError(
+            "A table must be a DataFrame of pandas or polars, an Arrow table or the path of a file, not "
+            f"{type(source).__name__}."
+        )
+    layout = {"encoding": encoding, "separator": separator, "header_row": header_row}
+    return _read_file(source, text, sheet=sheet, keep_totals=keep_totals, **layout, **conventions)
 
 
 @reader
-def _read_file(
-    path: Path, options: ReadOptions, text: Collection[str] | bool, *, needs_sheet: bool
-) -> pd.DataFrame:
+def _read_file(source: FilePath, text: Collection[str] | bool, **arguments: Any) -> pd.DataFrame:
+    try:
+        cells, options = read_cells(source, text=text, **arguments)
+        return cells if isinstance(cells, pd.DataFrame) else table_from(cells, options, text)
+    except MemoryError:
+        raise MemoryError(
+            f"{Path(source).name} does not fit in memory. Leave out the columns that are not needed, or save "
+            "it as Parquet."
+        ) from None
+
+
+def read_cells(
+    source: FilePath, *, text: Collection[str] | bool = (), **arguments: Any
+) -> tuple[Sheet | pd.DataFrame, ReadOptions]:
+    """Return all of a file's cells and the options for it, given those of `read_table`'s that are known.
+
+    Parquet has no layout to find, and gives its finished table, with the columns `text` left as they are.
+    """
+    path, named_sheet = _split_sheet(Path(source).expanduser())
+    sheet = named_sheet if arguments.get("sheet") is None else arguments["sheet"]
+    options = options_for(path, **arguments | {"sheet": sheet})
     content = read_bytes(path)
     if is_workbook(content):
-        cells = read_workbook(content, path.name, options)
-    elif needs_sheet:
-        raise InputError(f"{path.name} is not an Excel workbook, so it has no sheet {options.sheet!r}.")
-    elif content.startswith(b"PAR1"):
-        return _read_parquet(content, path.name, options, text)
-    else:
-        cells = read_delimited(content, path.name, options)
-    del content
+        return read_workbook(content, path.name, options), options
+    if sheet is not None:
+        raise InputError(f"{path.name} is not an Excel workbook, so it has no sheet {sheet!r}.")
+    if content.startswith(b"PAR1"):
+        return _read_parquet(content, path.name, options, text), options
+    return read_delimited(content, path.name, options), options
+
+
+def table_from(cells: Sheet, options: ReadOptions, text: Collection[str] | bool = ()) -> pd.DataFrame:
+    """Find the table among a file's cells, give its columns their types, and say what was understood."""
     columns, file_rows, header, left_out = find_table(cells, options)
-    table, settled = typed_table(columns, cells.name, cells.separator, options, _chosen(columns, text))
-    record_origin(table, file_rows, file=cells.name, other_sheets=list(cells.other_sheets), **settled)
+    chosen = _chosen(columns, text)
+    table, settled = typed_table(columns, cells.name, cells.separator, options, chosen, cells.from_1904)
+    settled |= {"separator": cells.separator, "other_sheets": list(cells.other_sheets)}
+    record_origin(table, file_rows, file=cells.name, **settled)
     saved_as = [*cells.saved_as, *["decimal comma"] * (settled["decimal"] == ",")]
     saved_as += {True: ["day first"], False: ["month first"], None: []}[settled["dayfirst"]]
     how = f" ({', '.join(saved_as)})" if saved_as else ""
@@ -130,12 +157,13 @@ def read_with_names(source: Table, names: Collection[str], text: Collection[str]
     A whole code stays a number, however it is written. Codes such as 1.1 and 1.10 are kept as text.
     """
     table = read_table(source, text=text)
-    if isinstance(source, pd.DataFrame):
+    if not isinstance(source, str | os.PathLike):
         return table
     floats = _chosen(list(table.select_dtypes("float")), names)
-    if fractional := [name for name in floats if (table[name] % 1 > 0).any()]:
+    merged = _chosen(origin(table).get("lookalikes", ()), names)
+    if codes := merged | {name for name in floats if (table[name] % 1 > 0).any()}:
         with warnings.catch_warnings(action="ignore"):  # the first reading gave them
-            return read_table(source, text=[*text, *fractional])
+            return read_table(source, text=[*text, *codes])
     return table
 
 
@@ -159,8 +187,12 @@ def _read_parquet(
     """Keep the file's own types, except that dates stored as text or as Python objects become dates."""
     arrow = import_extra("pyarrow", "parquet")
     try:
+        stated = import_extra("pyarrow.parquet", "parquet").read_metadata(io.BytesIO(content))
+        check_parquet(name, len(content), stated.num_rows, stated.num_columns)
         stored = pd.read_parquet(io.BytesIO(content), engine="pyarrow", use_threads=False)
-    except (arrow.ArrowException, OSError, ValueError) as error:
+    except (InputError, MemoryError):
+        raise
+    except (arrow.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{name} cannot be read as Parquet; it may be damaged ({error}).") from error
     table = stored.reset_index(drop=not any(stored.index.names))
     table.columns = [str(label).strip() for label in table.columns]

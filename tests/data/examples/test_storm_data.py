@@ -105,7 +105,7 @@ def test_the_real_hurdat2(real_data):
         (data.read_oni, ONI + "ASO 2003 27.0 1.0\n", "repeats ASO 2003"),
         (data.read_oni, HURDAT2, "no ASO rows"),
         (data.read_oni, gzip.compress(ONI.encode())[:-9], "damaged or cut short"),
-        (data.read_hurdat2, HURDAT2.replace("78.0W", "78.0"), "Line 2"),
+        (data.read_hurdat2, HURDAT2.rstrip()[:-60], "neither a HURDAT2 storm header nor a track point"),
         (data.read_hurdat2, HURDAT2.rsplit("2001", 1)[0], "EP022001.*cut short"),
         (data.read_hurdat2, ONI, "Line 1"),
         (data.read_hurdat2, "", "no HURDAT2 storm"),
