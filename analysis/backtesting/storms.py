@@ -9,11 +9,11 @@ from ...core.compat import InferenceData, get_group
 from ...data.tables.reading import read_table
 from ...models import storms
 from ...models.storms.inputs import read_record
-from .adapter import Adapter, Fold, Target, drawn
+from .adapter import Adapter, Fold, Target, drawn, rates
 from .spans import Span
 
 OBSERVED = "observed"
-_DATA_ARGUMENTS = ("phases", "graph", "season", "time", "locations", "damage", "name")
+_DATA_ARGUMENTS = ("phases", "graph", "season", "time", "locations", "damage", "name", "exposure")
 
 
 class StormsAdapter(Adapter):
@@ -29,50 +29,67 @@ class StormsAdapter(Adapter):
     def __init__(self, arguments: dict[str, Any]) -> None:
         self.table = read_table(arguments["table"], text=[arguments["locations"]])
         layout = {name: arguments[name] for name in _DATA_ARGUMENTS}
-        arrivals, graph, paths, damage = read_record(self.table, **layout)
+        arrivals, graph, impacts, self.books = read_record(self.table, **layout)
         self.arrivals, self.graph, self.arguments = arrivals, graph, arguments | {"graph": graph}
         self.times, self.period = arrivals.phases.index, np.arange(len(arrivals.phases))
         in_year = (arrivals.years == self.times.to_numpy()[:, None]).astype(float)
         self.hits, self.storms, self.damage = (
-            in_year @ paths,
+            in_year @ impacts.paths,
             in_year.sum(axis=1)[:, None],
-            in_year @ damage[:, None],
+            in_year @ impacts.damage[:, None],
         )
 
     def fold(self, span: Span) -> Fold:
-        def target(regions: list[str], by_year: NDArray[Any], **reporting: Any) -> Target:
-            observed = by_year[slice(*span)].T
-            return Target(regions, observed, by_year[: span.start], np.ones(observed.shape), **reporting)
+        def target(regions: list[str], by_year: NDArray[Any], size: Any = 1.0, **reporting: Any) -> Target:
+            size, held_out = np.broadcast_to(size, by_year.shape), slice(*span)
+            history = rates(by_year, size)[: span.start]
+            return Target(regions, by_year[held_out].T, history, size[held_out].T.copy(), **reporting)
 
         arrivals, years = self.arrivals, self.times[slice(*span)]
         past = {
             "table": self.table.loc[arrivals.years < years[0]],
             "phases": arrivals.phases.iloc[: span.start],
         }
+        ahead = {
+            "offsets": years.to_numpy() - self.times[span.start - 1] - 1,
+            "phases": arrivals.phases.iloc[slice(*span)].tolist(),
+        }
+        insured = 1.0
+        if self.books is not None:
+            # A year's book is written before its storms come, so the forecast may know it.
+            past["exposure"], ahead["books"] = self.books.iloc[: span.start], self.books.loc[years]
+            insured = self.books.loc[self.times].to_numpy().sum(axis=1, keepdims=True)
         return Fold(
             self.arguments | past,
-            {
-                "offsets": years.to_numpy() - self.times[span.start - 1] - 1,
-                "phases": arrivals.phases.iloc[slice(*span)].tolist(),
-            },
+            ahead,
             years,
             [
                 target(list(self.graph.regions), self.hits, by_period=None),
                 target([""], self.storms, by_region=None, by_period="storms"),
-                target([""], self.damage, by_region=None, counts=False),
+                target([""], self.damage, insured, by_region=None, counts=False),
             ],
         )
 
     @staticmethod
     def predict(idata: InferenceData, ahead: dict[str, Any], **options: Any) -> list[NDArray[Any]]:
+        offsets, books = ahead["offsets"], ahead.get("books")
         # A year's phase is settled only in its storm season, so by default the forecast is not told it.
         if isinstance(options.get("phase"), str) and options["phase"] == OBSERVED:
+            cases = [(phase, None if books is None else year) for year, phase in enumerate(ahead["phases"])]
             given = {
-                phase: _years(idata, 1, options | {"phase": phase}) for phase in sorted(set(ahead["phases"]))
+                (phase, year): _years(
+                    idata,
+                    1,
+                    options
+                    | {"phase": phase, "exposure": None if year is None else ahead["books"].iloc[year]},
+                )
+                for phase, year in sorted(set(cases))
             }
-            by_target = zip(*(given[phase] for phase in ahead["phases"]), strict=True)
+            by_target = zip(*(given[case] for case in cases), strict=True)
             return [np.concatenate(years, axis=2) for years in by_target]
-        offsets = ahead["offsets"]
+        if books is not None:
+            every_year = range(books.index[0] - offsets[0], books.index[-1] + 1)
+            options = options | {"exposure": books.reindex(every_year, method="bfill")}
         return [values[..., offsets] for values in _years(idata, int(offsets[-1]) + 1, options)]
 
 

@@ -15,9 +15,12 @@ from ...core.old_names import renamed
 from ...data.examples.storm_states import storm_polygons
 from ...models.settings import read_settings
 from ...models.storms import intensity
+from ...models.storms.fits import fitted_books
 from ...models.storms.results import hit_probability, typical_damage
 from ..wording import amount
 from .maps import plot_map
+from .storm_posteriors import plot_damage_density as plot_damage_density
+from .storm_posteriors import plot_seasonality as plot_seasonality
 from .style import BLUE, GREY, literal, panels
 
 _MEASURES = {"mean": "Mean", "semivariance": "Semi-variance", "var": "VaR", "tvar": "TVaR"}
@@ -95,11 +98,12 @@ def plot_damage(idata: InferenceData, polygons: Any = None) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    return _by_location(typical_damage(idata), polygons, "Typical damage of a hit", logarithmic=True)
+    label = "Typical damage of a hit" + ", per unit insured" * (fitted_books(idata) is not None)
+    return _by_location(typical_damage(idata), polygons, label, logarithmic=True)
 
 
 def plot_premiums(premiums: pd.DataFrame, polygons: Any = None) -> Figure:
-    """Map each location's share of the premium, by measure (the paper's Figure 9).
+    """Map each location's share of the premium, by measure (the paper's Figure 9), beside the record's.
 
     Parameters
     ----------
@@ -117,6 +121,9 @@ def plot_premiums(premiums: pd.DataFrame, polygons: Any = None) -> Figure:
     shares = 100 * premiums["share"]
     measures = shares.index.unique(0) if shares.index.nlevels > 1 else []
     table = pd.DataFrame({_MEASURES.get(name, name): shares.xs(name) for name in measures} or {"": shares})
+    if "record" in premiums and "mean" in measures:
+        recorded = premiums["record"].xs("mean").iloc[:-1]
+        table.insert(1, "Mean of the record", 100 * recorded / (recorded.sum() or np.nan))
     if table.isna().all(axis=None):
         raise InputError("There are no regional shares to map: the premiums are zero, or not by region.")
     return _by_location(table.dropna(how="all"), polygons, "Share of the premium, %")

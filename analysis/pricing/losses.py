@@ -89,6 +89,12 @@ def loss_variable(source: Any, var_name: str | None) -> xr.DataArray:
         source = xr.DataArray(np.asarray(source), dims=("draw", "region")[: np.ndim(source)])
     if "draw" not in source.dims or source.size == 0 or source.dtype.kind not in "biuf":
         raise InputError("The losses must be numbers along a dimension named draw, and at least one.")
+    for dim, labels in source.indexes.items():
+        if dim not in ("chain", "draw") and labels.has_duplicates:
+            raise InputError(
+                f"There is more than one {dim} called {listing(labels[labels.duplicated()].unique())}. "
+                "Rename them, or add them together."
+            )
     return (source if "chain" in source.dims else source.expand_dims("chain")).transpose("chain", "draw", ...)
 
 

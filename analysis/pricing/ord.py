@@ -1,6 +1,6 @@
 """Forecasts as Open Results Data (ORD), the tables that catastrophe modellers exchange."""
 
-from collections.abc import Iterable
+import math
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from ...core.compat import InferenceData, get_group
 from ...core.files import FilePath
 from ...data.tables.writing import write_csv
-from .exceedance import exceedance_curves
+from ...models.settings import read_settings
+from .estimators import Sample
+from .exceedance import ReturnPeriods, exceedance_curves, losses_of_kind
 from .losses import event_hits
 
 _FULL_UNCERTAINTY = 2
@@ -24,7 +26,7 @@ _EP_TYPES = {
 
 
 def ord_tables(
-    forecast: Any, return_periods: Iterable[float] | None = None, *, var_name: str | None = None
+    forecast: Any, return_periods: ReturnPeriods = None, *, var_name: str | None = None
 ) -> dict[str, pd.DataFrame]:
     """Return a forecast as Open Results Data tables.
 
@@ -35,7 +37,7 @@ def ord_tables(
     ----------
     forecast, var_name
         As for `premiums`.
-    return_periods : iterable of float, optional
+    return_periods : float or iterable of float, optional
         As for `exceedance_curve`.
 
     Returns
@@ -44,7 +46,9 @@ def ord_tables(
         `portfolio_ept` and `regional_ept`, the exceedance probability tables; `regional_summary_info`,
         from `SummaryId` to region; and for a forecast with events `portfolio_splt` and `regional_splt`, the
         sample period loss tables. A period is one simulated year, and one without a loss has no row.
-        `ImpactedExposure` is 0: the models know no exposure values.
+        `ImpactedExposure` is the insured value of the locations hit, or 0 for a fit without exposure.
+        As the standard has it, the r-th largest of n periods has the return period n / r, so `Loss` is one
+        rank above the VaR of `exceedance_curve`.
 
     Warns
     -----
@@ -54,6 +58,13 @@ def ord_tables(
     curves = exceedance_curves(forecast, return_periods, var_name=var_name)
     kind, summary, period = (curves.index.get_level_values(level) for level in range(3))
     position, summaries = pd.factorize(summary)
+    ranked = [
+        losses_of_kind(forecast, name, var_name, "auto").measure(
+            lambda sample: [_by_rank(sample, each) for each in period.unique()]
+        )[1]
+        for name in kind.unique()
+    ]
+    curves[["loss", "tvar"]] = np.reshape(ranked, (-1, 2))
     parts = [
         {
             "SummaryId": position + 1,
@@ -80,7 +91,7 @@ def ord_tables(
 def write_ord(
     forecast: Any,
     folder: FilePath,
-    return_periods: Iterable[float] | None = None,
+    return_periods: ReturnPeriods = None,
     *,
     var_name: str | None = None,
 ) -> list[Path]:
@@ -103,29 +114,49 @@ def write_ord(
     return paths
 
 
+def _by_rank(sample: Sample, return_period: float) -> tuple[float, float]:
+    """Return the loss at a return period, interpolated between two ranks', and its mean with those above."""
+    largest, periods = sample.ordered[::-1], sample.ordered.size
+    rank = math.ceil(round(periods / return_period, 9))
+    ranks = np.array([rank, max(rank - 1, 1)])
+    loss = float(np.interp(return_period, periods / ranks, largest[ranks - 1]))
+    return loss, (largest[: rank - 1].sum() + loss) / rank
+
+
 def _period_loss_tables(forecast: InferenceData) -> dict[str, pd.DataFrame]:
     hits, events = event_hits(forecast), get_group(forecast, "events")
-    sizes = get_group(forecast, "predictions").sizes
+    predictions = get_group(forecast, "predictions")
+    sizes = predictions.sizes
     periods = sizes["draw"] * sizes["year"]
 
-    def table(chosen: NDArray[np.intp], summary: Any, loss: NDArray[np.float64]) -> pd.DataFrame:
+    opens = tuple(map(int, read_settings(forecast)["season"][0].split("-")))
+
+    def table(chosen: NDArray[np.intp], summary: Any, loss: NDArray[np.float64], value: Any) -> pd.DataFrame:
         rows = hits.rows[chosen]
+        season, month, day = (events[name].values[rows] for name in ("year", "month", "day"))
+        after_new_year = (month < opens[0]) | ((month == opens[0]) & (day < opens[1]))
         columns = {
             "Period": hits.period[chosen] + 1,
             "PeriodWeight": 1 / periods,
             "EventId": events["event"].values[rows] + 1,
-            **{name.title(): events[name].values[rows] for name in ("year", "month", "day")},
+            "Year": season + after_new_year,
+            "Month": month,
+            "Day": day,
             "Hour": np.int8(0),
             "Minute": np.int8(0),
             "SummaryId": summary,
             "SampleId": np.int8(1),
             "Loss": loss,
-            "ImpactedExposure": 0.0,
+            "ImpactedExposure": value,
         }
         return pd.DataFrame(columns)[loss > 0].reset_index(drop=True)
 
     first, whole = hits.by_event()
+    constant, value = get_group(forecast, "constant_data"), np.zeros(hits.loss.size)
+    if "exposure" in constant:
+        books = constant["exposure"].sel(year=predictions["year"], location=predictions["location"]).values
+        value = books[hits.period % sizes["year"], hits.region]
     return {
-        "portfolio_splt": table(first, 1, whole),
-        "regional_splt": table(np.arange(hits.loss.size), hits.region + 1, hits.loss),
+        "portfolio_splt": table(first, 1, whole, np.bincount(hits.event, value)),
+        "regional_splt": table(np.arange(hits.loss.size), hits.region + 1, hits.loss, value),
     }

@@ -10,6 +10,7 @@ from ...core.arguments import check_level
 from ...core.errors import ConvergenceWarning, InputError, listing, warn
 from .estimators import Sample
 from .losses import period_losses
+from .record import is_extrapolated, record_of, recorded_years, within_record
 
 
 class UnstableTailWarning(ConvergenceWarning):
@@ -49,7 +50,8 @@ def premiums(
         Indexed by `measure` ("mean", "semivariance", "var", "tvar") and region, with the columns
         `estimate`; its Monte Carlo standard error `mc_error`; `share`, a region's part of the sum of the
         regions' estimates; and `stable`. The row "total" is the measure of the summed loss, which is not
-        the sum of the regions' measures.
+        the sum of the regions' measures. A forecast of storms also gives `record`, the same measure of the
+        years that were fitted, and `extrapolated`, which marks a level far beyond their number.
 
     Warns
     -----
@@ -178,5 +180,13 @@ def _tabulate(
         regional = table["estimate"].iloc[:-1]
         table.insert(2, "share", regional / (regional.sum() or np.nan))
     result = pd.concat(tables, names=["measure"], sort=False)
+    if (record := record_of(forecast, var_name, by)) is not None:
+        _, observed = period_losses(record, var_name, by).measure(
+            lambda sample: [estimators[measure](sample).value for measure in measures]
+        )
+        years, in_tail = recorded_years(record), result.index.get_level_values(0).isin(["var", "tvar"])
+        beyond = in_tail & ~within_record(1 / (1 - level), years)
+        result["record"] = np.where(beyond, np.nan, np.transpose(observed).ravel())
+        result["extrapolated"] = in_tail & is_extrapolated(1 / (1 - level), years)
     warn_unstable((f"{measure} of {name}" for measure, name in result.index[~result["stable"]]))
     return result

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ...core.compat import InferenceData, from_groups, get_groups
 from ...core.errors import InputError
 from .losses import TOTAL, Hits, event_hits, has_events, is_forecast, loss_variable, region_dim
+from .record import record_of
 
 _NOT_LOSSES = ("storms", "phase_index", "path")
 
@@ -75,7 +76,8 @@ def apply_terms(
     Returns
     -------
     InferenceData
-        With that variable, its `total` and its events net of the terms. Other sums of it are left out.
+        With that variable, its `total`, its events and its record net of the terms. Other sums of it are
+        left out.
     """
     if not is_forecast(forecast):
         raise InputError("apply_terms takes a forecast. For an array of losses, call the Terms on it.")
@@ -88,8 +90,12 @@ def apply_terms(
     if has_events(forecast):
         if gross.name != "damage":
             raise InputError(f"In a forecast with events, terms apply to damage, not to {gross.name}.")
-        hits = event_hits(forecast)
-        paid = _paid_on_hits(hits, per_event, per_year, gross.sizes["location"] if each_region else None)
+        hits, accounts = event_hits(forecast), gross.sizes["location"] if each_region else None
+        paid = _paid_on_hits(hits, per_event, per_year, accounts)
+        if (record := record_of(forecast)) is not None:
+            past = event_hits(record)
+            burning_cost = "recorded_hit", _paid_on_hits(past, per_event, per_year, accounts)
+            groups["record"] = groups["record"].isel(recorded_hit=past.rows).assign(damage=burning_cost)
         groups["events"] = groups["events"].isel(hit=hits.rows).assign(damage=("hit", paid))
         cells = np.bincount(hits.period * gross.sizes["location"] + hits.region, paid, gross.size)
         net = gross.copy(data=cells.reshape(gross.shape).astype(float, copy=False))

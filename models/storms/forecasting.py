@@ -10,19 +10,21 @@ from numpy.typing import NDArray
 
 from ...core.arguments import check_memory, check_whole
 from ...core.compat import InferenceData, from_groups
-from ...core.errors import InputError
+from ...core.errors import InputError, listing, warn
 from ...core.old_names import renamed
 from ..draws import RandomSeed, as_one_chain
 from ..settings import read_settings, settings_dataset
-from .fits import fitted_graph, fitted_phases, parameter_draws
+from .exposure import Exposure, read_future_books
+from .fits import fitted_books, fitted_graph, fitted_impacts, fitted_phases, has_record, parameter_draws
 from .inputs import MARKOV, checked_phases, phase_position, phase_probabilities
-from .process.events import PARAMETERS, Parameters, daily_chances, draw_events, seasonality_of
+from .process.events import PARAMETERS, Books, Parameters, daily_chances, draw_events, seasonality_of
 from .process.phases import run_chain, transition_weights
 from .process.season import Season
+from .record import record_group
 
 DEFAULT_DRAWS = 100_000
 # Roughly the bytes that one simulated storm, and one location in one year, need at the peak.
-_BYTES_A_STORM, _BYTES_A_CELL = 120, 16
+_BYTES_A_STORM, _BYTES_A_CELL = 150, 16
 
 
 @renamed(years="periods")
@@ -31,6 +33,7 @@ def forecast(
     phase: str | Mapping[str, float] | pd.Series | None = None,
     *,
     periods: int = 1,
+    exposure: Exposure | None = None,
     last_phase: str | None = None,
     draws: int | None = None,
     random_seed: RandomSeed = None,
@@ -48,6 +51,10 @@ def forecast(
         each phase comes as often as in the record.
     periods : int
         Consecutive years in each draw. They share one draw of the parameters.
+    exposure : table, Series or mapping, optional
+        For a fit with exposure, the book to price, in any form that `build` takes: one for all the years, or
+        one for each. By default each year has the latest book that `build` was given for it or before it.
+        No hit costs more than the value insured.
     last_phase : str, optional
         With "markov", the phase of the year before the first. By default the last in the record.
     draws : int, optional
@@ -61,7 +68,13 @@ def forecast(
     InferenceData
         `predictions` has `damage` (chain, draw, year, location), and by (chain, draw, year) its `total`,
         the number of `storms`, and `phase_index`, a position in the coordinate `phase`. `events` has every
-        storm's damage at each location that it hit; `analysis.event_losses` reads it as a table.
+        storm's damage at each location that it hit; `analysis.event_losses` reads it as a table. `record` has
+        the fitted storms, restated to this book, which prices are set beside.
+
+    Examples
+    --------
+    >>> years = storms.forecast(idata, "la_nina", exposure={"FL": 4e9, "GA": 1e9}, random_seed=1)
+    >>> analysis.premiums(years)
     """
     settings = read_settings(idata, "storms")
     draws = DEFAULT_DRAWS if draws is None else check_whole("draws", draws)
@@ -75,9 +88,10 @@ def forecast(
     )
     phase_index = _draw_phases(fitted_phases(settings), phase, last_phase, (draws, years), rng)
     sample_of_year = np.repeat(np.arange(draws) % len(parameters.annual_rate), years)
-    events = draw_events(parameters, sample_of_year, phase_index.ravel(), season, graph, rng)
-
     first_year = settings["years"][-1] + 1
+    books = _books_to_price(idata, settings, exposure, list(range(first_year, first_year + years)))
+    events = draw_events(parameters, sample_of_year, phase_index.ravel(), season, graph, rng, books)
+
     year_of_hit = events.year_of_storm[events.storm_of_hit]
     day_of_hit = events.day_of_storm[events.storm_of_hit]
     columns = {
@@ -103,13 +117,43 @@ def forecast(
         },
         {"year": first_year + np.arange(years), "phase": settings["phases"], "location": list(graph.regions)},
     )
-    return from_groups(
-        {
-            "predictions": as_one_chain(predictions),
-            "events": xr.Dataset(hits, {"all_locations": list(graph.regions)}),
-            "constant_data": settings_dataset(settings.pop("model"), **settings),
-        }
-    )
+    groups = {
+        "predictions": as_one_chain(predictions),
+        "events": xr.Dataset(hits, {"all_locations": list(graph.regions)}),
+    }
+    if has_record(idata):
+        groups["record"] = record_group(idata, settings, books)
+    constant = settings_dataset(settings.pop("model"), **settings)
+    if books is not None:
+        constant["exposure"] = predictions["damage"].isel(sample=0).copy(data=books.values)
+    return from_groups(groups | {"constant_data": constant})
+
+
+def _books_to_price(
+    idata: InferenceData, settings: Mapping[str, Any], exposure: Exposure | None, years: list[int]
+) -> Books | None:
+    """Return the insured values of the forecast's years, or None for a fit without exposure."""
+    fitted = fitted_books(idata)
+    if fitted is None:
+        if exposure is not None:
+            raise InputError(
+                "This fit was made without exposure, so it does not know what was insured when its storms "
+                "struck. Pass exposure= to build (in the command, fit with --exposure)."
+            )
+        return None
+    if exposure is None:
+        values = fitted.reindex(years, method="ffill").to_numpy()
+    else:
+        values = read_future_books(exposure, settings["locations"], years).to_numpy(float)
+    peak = fitted.loc[settings["years"]].max().to_numpy()
+    if (new := (peak == 0) & values.any(axis=0)).any():
+        warn(
+            f"Nothing was insured in {listing(fitted.columns[new])} during the record, so the price there "
+            "rests on its neighbours. It is too low if the table lacks the storms that hit there."
+        )
+    impacts = fitted_impacts(idata, settings)
+    in_money = bool(np.all(impacts.damage <= impacts.value_hit))
+    return Books(values, np.where(new, values.max(axis=0), peak), in_money)
 
 
 def intensity(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,13 +18,23 @@ from ...data.graphs.reading import read_graph
 from ...data.records.noaa import ENSO_PHASES
 from ...data.tables import columns
 from ...data.tables.reading import Table, read_table
+from ...data.tables.spellings import name_key
 from ...distributions.connected_subsets import check_size
+from .exposure import Exposure, read_books
+from .process.impacts import Impacts
 from .process.season import Season
 
 MARKOV = "markov"
 _SEPARATORS = r"[,;|/+\n]"
 # A storm-free run at either end of the record is suspect once it is this unlikely.
 _UNLIKELY = 1e-3
+# Rows of one name this close together are one storm.
+_DAYS_A_STORM = 21
+_NO_NAME = (
+    r"(un|not?|non)[ _-]?(named?|known)|(sub)?(tropical )?(storm|depression|cyclone)|hurricane|n/?a|none|\W*"
+)
+# Without names, this share of rows that have a neighbour hit on the same day is beyond coincidence.
+_MOST_TWINS = 0.2
 
 
 @dataclass(frozen=True)
@@ -67,6 +77,15 @@ class Arrivals:
             raise InputError(f"{who} {problem}. {advice}".strip())
 
 
+class Record(NamedTuple):
+    """The data of a model. `books` has the insured values by year and location, if any were given."""
+
+    arrivals: Arrivals
+    graph: Graph
+    impacts: Impacts
+    books: pd.DataFrame | None
+
+
 def read_record(
     table: Table,
     phases: Any,
@@ -77,13 +96,23 @@ def read_record(
     locations: str,
     damage: str,
     name: str | None,
-) -> tuple[Arrivals, Graph, NDArray[np.int64], NDArray[np.float64]]:
-    """Check the data that `build` is given. Return the arrivals, the graph, the paths and the damage."""
+    exposure: Exposure | None = None,
+) -> Record:
+    """Check the data that `build` is given."""
     graph, table = checked_graph(graph), read_table(table, text=[locations])
     arrivals = read_arrivals(table, phases, season, time=time, name=name)
-    _warn_of_empty_ends(arrivals)
     paths = _read_paths(table, arrivals, graph, locations)
-    return arrivals, graph, paths, _read_damage(table, arrivals, paths, damage)
+    _refuse_split_storms(_given_names(table, name), arrivals, paths, graph)
+    _warn_of_empty_ends(arrivals)
+    years = arrivals.phases.index.tolist()
+    books = None if exposure is None else read_books(exposure, graph.regions, years)
+    recorded = None if books is None else books.to_numpy(float)[: len(years)]
+    totals = columns.numbers(table.set_axis(arrivals.names), damage)
+    impacts = Impacts.of(paths, totals, recorded, arrivals.year_of_storm)
+    _check_damage(arrivals, impacts)
+    if recorded is not None:
+        _warn_of_doubtful_books(arrivals, graph, impacts, recorded)
+    return Record(arrivals, graph, impacts, books)
 
 
 def checked_graph(graph: Any) -> Graph:
@@ -212,23 +241,79 @@ def _read_paths(table: pd.DataFrame, arrivals: Arrivals, graph: Graph, column: s
     return paths
 
 
-def _read_damage(
-    table: pd.DataFrame, arrivals: Arrivals, paths: NDArray[np.int64], column: str
-) -> NDArray[np.float64]:
-    damage = columns.numbers(table.set_axis(arrivals.names), column)
+def _check_damage(arrivals: Arrivals, impacts: Impacts) -> None:
+    damage, insured = impacts.damage, impacts.value_hit > 0
+    shown = ["empty" if np.isnan(value) else f"{value:g}" for value in damage]
     arrivals.refuse(
-        ~(damage > 0),
+        ~insured & (damage != 0),
+        "a damage other than 0, though nothing on its path was insured in that year",
+        shown,
+        "Correct the exposure, the locations or the damage.",
+    )
+    arrivals.refuse(
+        insured & ~(damage > 0),
         "a damage that is not positive",
-        ["empty" if np.isnan(value) else f"{value:g}" for value in damage],
+        shown,
         "The model is of damaging storms: supply the figure, or leave the storm out.",
     )
-    repeated = pd.DataFrame(np.column_stack([arrivals.years, arrivals.days, damage, paths])).duplicated()
-    if repeated.any():
+    if not insured.any():
+        raise InputError("No storm hit any insured value, so there is no damage to fit.")
+    rows = np.column_stack([arrivals.years, arrivals.days, damage, impacts.paths])
+    if (repeated := pd.DataFrame(rows).duplicated() & insured).any():
         warn(
             f"{listing(np.array(arrivals.names)[repeated])} repeat(s) an earlier storm's date, locations and "
             "damage. Each row counts as a storm of its own."
         )
-    return damage
+
+
+def _refuse_split_storms(
+    given: list[str], arrivals: Arrivals, paths: NDArray[np.int64], graph: Graph
+) -> None:
+    """A storm with a row for each location would count as several small ones."""
+    advice = (
+        "The model takes one row a storm, with all its locations and its total damage. Join such rows or, if "
+        "they are different storms, give them different names."
+    )
+    keys = ["" if re.fullmatch(_NO_NAME, text, re.IGNORECASE) else name_key(text) for text in given]
+    rows = pd.DataFrame({"name": keys, "year": arrivals.years, "day": arrivals.days})
+    named, unnamed = rows[rows["name"] != ""], rows[rows["name"] == ""]
+    split, places = np.zeros(len(rows), dtype=bool), [""] * len(rows)
+    for _, same in named[named.duplicated(["name", "year"], keep=False)].groupby(["name", "year"]):
+        same = same.sort_values("day")
+        for _, near in same.groupby((same["day"].diff() > _DAYS_A_STORM).cumsum()):
+            first, parts = (
+                near.index.min(),
+                [" ".join(np.array(graph.regions)[paths[row] > 0]) for row in near.index],
+            )
+            if len(set(parts)) > 1:
+                split[first], places[first] = True, "; ".join(parts)
+    arrivals.refuse(split, "several rows", places, advice)
+    adjacency, twins = graph.adjacency().toarray(), []
+    for _, same in unnamed[unnamed.duplicated(["year", "day"], keep=False)].groupby(["year", "day"]):
+        hit = paths[same.index]
+        twins += list(same.index[((hit @ adjacency @ hit.T > 0) & (hit @ hit.T == 0)).any(axis=1)])
+    if len(twins) > _MOST_TWINS * len(rows):
+        warn(
+            f"{len(twins):,} rows share their date with a row for a neighbouring location, first "
+            f"{arrivals.names[twins[0]]}. Each counts as a storm of its own. {advice}"
+        )
+
+
+def _warn_of_doubtful_books(
+    arrivals: Arrivals, graph: Graph, impacts: Impacts, books: NDArray[np.float64]
+) -> None:
+    if (beyond := impacts.damage > impacts.value_hit).any():
+        warn(
+            f"{listing(np.array(arrivals.names)[beyond])} cost more than the insured value on the path. So "
+            "exposure is taken as an index, not as money, and simulated losses are not limited to it."
+        )
+    partly = (books == 0).any(axis=0) & (books > 0).any(axis=0)
+    if partly.any() and (impacts.value_hit > 0).all():
+        warn(
+            f"{listing(np.array(graph.regions)[partly])} had no insured value in some years. If the table "
+            "lacks the storms that hit there in those years, it makes storms there look too rare: list them "
+            "too, with a damage of 0 where nothing on the path was insured."
+        )
 
 
 def _given_names(table: pd.DataFrame, column: str | None) -> list[str]:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import log_softmax, ndtri
-from scipy.stats import poisson, qmc
+from scipy.special import log_softmax
+from scipy.stats import poisson
 
 from ...core.compat import InferenceData, get_group
 from ...core.errors import InputError
@@ -12,12 +12,14 @@ from ...distributions.connected_subsets import draw_paths, score_paths, subset_d
 from ..draws import RandomSeed
 from ..pointwise import MAX_GIGABYTES, REPLICATES, flat_draws, pointwise, thin, with_group
 from ..settings import read_settings
-from .fits import fitted_graph, variable_names
+from .fits import fitted_graph, fitted_impacts, variable_names
+from .process.damage import draw_damage
 from .process.events import Parameters
+from .process.impacts import Impacts
 from .process.season import Season
+from .process.total_density import TotalDamageDensity
 
 PARTS = ("storms", "day", "path", "damage")
-_SPLITS = 2048
 
 
 @pointwise
@@ -30,7 +32,8 @@ def log_likelihood(
 ) -> InferenceData:
     """Return the fit with the log-density of each year's storms, for `az.loo` and `az.compare`.
 
-    Each storm's severity, and the split of its damage among its locations (eq. 8), are integrated out.
+    Each storm's severity, the split of its damage among its locations (eq. 8), and any effect of the year are
+    integrated out.
 
     Parameters
     ----------
@@ -51,10 +54,13 @@ def log_likelihood(
     observed, diagram = get_group(idata, "observed_data"), subset_diagram(fitted_graph(settings))
     fitted = Parameters.of(flat_draws(idata, variable_names(settings)))
     rates = fitted.annual_rate[:, settings["phase_of_year"]]
-    counts, day, path, damage = (observed[name].values for name in PARTS)
+    counts, day, path = (observed[name].values for name in PARTS[:3])
+    impacts = fitted_impacts(idata, settings)
+    rows, impacts = impacts.damaging, impacts.of_damaging()
+    log_exposure, scale = impacts.log_exposure, impacts.bound_scale
     year, phase = np.array(settings["year_of_storm"]), np.array(settings["phase_of_storm"])
     waves = Season.parse(settings["season"]).waves(settings["harmonics"])
-    totals = TotalDamageDensity(path) if "damage" in chosen else None
+    totals = TotalDamageDensity(impacts.insured_paths) if "damage" in chosen else None
     result = poisson.logpmf(counts, rates) if "storms" in chosen else np.zeros(rates.shape)
     for draw, row in enumerate(result):
         each = np.zeros(day.size)
@@ -65,7 +71,14 @@ def log_likelihood(
             each += score_paths(field, clustering, path.astype(float), diagram)[0]
         if totals is not None:
             local, severity = fitted.damage_variance[draw], fitted.severity_variance[draw]
-            each += totals.log_density(damage, fitted.log_median[draw, phase], local, severity)
+            log_median, bound = (
+                fitted.log_median[draw, phase[rows]] + log_exposure,
+                fitted.max_damage[draw] * scale,
+            )
+            law = impacts.damage, log_median, local, severity, bound
+            row += totals.of_years(
+                *law, year=year[rows], years=counts.size, year_sd=fitted.damage_year_sd[draw]
+            )
         row += np.bincount(year, each, counts.size)
     return with_group(idata, "log_likelihood", {"storms": (("year",), result)}, {"year": settings["years"]})
 
@@ -81,6 +94,7 @@ def posterior_predictive(
     """Return the fit with replicates of each of its four parts, given what that part was fitted to.
 
     Each recorded storm gets a new day and a new path in its phase, and a new damage on its recorded path.
+    Year effects are drawn afresh.
 
     Returns
     -------
@@ -97,48 +111,34 @@ def posterior_predictive(
     waves = Season.parse(settings["season"]).waves(settings["harmonics"])
     storms, phase = np.arange(len(hit), dtype=np.int64), np.array(settings["phase_of_storm"])
     day, path = np.empty((len(rates), len(hit)), np.int64), np.empty((len(rates), *hit.shape), np.int64)
-    damage = np.empty(day.shape)
+    impacts = fitted_impacts(idata, settings)
+    rows, impacts = impacts.damaging, impacts.of_damaging()
+    damage, year = np.empty((len(rates), rows.size)), np.array(settings["year_of_storm"])[rows]
     for draw, seasonality in enumerate(fitted.seasonality):
         reached = np.exp(log_softmax(seasonality @ waves, axis=1)).cumsum(axis=1)[phase, :-1]
         day[draw] = (reached < rng.random((len(hit), 1))).sum(axis=1)
         field, clustering = fitted.path_field[draw, phase], np.full(phase.size, fitted.clustering[draw])
         path[draw] = draw_paths(field, clustering, storms, rng.random(len(hit)), diagram)
-        log_damage = rng.normal(fitted.log_median[draw, phase], np.sqrt(fitted.damage_variance[draw]))
-        log_damage += rng.normal(0, np.sqrt(fitted.severity_variance[draw]), (len(hit), 1))
-        damage[draw] = (hit * np.exp(log_damage)).sum(axis=1)
+        damage[draw] = _replicate_damage(fitted, draw, impacts, phase[rows], year, rng)
     drawn = zip(PARTS, (rng.poisson(rates), day, path, damage), strict=True)
     variables = {name: (tuple(map(str, observed[name].dims)), values) for name, values in drawn}
     return with_group(idata, "posterior_predictive", variables, observed.coords)
 
 
-class TotalDamageDensity:
-    """The density of the storms' total damage on given paths.
-
-    Given the contrasts between its locations' noises, a total is exactly lognormal (see `observe_damage`).
-    That density is averaged over fixed Sobol points for the contrasts.
-    """
-
-    def __init__(self, paths: np.ndarray) -> None:
-        self.paths, self.size = paths, paths.sum(axis=1)
-        self.shared = self.size > 1
-        # Each storm's hits come first, so that they meet Sobol's first and most even dimensions.
-        self.order = np.argsort(-paths[self.shared], axis=1, kind="stable")[:, : self.size.max()]
-        self.hit = np.take_along_axis(paths[self.shared], self.order, axis=1)
-        self.noise = ndtri(qmc.Sobol(int(self.size.max()), seed=0).random(_SPLITS)).T
-        self.mean_noise = self.hit @ self.noise / self.size[self.shared, None]
-
-    def log_density(
-        self, total: np.ndarray, log_median: np.ndarray, local: float, severity: float
-    ) -> np.ndarray:
-        """Return each total's log-density, from `log_median` (storm, location) and the two variances."""
-        variance, log_total = severity + local / self.size, np.log(total)
-        exponent = -((log_total - (log_median * self.paths).sum(axis=1)) ** 2) / (2 * variance)
-        if self.shared.any():
-            relative = np.take_along_axis((log_median - log_total[:, None])[self.shared], self.order, axis=1)
-            gap = np.log((self.hit * np.exp(relative)) @ np.exp(np.sqrt(local) * self.noise))
-            gap -= np.sqrt(local) * self.mean_noise
-            gap *= gap
-            gap /= 2 * variance[self.shared, None]
-            least = gap.min(axis=1, keepdims=True)
-            exponent[self.shared] = np.log(np.exp(least - gap).mean(axis=1)) - least[:, 0]
-        return exponent - np.log(2 * np.pi * variance) / 2 - log_total
+def _replicate_damage(
+    fitted: Parameters,
+    draw: int,
+    impacts: Impacts,
+    phase: np.ndarray,
+    year: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Return new totals on the damaging storms' paths, under one draw of the parameters."""
+    storm, location = np.nonzero(impacts.insured_paths)
+    log_median = fitted.log_median[draw, phase[storm], location] + impacts.log_exposure[storm, location]
+    log_median += rng.normal(0, fitted.damage_year_sd[draw], year.max() + 1)[year[storm]]
+    local, severity = (
+        np.full(phase.size, each[draw]) for each in (fitted.damage_variance, fitted.severity_variance)
+    )
+    bound = fitted.max_damage[draw] * impacts.bound_scale
+    return np.bincount(storm, draw_damage(storm, log_median, local, severity, bound, rng))

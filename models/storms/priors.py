@@ -13,6 +13,7 @@ from ...core.errors import InputError, listing
 from ...distributions.inverse_wishart import InverseWishart, is_covariance
 from ..priors import Priors, PriorsArgument
 from .inputs import Arrivals
+from .process.impacts import Impacts
 
 _VARIANCES = ("damage_variance", "severity_variance")
 _VAGUE = 0.01
@@ -20,11 +21,16 @@ _MEAN_VARIANCE = 4.0
 
 
 def choose_priors(
-    given: PriorsArgument, arrivals: Arrivals, damage: NDArray[np.float64], spatial: str | None
+    given: PriorsArgument,
+    arrivals: Arrivals,
+    damage: NDArray[np.float64],
+    spatial: str | None,
+    pooled: bool = False,
+    year_effects: bool = False,
 ) -> Priors:
     """Return the priors of one model. Only the location of the damage depends on the data's units.
 
-    With `spatial` None, the keys of both spatial forms are valid.
+    `damage` is for each unit of insured value. With `spatial` None, the keys of both spatial forms are valid.
     """
     default = {
         "annual_rate": pm.LogNormal.dist(np.log(arrivals.counts.mean()), 1.5),
@@ -44,6 +50,11 @@ def choose_priors(
         "damage_intercept": pm.Flat.dist(),
         **dict.fromkeys(_VARIANCES, pm.InverseGamma.dist(_VAGUE, _VAGUE)),
     }
+    if pooled:
+        default |= {"damage_level": default["damage_intercept"], "damage_phase_sd": pm.HalfNormal.dist(0.5)}
+        paper["damage_level"] = paper["damage_intercept"]
+    if year_effects:
+        default["damage_year_sd"] = pm.HalfNormal.dist(1)
     phases = len(arrivals.labels)
     for part, mean in (("path", 3.0), ("damage", 1.0)):
         if spatial != "independent":
@@ -82,6 +93,24 @@ def spatial_covariance(priors: Priors, part: str, spatial: str) -> Any:
     return covariance
 
 
+def damage_intercepts(priors: Priors, pooled: bool) -> Any:
+    """Add each phase's `damage_intercept` to the model. Pooled, they are normal about a common level."""
+    if not pooled or priors.source("damage_intercept") == "user":
+        return priors.create("damage_intercept", "phase")
+    intercept = priors.create("damage_level")[None]
+    if len(pm.modelcontext(None).coords["phase"]) > 1:
+        intercept += priors.create("damage_phase_sd", lower=0) * pm.Normal(
+            "damage_intercept_raw", dims="phase"
+        )
+    return pm.Deterministic("damage_intercept", intercept, dims="phase")
+
+
+def year_effect(priors: Priors) -> Any:
+    """Add what each year adds to the log-damage of all its storms to the model, and return it."""
+    effect = priors.create("damage_year_sd", lower=0) * pm.Normal("year_effect_raw", dims="year")
+    return pm.Deterministic("year_effect", effect, dims="year")
+
+
 def damage_variances(priors: Priors) -> Any:
     """Add the variances within and between storms to the model, and return them as a vector.
 
@@ -110,12 +139,17 @@ def refuse_flat_seasonality(arrivals: Arrivals, harmonics: int) -> None:
     _refuse_flat("seasonality", arrivals, few, f"storms on fewer than {2 * harmonics + 1} days of the season")
 
 
-def refuse_improper(priors: Priors, arrivals: Arrivals, paths: NDArray[np.int64], harmonics: int) -> None:
+def refuse_improper(
+    priors: Priors, arrivals: Arrivals, impacts: Impacts, harmonics: int, pooled: bool
+) -> None:
     """Refuse the paper's flat priors where the record is too thin to make a posterior of them."""
+    paths = impacts.paths
     sizes = [paths[arrivals.phase_of_storm == k].sum(axis=1) for k in range(len(arrivals.labels))]
-    for name in ("annual_rate", "damage_intercept"):
-        if priors.source(name) == "paper":
-            _refuse_flat(name, arrivals, [size.size == 0 for size in sizes], "no storm")
+    if priors.source("annual_rate") == "paper":
+        _refuse_flat("annual_rate", arrivals, [size.size == 0 for size in sizes], "no storm")
+    if priors.source("damage_intercept") == "paper" and not pooled:
+        damaging = np.bincount(arrivals.phase_of_storm[impacts.damaging], minlength=len(sizes))
+        _refuse_flat("damage_intercept", arrivals, damaging == 0, "no storm that did damage")
     if harmonics and priors.source("seasonality") == "paper":
         refuse_flat_seasonality(arrivals, harmonics)
     if priors.source("path_intercept") == "paper":

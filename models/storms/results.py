@@ -8,7 +8,7 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.special import log_softmax, logsumexp
+from scipy.special import log_ndtr, log_softmax, logsumexp
 
 from ...core.compat import InferenceData, from_groups, get_group, pointwise_loo
 from ...core.errors import InputError
@@ -19,6 +19,7 @@ from ..draws import RandomSeed
 from ..priors import PriorsArgument
 from ..settings import read_settings
 from ..tables import Variables
+from .fits import fitted_books
 from .inputs import Arrivals, read_arrivals
 from .likelihood import observe_days
 from .priors import choose_priors, refuse_flat_seasonality
@@ -34,6 +35,10 @@ VARIABLES = Variables(
         "clustering",
         "path_covariance",
         "damage_intercept",
+        "damage_level",
+        "damage_phase_sd",
+        "damage_year_sd",
+        "max_damage",
         "damage_variance",
         "severity_variance",
         "damage_covariance",
@@ -43,6 +48,7 @@ VARIABLES = Variables(
     latent=(
         *(f"{part}_effect{form}" for part in ("path", "damage") for form in ("", "_raw")),
         *("hit_probability", "damage_share", "split_noise", "variances", "log_annual_rate"),
+        *("max_damage_raw", "damage_intercept_raw", "year_effect", "year_effect_raw"),
     ),
     outcomes=["damage"],
     synonyms={"region": ["location"], "time": ["year"], "cell": ["location", "year"]},
@@ -56,10 +62,20 @@ def hit_probability(idata: InferenceData) -> pd.DataFrame:
 
 
 def typical_damage(idata: InferenceData) -> pd.DataFrame:
-    """Return the geometric mean of a hit's damage, with one row a location and one column a phase."""
-    read_settings(idata, "storms")
+    """Return the geometric mean of a hit's damage, with one row a location and one column a phase.
+
+    With exposure it is for each unit of insured value. With a bound it is that of a storm that hits the
+    location alone, on the record's largest book, in a year whose effect is 0.
+    """
+    settings, books = read_settings(idata, "storms"), fitted_books(idata)
     posterior = get_group(idata, "posterior")
-    return _posterior_mean(posterior["damage_intercept"] + posterior["damage_effect"]).apply(np.exp)
+    mean_log = posterior["damage_intercept"] + posterior["damage_effect"]
+    if settings.get("bounded"):
+        peak = 1 if books is None else xr.DataArray(books.loc[settings["years"]].max().replace(0, np.nan))
+        spread = np.sqrt(posterior["damage_variance"] + posterior["severity_variance"])
+        limit = (np.log(posterior["max_damage"] / peak) - mean_log) / spread
+        mean_log -= (spread * np.exp(-(limit**2 + np.log(2 * np.pi)) / 2 - log_ndtr(limit))).fillna(0)
+    return _posterior_mean(mean_log).apply(np.exp)
 
 
 def _posterior_mean(draws: xr.DataArray) -> pd.DataFrame:

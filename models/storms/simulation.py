@@ -13,12 +13,14 @@ from ...data.graphs.graph import Graph
 from ...distributions.connected_subsets import score_paths, subset_diagram
 from ...distributions.mcar import spatial_basis
 from ..draws import RandomSeed
+from .exposure import Exposure, read_books
 from .inputs import checked_graph, checked_phases
 from .priors import fixed_covariance
-from .process.events import Parameters, draw_events
+from .process.events import Books, Parameters, draw_events
 from .process.season import DEFAULT_SEASON, Season, wave_names
 
-_NOT_NEGATIVE = ("annual_rate", "damage_variance", "severity_variance")
+_OPTIONAL = ("max_damage", "damage_year_sd")
+_NOT_NEGATIVE = ("annual_rate", "damage_variance", "severity_variance", *_OPTIONAL)
 
 
 class Simulation(NamedTuple):
@@ -44,6 +46,7 @@ def simulate(
     *,
     parameters: Mapping[str, Any] | None = None,
     season: tuple[str, str] | tuple[int, int] = DEFAULT_SEASON,
+    exposure: Exposure | None = None,
     random_seed: RandomSeed = None,
 ) -> Simulation:
     """Simulate a record of storms, by default with the parameters of the paper's Table 3.
@@ -59,8 +62,12 @@ def simulate(
         `path_intercept`, `clustering`, `path_covariance`, `path_effect`, `damage_intercept`,
         `damage_variance`, `severity_variance`, `damage_covariance`, `damage_effect`. Table 3 has one
         harmonic and three phases; other numbers of phases get values spread over the same ranges.
-        Spatial effects that are not given are drawn from their MCAR.
+        Spatial effects that are not given are drawn from their MCAR. `max_damage` bounds each storm, and
+        `damage_year_sd` adds year effects.
     season : pair of "MM-DD" or of month numbers
+    exposure : table, Series or mapping, optional
+        As for `build`. `damage_intercept` is then for each unit of insured value; by default it is
+        Table 3's for the mean insured value.
     random_seed : int or numpy.random.Generator, optional
 
     Returns
@@ -71,10 +78,15 @@ def simulate(
     rng = np.random.default_rng(random_seed)
     by_year = checked_phases(example_phases().loc[:2005] if phases is None else phases)
     graph, window = checked_graph(graph), Season.parse(season)
-    truth = _truth(dict(parameters or {}), list(by_year.cat.categories), graph, window, rng)
+    given, labels, books = dict(parameters or {}), list(by_year.cat.categories), None
+    if exposure is not None:
+        values = read_books(exposure, graph.regions, by_year.index.tolist()).to_numpy(float)[: len(by_year)]
+        books, usual = Books(values, values.max(axis=0)), _table_3(len(labels), window)["damage_intercept"]
+        given.setdefault("damage_intercept", usual - np.log(values[values > 0].mean()))
+    truth = _truth(given, labels, graph, window, rng)
     codes = by_year.cat.codes.to_numpy(np.intp)
     one_draw = Parameters.of(truth.expand_dims("sample"))
-    events = draw_events(one_draw, np.zeros_like(codes), codes, window, graph, rng)
+    events = draw_events(one_draw, np.zeros_like(codes), codes, window, graph, rng, books)
     days = window.calendar()[events.day_of_storm]
     years = by_year.index.to_numpy()[events.year_of_storm] + days.year - window.calendar().year[0]
     states = pd.Series(np.array(graph.regions)[events.location_of_hit]).groupby(events.storm_of_hit)
@@ -112,7 +124,7 @@ def _truth(
     given: dict[str, Any], labels: list[str], graph: Graph, season: Season, rng: np.random.Generator
 ) -> xr.Dataset:
     values = _table_3(len(labels), season)
-    valid = [*values, "path_effect", "damage_effect"]
+    valid = [*values, "path_effect", "damage_effect", *_OPTIONAL]
     for name in given.keys() - valid:
         raise InputError(
             f"There is no parameter {name!r}{suggestion(name, valid)}. "
@@ -141,6 +153,10 @@ def _truth(
         assign(name, "phase")
     for name in ("clustering", "damage_variance", "severity_variance"):
         assign(name)
+    for name in filter(values.__contains__, _OPTIONAL):
+        assign(name)
+    if truth.get("max_damage") == 0:
+        raise InputError("max_damage must be positive.")
     assign("seasonality", "phase", "wave")
     basis, scales = spatial_basis(graph, component_levels=True)
     for part in ("path", "damage"):

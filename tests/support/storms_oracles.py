@@ -1,17 +1,20 @@
 """Slow, plain answers for the storm model, and fits that need no sampler."""
 
 import itertools
+import warnings
 
 import networkx as nx
 import numpy as np
+import pytensor
 import xarray as xr
 from scipy.special import logsumexp
 
 from claimzoo.core.compat import from_groups
+from claimzoo.data import DataWarning
 from claimzoo.models import storms
 from claimzoo.models.settings import settings_dataset
 from claimzoo.models.storms.fits import settings_of
-from claimzoo.models.storms.inputs import read_arrivals
+from claimzoo.models.storms.inputs import read_record
 
 
 def connected_subsets(graph):
@@ -34,17 +37,41 @@ def all_subsets(size):
     return np.array(list(itertools.product([0, 1], repeat=size)))
 
 
-def fit_at(truths, simulation, season=("05-01", "11-30")):
+def fit_at(truths, simulation, season=("05-01", "11-30"), exposure=None):
     """Return a fit whose posterior draws are the given sets of parameters."""
-    arrivals = read_arrivals(simulation.table, simulation.phases, season, time="date", name=None)
+    names = {"time": "date", "locations": "states", "damage": "damage", "name": None}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        arrivals, graph, impacts, books = read_record(*simulation[:3], season, **names, exposure=exposure)
     posterior = xr.concat(truths, "draw").expand_dims("chain")
     posterior = posterior.assign_coords(chain=[0], draw=np.arange(len(truths)))
-    settings = settings_of(arrivals, simulation.graph) | {"harmonics": posterior.sizes["wave"] // 2}
-    observed = xr.Dataset(
-        {"day": ("storm", arrivals.days), "damage": ("storm", simulation.table["damage"].values)}
-    )
+    settings = settings_of(arrivals, graph) | {
+        "harmonics": posterior.sizes["wave"] // 2,
+        "bounded": "max_damage" in posterior,
+        "year_effects": "damage_year_sd" in posterior,
+    }
+    observed = {
+        "storms": ("year", arrivals.counts),
+        "day": ("storm", arrivals.days),
+        "path": (("storm", "location"), impacts.paths),
+        "damage": ("storm" if impacts.damage.all() else "damaging_storm", impacts.of_damaging().damage),
+    }
     constant = settings_dataset("storms", **settings)
-    return from_groups({"posterior": posterior, "observed_data": observed, "constant_data": constant})
+    if books is not None:
+        constant["exposure"] = xr.DataArray(books.rename_axis(index="book_year", columns="location"))
+    groups = {"posterior": posterior, "observed_data": xr.Dataset(observed), "constant_data": constant}
+    return from_groups(groups)
+
+
+def at_random_point(model, outputs, **values):
+    """Return the tensors' values at a random point of the sampler's space, without compiling."""
+    rng = np.random.default_rng(1)
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        point = {
+            name: start + rng.normal(0, 0.5, start.shape) for name, start in model.initial_point().items()
+        }
+        outputs = model.replace_rvs_by_values(outputs)
+        return model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore")(point | values)
 
 
 def simulated_forecast(draws, years=1, **parameters):

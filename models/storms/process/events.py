@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from ....data.graphs.graph import Graph
 from ....distributions.connected_subsets import draw_paths, subset_diagram
+from .damage import draw_damage
+from .impacts import bound_scale
 from .season import Season
 
 PARAMETERS = (
@@ -32,6 +34,8 @@ class Parameters(NamedTuple):
     clustering: NDArray[np.float64]
     damage_variance: NDArray[np.float64]
     severity_variance: NDArray[np.float64]
+    max_damage: NDArray[np.float64]  # infinite in the paper's form
+    damage_year_sd: NDArray[np.float64]  # 0 in the paper's form
 
     @classmethod
     def of(cls, drawn: Mapping[Any, Any]) -> "Parameters":
@@ -41,6 +45,8 @@ class Parameters(NamedTuple):
             values.pop(f"{part}_intercept")[..., None] + values.pop(f"{part}_effect")
             for part in ("path", "damage")
         )
+        for name, absent in (("max_damage", np.inf), ("damage_year_sd", 0.0)):
+            values[name] = np.asarray(drawn.get(name, np.full(len(log_median), absent)), dtype=float)
         return cls(seasonality=seasonality_of(drawn), path_field=path_field, log_median=log_median, **values)
 
 
@@ -52,6 +58,14 @@ class Events(NamedTuple):
     storm_of_hit: NDArray[np.intp]
     location_of_hit: NDArray[np.intp]
     damage_of_hit: NDArray[np.float64]
+
+
+class Books(NamedTuple):
+    """Insured values. The simulated years go through the rows of `values` in turn."""
+
+    values: NDArray[np.float64]  # (year, location)
+    peak: NDArray[np.float64]  # (location,): the book for which `max_damage` is stated
+    limit_losses: bool = False  # whether a hit can cost no more than the value
 
 
 def seasonality_of(drawn: Mapping[Any, Any]) -> NDArray[np.float64]:
@@ -75,6 +89,7 @@ def draw_events(
     season: Season,
     graph: Graph,
     rng: np.random.Generator,
+    books: Books | None = None,
 ) -> Events:
     """Draw each year's storms under one draw of the parameters, in that year's phase."""
     phases = parameters.annual_rate.shape[1]
@@ -98,12 +113,20 @@ def draw_events(
     in_time = np.argsort(year * season.days + day, kind="stable")
     year, day, setting = year[in_time], day[in_time], setting[in_time]
     storm, location = np.nonzero(paths[in_time])
-    severity = rng.normal(0, np.sqrt(by_setting(parameters.severity_variance))[setting])
-    log_median = by_setting(parameters.log_median)
-    log_damage = rng.normal(0, np.sqrt(by_setting(parameters.damage_variance))[setting[storm]])
-    log_damage += log_median[setting[storm], location]
-    log_damage += severity[storm]
-    return Events(year, day, storm, location, np.exp(log_damage, out=log_damage))
+    log_median = by_setting(parameters.log_median)[setting[storm], location]
+    if parameters.damage_year_sd.any():
+        log_median += rng.normal(0, parameters.damage_year_sd[sample_of_year])[year[storm]]
+    local, severity, bound = (
+        by_setting(values)[setting]
+        for values in (parameters.damage_variance, parameters.severity_variance, parameters.max_damage)
+    )
+    if books is None:
+        return Events(year, day, storm, location, draw_damage(storm, log_median, local, severity, bound, rng))
+    value = books.values[year[storm] % len(books.values), location]
+    bound *= bound_scale(*(np.bincount(storm, each, year.size) for each in (value, books.peak[location])))
+    with np.errstate(divide="ignore"):
+        damage = draw_damage(storm, log_median + np.log(value), local, severity, bound, rng)
+    return Events(year, day, storm, location, np.minimum(damage, value) if books.limit_losses else damage)
 
 
 def _draw_days(

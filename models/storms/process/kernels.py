@@ -4,6 +4,7 @@ A day's probability is a softmax of the waves over the season, found once for ea
 log-median is the log-sum-exp of its locations' log-damages, and their shares are the softmax.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ....distributions.kernel_op import KernelOp, Shape
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+_ERFC_UNDERFLOWS = -30.0
 
 
 @vector_kernel
@@ -172,3 +174,31 @@ class TotalDamage(KernelOp):
 
     def gradient(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
         return _TotalDamageGradient()(*inputs, *outputs[1:], *weights)
+
+
+@kernel
+def _normal_log_cdf(point: Floats) -> tuple[Floats, Floats]:
+    value, slope = np.empty(point.size), np.empty(point.size)
+    for index in range(point.size):
+        x = point[index]
+        log_density = -(x * x + math.log(2 * math.pi)) / 2
+        if x > _ERFC_UNDERFLOWS:
+            value[index] = math.log(math.erfc(-x / math.sqrt(2)) / 2)
+            slope[index] = math.exp(log_density - value[index])
+        else:
+            # Laplace's continued fraction for the density over the tail.
+            slope[index] = -x - 1 / (x + 2 / (x + 3 / (x + 4 / x)))
+            value[index] = log_density - math.log(slope[index])
+    return value, slope
+
+
+class NormalLogCdf(KernelOp):
+    """A vector to the logarithm of the standard normal distribution function there, and its slope."""
+
+    kernel = _normal_log_cdf
+
+    def shapes(self, *inputs: Shape) -> list[Shape]:
+        return [inputs[0], inputs[0]]
+
+    def gradient(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
+        return [weights[0] * outputs[1]]

@@ -131,13 +131,40 @@ def test_ord_tables_reconcile_with_each_other(forecast, tmp_path):
         by_period = events[events["SummaryId"] == summary].groupby("Period")["Loss"]
         found = points[points["SummaryId"] == summary].set_index(["EPType", "ReturnPeriod"])["Loss"]
         for ep_type, annual in ((1, by_period.max()), (3, by_period.sum())):
-            worst = annual.reindex(range(1, 401), fill_value=0).nlargest(11)
-            assert found[ep_type, 40] == pytest.approx(worst.iloc[10])
-            assert found[ep_type + 1, 40] == pytest.approx(worst.iloc[:10].mean())
+            worst = annual.reindex(range(1, 401), fill_value=0).nlargest(10)
+            assert found[ep_type, 40] == pytest.approx(worst.iloc[-1])
+            assert found[ep_type + 1, 40] == pytest.approx(worst.mean())
     assert tables["portfolio_splt"]["EventId"].is_unique
     assert tables["regional_splt"]["Loss"].sum() == pytest.approx(
         get_group(forecast, "predictions")["total"].sum().item()
     )
+
+
+def test_ord_gives_the_rth_largest_of_n_periods_the_return_period_n_over_r():
+    losses = np.append([90.0, 60, 30, 20, 10], np.zeros(55))
+    points = analysis.ord_tables(losses, [60, 30, 25, 12, 2])["portfolio_ept"].set_index(
+        ["EPType", "ReturnPeriod"]
+    )
+    # 25 years lies halfway between the second largest's 30 and the third's 20.
+    assert points["Loss"][3].tolist() == pytest.approx([90, 60, 45, 10, 0])
+    assert points["Loss"][4].tolist() == pytest.approx([90, 75, 65, 42, 7])
+
+
+@pytest.mark.parametrize("season", [("11-01", "04-30"), ("07-15", "07-10"), ("05-01", "11-30")])
+def test_ord_dates_are_the_events_own(season):
+    simulation = storms.simulate(season=season, random_seed=1)
+    years = storms.forecast(fit_at([simulation.truth], simulation, season), draws=400, random_seed=1)
+    events = analysis.ord_tables(years)["portfolio_splt"]
+    dates, opens = pd.to_datetime(events[["Year", "Month", "Day"]]), pd.Timestamp(f"2006-{season[0]}")
+    assert (dates - opens).dt.days.between(0, 364).all()
+    assert dates.groupby(events["Period"]).is_monotonic_increasing.all()
+
+
+def test_one_return_period_may_be_a_number(forecast):
+    for function in (analysis.exceedance_curve, analysis.exceedance_curves):
+        expected = function(forecast, return_periods=[20])
+        pd.testing.assert_frame_equal(function(forecast, return_periods=20), expected)
+    assert set(analysis.ord_tables(forecast, np.int64(20))["portfolio_ept"]["ReturnPeriod"]) == {20}
 
 
 def test_the_plot_draws_the_curves(forecast):
@@ -160,6 +187,11 @@ def test_the_plot_draws_the_curves(forecast):
         ),
         (lambda forecast: analysis.exceedance_curve(forecast, "oep"), "kind must be"),
         (lambda forecast: analysis.exceedance_curve(forecast, return_periods=[1000]), "400 simulated years"),
+        (lambda forecast: analysis.exceedance_curve(forecast, return_periods="long"), "numbers of years"),
+        (
+            lambda _: analysis.premiums(pd.DataFrame(np.ones((50, 3)), columns=[*"aba"])),
+            "one region called a",
+        ),
         (lambda forecast: analysis.plot_exceedance(forecast, "fl"), "did you mean 'FL'"),
     ],
 )

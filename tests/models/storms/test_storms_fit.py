@@ -7,9 +7,10 @@ import xarray as xr
 from monte_carlo import STANDARD_ERRORS, assert_mean_matches
 from storms_oracles import fit_at
 
-from claimzoo import data
+from claimzoo import data, samplers
 from claimzoo.cli import main
 from claimzoo.core.compat import get_group
+from claimzoo.data.examples.storms import example_phases
 from claimzoo.models import storms
 
 NAMED = [
@@ -111,6 +112,36 @@ def test_the_papers_storms_give_the_independently_computed_posterior(real):
     np.testing.assert_allclose(shares.sum("split"), 1)
 
 
+@pytest.mark.slow
+def test_the_papers_storms_give_its_count_intercepts_and_correlations(real):
+    # The paper's graph and dates are not quite ours, so it is asked to lie within one posterior deviation.
+    intercepts, correlations = (
+        pd.read_csv(real / f"{name}.csv") for name in ("count_intercepts", "phase_correlations")
+    )
+    assert (abs(intercepts["mean"] - [-0.57, 0.46, 0.23]) < intercepts["sd"]).all()
+    assert (abs(correlations["mean"] - [0.89, 0.89, 0.95, -0.07, -0.17, 0.09]) < correlations["sd"]).all()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::claimzoo.data.ConvergenceWarning")
+@pytest.mark.parametrize(("first", "last"), [(1950, 2005), (1950, 1977), (1978, 2005)])
+def test_the_recommended_form_stands_beside_the_papers_record(real_data, first, last):
+    table = data.read_table(real_data / "hurricanes" / "storms_1950_2005.csv")
+    year, phases = table["date"].dt.year, example_phases().loc[first:last]
+    model = storms.build(table[year.between(first, last)], phases, **storms.RECOMMENDED)
+    idata = samplers.sample(model, 1000, chains=2, cores=1, random_seed=1, progressbar=False)
+    totals = get_group(storms.forecast(idata, periods=28, draws=10_000, random_seed=1), "predictions")[
+        "total"
+    ]
+    recorded = table["damage"].groupby(year).sum().reindex(range(1950, 2006), fill_value=0)
+    if len(others := recorded.drop(phases.index)):
+        lower, upper = totals.mean("year").quantile([0.05, 0.95])
+        assert lower < others.mean() < upper
+    else:
+        assert 0.7 < totals.mean() / recorded.mean() < 1.5
+        assert 1 < totals.quantile(1 - 1 / 250) / recorded.max() < 3
+
+
 def test_the_command_prices_a_saved_fit(simulated, command, tmp_path):
     path = data.save(fit_at([simulated.truth], simulated), tmp_path / "fit.nc")
     terms = ["--event-limit", "1e9", "--annual-limit", "2e9", "--share", "0.5"]
@@ -135,6 +166,7 @@ def test_the_command_prices_a_saved_fit(simulated, command, tmp_path):
         ([], "Storm Bob 2001 (ME apart from TX) has a path that is not connected"),
         (["--season", "06-01", "07-31"], "Storm Bob 2001 (2001-08-02) has a date outside the season"),
         (["--last-year", "2030"], "phases only from 2000 to 2001"),
+        (["--max-damage", "high"], "takes a number, such as 2.5e11, or record"),
         (["--harmonics", "aic"], "a whole number, dic or loo"),
     ],
 )

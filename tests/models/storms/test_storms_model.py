@@ -263,6 +263,26 @@ def test_suspect_records_are_pointed_out():
     assert empty.pop(data.DataWarning).filename == repeated.pop(data.DataWarning).filename == __file__
 
 
+@pytest.mark.parametrize(("name", "date"), [("Cy", "2001-08-02"), ("CY ", "2001-08-05")])
+def test_a_storm_with_a_row_for_each_location_is_named(name, date):
+    table = pd.concat([TABLE, pd.DataFrame([[name, date, "A", 2.0]], columns=TABLE.columns)])
+    with pytest.raises(data.InputError, match=r"Storm Cy 2001 \(B New C D; A\) has several rows"):
+        build(table)
+
+
+@pytest.mark.filterwarnings("error::claimzoo.data.DataWarning")
+def test_storms_that_only_share_a_name_are_distinct():
+    assert len(build(TABLE.assign(name="Ann")).coords["storm"]) == 5
+    close = TABLE.assign(name="Not named", date=TABLE["date"].replace("2000-09-10", "2000-05-03"))
+    assert len(build(close).coords["storm"]) == 5
+
+
+def test_rows_for_each_location_are_pointed_out_without_names_too():
+    table = TABLE.drop(columns="name").assign(states=[["A"], ["A", "B"], ["B", "New C"], ["D"], ["A"]])
+    with pytest.warns(data.DataWarning, match="4 rows share their date .* first 2000-09-10"):
+        build(table.explode("states"))
+
+
 def test_a_back_test_keeps_location_codes_as_text(tmp_path):
     TABLE.assign(states=["1.1", "1.10", "1.10", "1.1", "1.10"]).to_csv(tmp_path / "storms.csv", index=False)
     given = tmp_path / "storms.csv", PHASES, data.Graph.from_edges([("1.1", "1.10")])

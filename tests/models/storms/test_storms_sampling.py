@@ -33,9 +33,9 @@ def posterior():
     return get_group(idata, "posterior").squeeze("phase")
 
 
-def grid(*ranges):
+def grid(*ranges, steps=80):
     """Return the midpoints of equal cells, one row a point."""
-    axes = [low + (high - low) * (np.arange(80) + 0.5) / 80 for low, high in ranges]
+    axes = [low + (high - low) * (np.arange(steps) + 0.5) / steps for low, high in ranges]
     return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(ranges))
 
 
@@ -79,3 +79,36 @@ def test_the_damage(posterior):
         totals.log_density(damage, np.full(PATHS.shape, value), 1.5, 0.5).sum() for value in intercept[:, 0]
     ]
     assert_moments_match(posterior["damage_intercept"].values[..., None], intercept, log_density)
+
+
+def test_the_bound_and_the_year_effects_on_a_growing_book():
+    books = pd.DataFrame(np.outer(1e12 * 1.2 ** np.arange(10), [1, 2, 3, 4]), RECORD.phases.index, [*"abcd"])
+    model = storms.build(
+        *RECORD[:3], harmonics=0, exposure=books, **storms.RECOMMENDED, priors=FIXED | {"damage_level": -8.0}
+    )
+    idata = samplers.sample(model, draws=2000, chains=2, cores=1, random_seed=1, progressbar=False)
+    year, damage = RECORD.table["date"].dt.year.to_numpy() - 2001, RECORD.table["damage"].to_numpy()
+    growth, totals = 1.2 ** (year - 9), TotalDamageDensity(PATHS)
+    points, log_median = grid((0, 1), (0, 4), steps=40), np.log(books.to_numpy())[year] - 8
+    log_density = (
+        stats.beta.logpdf(points[:, 0], 2, 2)
+        + stats.norm.logpdf(points[:, 1])
+        + [
+            totals.of_years(
+                damage,
+                log_median,
+                1.5,
+                0.5,
+                (damage / growth).max() * 10**power * growth,
+                year=year,
+                years=10,
+                year_sd=sd,
+            ).sum()
+            for power, sd in points
+        ]
+    )
+    posterior = get_group(idata, "posterior")
+    draws = np.stack(
+        [np.log10(posterior["max_damage"] / (damage / growth).max()), posterior["damage_year_sd"]], axis=-1
+    )
+    assert_moments_match(draws, points, log_density)
