@@ -12,9 +12,9 @@ from ...core.arguments import check_memory, check_whole
 from ...core.compat import InferenceData, from_groups
 from ...core.errors import InputError, listing, warn
 from ...core.old_names import renamed
+from ...data.records.books import Exposure, read_future_books
 from ..draws import RandomSeed, as_one_chain
 from ..settings import read_settings, settings_dataset
-from .exposure import Exposure, read_future_books
 from .fits import fitted_books, fitted_graph, fitted_impacts, fitted_phases, has_record, parameter_draws
 from .inputs import MARKOV, checked_phases, phase_position, phase_probabilities
 from .process.events import PARAMETERS, Books, Parameters, daily_chances, draw_events, seasonality_of

@@ -15,12 +15,12 @@ from ...data import periods
 from ...data.examples.storm_states import storm_graph
 from ...data.graphs.graph import Graph
 from ...data.graphs.reading import read_graph
+from ...data.records.books import Exposure, read_books
 from ...data.records.noaa import ENSO_PHASES
 from ...data.tables import columns
 from ...data.tables.reading import Table, read_table
 from ...data.tables.spellings import name_key
 from ...distributions.connected_subsets import check_size
-from .exposure import Exposure, read_books
 from .process.impacts import Impacts
 from .process.season import Season
 
@@ -276,6 +276,9 @@ def _refuse_split_storms(
     )
     keys = ["" if re.fullmatch(_NO_NAME, text, re.IGNORECASE) else name_key(text) for text in given]
     rows = pd.DataFrame({"name": keys, "year": arrivals.years, "day": arrivals.days})
+    # A name that comes back in most years is a placeholder too.
+    years_used = rows.groupby("name")["year"].transform("nunique")
+    rows.loc[years_used > max(2, rows["year"].nunique() / 2), "name"] = ""
     named, unnamed = rows[rows["name"] != ""], rows[rows["name"] == ""]
     split, places = np.zeros(len(rows), dtype=bool), [""] * len(rows)
     for _, same in named[named.duplicated(["name", "year"], keep=False)].groupby(["name", "year"]):

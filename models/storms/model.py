@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 
 from ...core.old_names import read_only_options, renamed
+from ...data.records.books import Exposure
 from ...data.tables.reading import Table
 from ...data.understanding import reader
 from ...distributions.autologistic import ConnectedAutologistic
@@ -15,7 +16,6 @@ from ...samplers.sampling import Plan
 from ..priors import PriorsArgument
 from ..settings import record_settings
 from .bound import FROM_RECORD, create_bound, separate_bound
-from .exposure import Exposure
 from .fits import keep_books, settings_of
 from .inputs import read_record
 from .likelihood import observe_damage, observe_days, split_labels

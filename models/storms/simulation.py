@@ -10,10 +10,10 @@ import xarray as xr
 from ...core.errors import InputError, suggestion
 from ...data.examples.storms import example_phases
 from ...data.graphs.graph import Graph
+from ...data.records.books import Exposure, read_books
 from ...distributions.connected_subsets import score_paths, subset_diagram
 from ...distributions.mcar import spatial_basis
 from ..draws import RandomSeed
-from .exposure import Exposure, read_books
 from .inputs import checked_graph, checked_phases
 from .priors import fixed_covariance
 from .process.events import Books, Parameters, draw_events

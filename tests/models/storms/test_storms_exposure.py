@@ -15,8 +15,8 @@ from storms_oracles import at_random_point, fit_at
 from claimzoo import analysis, data
 from claimzoo.analysis.backtesting import job
 from claimzoo.core.compat import get_group
+from claimzoo.data.records.books import read_books
 from claimzoo.models import storms
-from claimzoo.models.storms.exposure import read_books
 
 pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.data.ConvergenceWarning")
 

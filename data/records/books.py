@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from ...core.errors import InputError, listing, warn
-from ...data import periods
-from ...data.tables import columns
-from ...data.tables.reading import Table, read_table
+from .. import periods
+from ..tables import columns
+from ..tables.reading import Table, read_table
 
 Exposure: TypeAlias = Table | pd.Series | Mapping[Any, Any] | xr.DataArray
 
