@@ -1,6 +1,7 @@
 """Where the recorded storms hit, what was insured there, and what they cost."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +39,7 @@ class Impacts:
             return cls(paths, damage, np.ones(paths.shape), np.ones(paths.shape[1]))
         return cls(paths, damage, books[year], books.max(axis=0))
 
-    @property
+    @cached_property
     def insured_paths(self) -> NDArray[np.int64]:
         return self.paths * (self.exposure > 0)
 
@@ -51,12 +52,12 @@ class Impacts:
     def value_hit(self) -> Floats:
         return (self.paths * self.exposure).sum(axis=1)
 
-    @property
+    @cached_property
     def log_exposure(self) -> Floats:
         """The logarithm of the insured value, and 0 where there is none."""
         return np.log(np.where(self.exposure > 0, self.exposure, 1))
 
-    @property
+    @cached_property
     def bound_scale(self) -> Floats:
         return bound_scale(self.value_hit, self.paths @ self.peak_exposure)
 
