@@ -11,6 +11,7 @@ from ...core.errors import InputError, listing, warn
 from .. import periods
 from ..tables import columns
 from ..tables.reading import Table, read_table
+from ..understanding import counted, say
 
 Exposure: TypeAlias = Table | pd.Series | Mapping[Any, Any] | xr.DataArray
 
@@ -53,7 +54,7 @@ def _complete(books: pd.DataFrame, years: Sequence[int]) -> pd.DataFrame:
 
 def _read(exposure: Exposure, regions: Sequence[str]) -> pd.DataFrame | pd.Series:
     """Return the values by year and region, with NaN in gaps, or by region alone if no year is given."""
-    table = _as_table(exposure)
+    table = _with_named_keys(_as_table(exposure), regions)
     location = next((name for name in _LOCATION_COLUMNS if columns.has(table, name)), None)
     if table.empty or (location is None and not columns.has(table, "year")):
         raise InputError(f"{_LAYOUTS} Its columns are: {listing(table.columns, 20)}.")
@@ -73,7 +74,10 @@ def _read(exposure: Exposure, regions: Sequence[str]) -> pd.DataFrame | pd.Serie
         if "year" in keys:
             cells["year"] = periods.years(table, "year")
     cells["location"] = _regions_named(cells["location"], regions)
-    return _by_region(cells, regions)
+    span = f" from {cells['year'].min()} to {cells['year'].max()}" if "year" in cells else ""
+    books = _by_region(cells, regions)
+    say(f"Insured values of {counted(cells['location'].nunique(), 'location')}{span}.")
+    return books
 
 
 def _as_table(exposure: Exposure) -> pd.DataFrame:
@@ -89,8 +93,12 @@ def _as_table(exposure: Exposure) -> pd.DataFrame:
         raise InputError(f"{_LAYOUTS} A bare {type(exposure).__name__} does not say which location is meant.")
     table = read_table(exposure, text=_LOCATION_COLUMNS)
     known = ("year", *_LOCATION_COLUMNS)
-    in_columns = any(columns.has(table, name) for name in known)
-    if not isinstance(exposure, pd.DataFrame) or (in_columns and not any(table.index.names)):
+    if any(columns.folded(name) in known for name in table.index.names):
+        keys_in_index = True
+    else:
+        only_counts_rows = table.shape[1] > 1 and table.index.equals(pd.RangeIndex(len(table)))
+        keys_in_index = not only_counts_rows and not any(columns.has(table, name) for name in known)
+    if not isinstance(exposure, pd.DataFrame) or not keys_in_index:
         return table
     levels = [table.index.get_level_values(level) for level in range(table.index.nlevels)]
     names = [
@@ -101,17 +109,32 @@ def _as_table(exposure: Exposure) -> pd.DataFrame:
         else "location"
         for level in levels
     ]
-    if in_columns and not any(columns.folded(level.name) in known for level in levels):
-        return table
     if len(set(names)) < len(names) or any(columns.has(table, name) for name in names):
         raise InputError(f"{_LAYOUTS} Name the levels of its index year and location.")
     return table.rename_axis(index=names).reset_index()
 
 
+def _with_named_keys(table: pd.DataFrame, regions: Sequence[str]) -> pd.DataFrame:
+    """Call a column of the graph's regions `location`, and one of years `year`, whatever their headers."""
+    heads_a_region = columns.match_labels(table.columns, regions) >= 0
+    others, names = list(table.columns[~heads_a_region]), {}
+    if not heads_a_region.any() and not any(columns.has(table, name) for name in _LOCATION_COLUMNS):
+        found = [name for name in others if (columns.match_labels(table[name].dropna(), regions) >= 0).any()]
+        names |= dict.fromkeys(found[:1], "location")
+    if not columns.has(table, "year"):
+        # The last column may hold insured values that look like years.
+        found = [name for name in others if name not in names and _are_years(pd.Index(table[name]))]
+        keys = [name for name in found if name != table.columns[-1] and periods.form(name) != "#"]
+        names |= dict.fromkeys(
+            [name for name in keys if columns.folded(name) not in _VALUE_COLUMNS][:1], "year"
+        )
+    return table.rename(columns=names) if names else table
+
+
 def _are_years(labels: pd.Index) -> bool:
     if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
         return True
-    return bool(pd.to_numeric(pd.Series(labels), errors="coerce").between(1000, 2999).all())
+    return bool(pd.to_numeric(pd.Series(labels), errors="coerce").isin(range(1800, 2200)).all())
 
 
 def _spread_over(table: pd.DataFrame, labels: list[Any], name: str, **of_rows: Any) -> pd.DataFrame:
@@ -152,7 +175,9 @@ def _by_region(cells: pd.DataFrame, regions: Sequence[str]) -> pd.DataFrame | pd
     keys = [name for name in ("location", "year") if name in cells]
     if len(repeats := cells.loc[cells.duplicated(keys), keys].drop_duplicates()):
         named = listing(" in ".join(map(str, row)) for row in repeats.to_numpy())
-        raise InputError(f"exposure has several values for {named}. Sum them first.")
+        raise InputError(
+            f"exposure has several values for {named}. Sum them, or say in a column year which is when."
+        )
     if "year" not in keys and len(empty := cells.loc[cells["exposure"].isna(), "location"]):
         raise InputError(f"exposure has no value for {listing(empty)}. Give 0 where nothing is insured.")
     if not (cells["exposure"] > 0).any():

@@ -19,6 +19,7 @@ from ..draws import RandomSeed
 from ..priors import PriorsArgument
 from ..settings import read_settings
 from ..tables import Variables
+from .bound import separate_bound
 from .fits import fitted_books
 from .inputs import Arrivals, read_arrivals
 from .likelihood import observe_days
@@ -121,7 +122,9 @@ def compare_harmonics(
     waves = {count: arrivals.season.waves(count) for count in harmonics}
     if not waves or max(waves) == 0:
         raise InputError("harmonics must list the candidates, at least one of them above 0.")
-    prior = choose_priors(priors, arrivals, np.ones(1), None)
+    prior = choose_priors(
+        separate_bound(None, priors)[1], arrivals, np.ones(1), None, pooled=True, year_effects=True
+    )
     if prior.source("seasonality") == "paper":
         refuse_flat_seasonality(arrivals, max(waves))
     # The candidates are independent, so one model can hold them all, and is compiled once.

@@ -68,6 +68,7 @@ def hits(fit, exposure):
         BOOKS.T.stack(),
         LONG.sample(frac=1, random_state=1),
         LONG.set_axis(["Year", "State", "Sum insured"], axis=1),
+        LONG.set_axis(["Underwriting year", "County", "Sum insured"], axis=1),
         LONG.assign(policies=3).set_index("year"),
         LONG.set_index(["location", "year"]),
         xr.DataArray(BOOKS, dims=("year", "location")),
@@ -75,6 +76,20 @@ def hits(fit, exposure):
 )
 def test_every_layout_gives_the_same_books(given):
     np.testing.assert_array_equal(read_books(given, COAST.regions, list(PHASES.index)), BOOKS)
+
+
+@pytest.mark.parametrize("table", [BOOKS, BOOKS.T, LONG.set_index("year")])
+def test_what_pandas_writes_is_read_back(table, tmp_path):
+    table.to_csv(tmp_path / "books.csv")
+    np.testing.assert_array_equal(
+        read_books(tmp_path / "books.csv", COAST.regions, list(PHASES.index)), BOOKS
+    )
+
+
+def test_insured_values_that_look_like_years_are_not_taken_for_them():
+    wide = BOOKS.T * 0 + 2001
+    for table in (wide.rename_axis("state").reset_index(), pd.DataFrame({"state": [*"abc"], "sum": 2001})):
+        assert (read_books(table, COAST.regions, list(PHASES.index)) == 2001).all(axis=None)
 
 
 def test_files_keep_their_codes_and_one_book_serves_every_year(tmp_path):
