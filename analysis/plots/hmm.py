@@ -12,11 +12,12 @@ from ...core.compat import InferenceData, get_group
 from ...data.seasons import period_names
 from ...models import hmm
 from ...models.draws import is_estimate
-from ...models.hmm.fits import fitted_counts, parameter_draws
+from ...models.hmm.fits import fitted_counts, fitted_form, parameter_draws
 from ...models.settings import read_settings
+from .seasonal_counts import name_periods
+from .seasonal_counts import plot_counts as plot_counts
 from .style import BLUE, GREY, ORANGE, literal, panels
 
-_MOST_TICKS = 13
 _MOST_BARS = 500
 
 
@@ -24,7 +25,8 @@ def plot_intensity(idata: InferenceData) -> Figure:
     """Plot each state's intensity over the season (eq. 15; the paper's Figure 6).
 
     The scale is claims a period, so that the observed means can stand beside it. A sampled fit shows
-    posterior means and 90% bands. With one count a year, the plot shows the states' rates.
+    posterior means and 90% bands. With one count a year, the plot shows the states' rates. With a trend,
+    all is at the level of the base year. A flexible season is drawn by period, as it has no finer shape.
 
     Parameters
     ----------
@@ -44,18 +46,22 @@ def plot_intensity(idata: InferenceData) -> Figure:
         / periods
         * beta.pdf(season, draws.shape_mu[..., None], draws.shape_nu[..., None])
     )
+    if draws.season_effect.any():
+        season = np.repeat(np.arange(periods + 1), 2)[1:-1] / periods
+        curves = np.repeat(draws.period_means(), 2, axis=-1)
     for state, colour in enumerate(_colours(states)):
         label = f"State {state + 1}: {draws.rate[:, state].mean():,.4g} a year"
         ax.plot(season * periods, curves[:, state].mean(axis=0), color=colour, linewidth=2, label=label)
         if not is_estimate(idata):
             band = np.quantile(curves[:, state], [0.05, 0.95], axis=0)
             ax.fill_between(season * periods, *band, color=colour, alpha=0.18, linewidth=0)
-    at_risk = counts.at_risk.sum(axis=0)
+    at_risk = (counts.at_risk * draws.growth(counts.elapsed).mean(axis=0)).sum(axis=0)
     observed = counts.claims.sum(axis=0) / np.where(at_risk > 0, at_risk, np.nan)
     ax.stairs(observed, np.arange(periods + 1), baseline=None, color=GREY, label="Observed mean, all years")
-    _name_periods(ax, period_names(counts.periods, counts.columns["period"]) if periods > 1 else [""], 0.5)
+    name_periods(ax, period_names(counts.periods, counts.columns["period"]) if periods > 1 else [""], 0.5)
     unit = f" per unit of {counts.columns['exposure']}" if counts.columns["exposure"] else ""
     ylabel = f"{counts.columns['count']} a {counts.columns['period'] or 'year'}{unit}"
+    ylabel += f", as of {counts.base_year}" * fitted_form(idata).trend
     ax.set(xlim=(0, periods), ylim=(0, None), ylabel=literal(ylabel))
     figure.legend(loc="outside upper center", ncols=min(4, states + 1), frameon=False, fontsize="small")
     return figure
@@ -89,6 +95,13 @@ def plot_states(idata: InferenceData) -> Figure:
         top = floor + share.to_numpy()
         below.stairs(top, edges, baseline=floor, fill=True, color=colour, label=f"State {state}")
         floor = top
+    if fitted_form(idata).trend:
+        draws = parameter_draws(idata, 200)
+        exposure = np.where(whole[:, None], counts.at_risk, np.nan) * draws.growth(counts.elapsed)
+        means = (exposure @ draws.period_means().swapaxes(1, 2)).mean(axis=0)
+        for mean, colour in zip(means.T, _colours(means.shape[1]), strict=True):
+            above.plot(counts.years, mean, "--", color=colour, linewidth=1)
+        above.plot([], [], "--", color=GREY, linewidth=1, label="A state's mean")
     if (seen & ~whole).any():
         above.plot([], [], "o", color=GREY, mfc="white", ms=4, label="Partly observed")
     above.set(ylabel=literal(f"{counts.columns['count']} in the year"), ylim=(0, None))
@@ -127,7 +140,7 @@ def plot_forecast(forecast: InferenceData) -> Figure:
         seen = np.logical_and.accumulate(get_group(forecast, "constant_data")["observed"].values[0] > 0)
         if seen.any():
             ax.plot(at[seen], running[0, seen], "o-", color="black", label="Observed", clip_on=False)
-        _name_periods(ax, period_names(first["period"].values.tolist(), names["period"]), 0)
+        name_periods(ax, period_names(first["period"].values.tolist(), names["period"]), 0)
         ax.set(ylabel=literal(f"{names['count']} so far in {first['year'].item()}"), ylim=(0, None))
         ax.legend(frameon=False, fontsize="small", loc="upper left")
     width = np.ptp(totals) // 60 + 1
@@ -142,8 +155,3 @@ def _colours(states: int) -> list[Any]:
     """Cool for the first state and warm for the last."""
     few = {1: [BLUE], 2: [BLUE, ORANGE], 3: [BLUE, "#5fb0a0", ORANGE]}
     return few.get(states) or list(colormaps["turbo"](np.linspace(0.1, 0.9, states)))
-
-
-def _name_periods(ax: Any, names: list[str], offset: float) -> None:
-    shown = np.arange(0, len(names), -(-len(names) // _MOST_TICKS))
-    ax.set_xticks(shown + offset, [literal(names[index]) for index in shown])

@@ -6,18 +6,20 @@ import numpy as np
 import pandas as pd
 
 from ...core.compat import InferenceData, get_group
-from ...core.errors import DataWarning
+from ...core.errors import DataWarning, InputError
 from ...data.seasons import period_names
 from ...models import hmm
 from ...models.draws import RandomSeed, is_estimate
-from ...models.hmm.estimation import search_problems, starts_at_best
-from ...models.hmm.fits import filter_each, fitted_counts, parameter_draws
+from ...models.hmm.fits import fitted_counts, fitted_form, parameter_draws
 from ...models.hmm.inference.counts import Counts
 from ...models.hmm.inference.recursions import stationary
-from ...models.hmm.results import PERCENTILES, VARIABLES, stateless_log_likelihood
+from ...models.hmm.results import PERCENTILES, VARIABLES
 from ...models.settings import read_settings
 from ...models.tables import describe_parameters
 from ..plots.hmm import plot_forecast, plot_intensity, plot_states
+from ..plots.seasonal_counts import counts_figure
+from ..tables import parameter_table
+from ..wording import number
 from .page import Page
 from .parameters import parameter_summary
 
@@ -47,22 +49,25 @@ def content(
     expected, probabilities = hmm.expected_counts(idata), hmm.state_probabilities(idata)
     page = Page(
         "Quiet and active years: a seasonal hidden Markov model",
-        [_outlook(by_year, counts, running), *_portraits(idata, counts, expected)],
+        [
+            _outlook(by_year, counts, running),
+            *_portraits(idata, counts, expected),
+            *_shared_terms(idata, counts),
+        ],
         notes=[str(warning.message) for warning in caught if warning.category is DataWarning],
     )
     # States that the data do not support spoil estimates and their errors, but not a posterior.
     doubts = hmm.state_problems(idata)
     (page.notes if sampled else page.problems).extend(doubts)
-    page.notes += _caveats(idata, counts)
+    page.notes += _caveats(idata)
     if expected.shape[1] > 1 and not doubts:
         page.checks.append("No state is empty, and no two can be merged without loss.")
     if not sampled:
         found = get_group(idata, "estimates")
-        page.problems += search_problems(idata)
         page.checks.append(
-            f"The search converged: {starts_at_best(found)} of {found.sizes['start']} start(s) "
-            f"reached the best log-likelihood, {found['log_likelihood'].item():,.2f} "
-            f"(AIC {found['aic'].item():,.1f}, BIC {found['bic'].item():,.1f})."
+            f"The best of {found.sizes['start']} start(s) has the log-likelihood "
+            f"{found['log_likelihood'].item():,.2f} (AIC {found['aic'].item():,.1f}, "
+            f"BIC {found['bic'].item():,.1f})."
         )
     title = f"The outlook for {by_year.index[0]}"
     page.add_picture("forecast", title, "Simulated outcomes.", plot_forecast(ahead))
@@ -70,6 +75,9 @@ def content(
     page.add_picture("intensity", "Each state's season", caption, plot_intensity(idata))
     caption = "Above, each year's count in the colour of its likeliest state. Below, the state probabilities."
     page.add_picture("states", "The states over time", caption, plot_states(idata))
+
+    if np.count_nonzero(counts.at_risk) > 1:
+        page.add_picture("counts", "The counts", "Before any model.", counts_figure([counts]))
 
     page.add_table("outlook", "The outlook by period", "Columns q5 to q95 are percentiles.", by_period)
     if sampled:
@@ -80,7 +88,9 @@ def content(
     if comparison is not None:
         caption = "By maximum likelihood. Lower AIC and BIC are better."
         page.add_table("comparison", "How many states?", caption, comparison)
-    caption = "In each period and state."
+    if expected.shape[1] > 1:
+        _add_skill(page, idata, expected.shape[1])
+    caption = "In each period and state" + f", as of {counts.base_year}" * fitted_form(idata).trend + "."
     page.add_table("expected_counts", "Expected counts", caption, expected.add_prefix("state_"))
     by_state = probabilities.add_prefix("state_").assign(most_likely_path=hmm.most_likely_path(idata))
     page.add_table("states", "State probabilities", "Given all the years.", by_state)
@@ -102,6 +112,7 @@ def _portraits(idata: InferenceData, counts: Counts, expected: pd.DataFrame) -> 
     shares = np.mean([stationary(matrix) for matrix in draws.transition], axis=0)
     names = period_names(counts.periods, counts.columns["period"])
     unit = " per unit of exposure" if counts.columns["exposure"] else ""
+    unit += f" as of {counts.base_year}" * fitted_form(idata).trend
     portraits = []
     for state, means in enumerate(expected.to_numpy().T):
         peak = ""
@@ -116,10 +127,50 @@ def _portraits(idata: InferenceData, counts: Counts, expected: pd.DataFrame) -> 
     return portraits
 
 
-def _caveats(idata: InferenceData, counts: Counts) -> list[str]:
-    draws, caveats = parameter_draws(idata, 1000), []
+def _shared_terms(idata: InferenceData, counts: Counts) -> list[str]:
+    table, sentences = parameter_table(idata), []
+    if "trend" in table.index:
+        middle, lower, upper = np.expm1(table.loc["trend", ["median", "lower", "upper"]].to_numpy(float))
+        interval = f" (90% interval {lower:+.1%} to {upper:+.1%})" * bool(np.isfinite(lower))
+        sentences.append(
+            f"The rates change by {middle:+.1%} a year{interval}, and the outlook carries that on."
+        )
+    if "sigma_year" in table.index:
+        noise = f"a year's level varies by {table.loc['sigma_year', 'median']:.0%}"
+        if "sigma_period" in table.index:
+            noise += f", and each period's by another {table.loc['sigma_period', 'median']:.0%}"
+        sentences.append(f"Beyond its state and Poisson noise, {noise}.")
+    return [" ".join(sentences)] if sentences else []
+
+
+def _add_skill(page: Page, idata: InferenceData, states: int) -> None:
+    """Say, right after the outlook, whether the states forecast better than one."""
+    try:
+        skill = hmm.state_skill(idata)
+    except InputError:
+        page.notes.append("The record is too short to show whether the states forecast better than one.")
+        return
+    as_good = skill[~skill["states_help"]]
+    rival = (as_good if len(as_good) else skill)["gain"].idxmin()
+    gain, se, years = skill.loc[rival, ["gain", "se", "years"]]
+    verdict = f"The {states} states forecast better than one."
+    if len(as_good):
+        verdict = f"One state forecasts as well as {states}, so these counts give no reason to keep more."
+    page.answer.insert(
+        1,
+        f"{verdict} Over the last {years} years, each forecast from those before it, {states} states score "
+        f"{number(abs(gain))} a year {'higher' if gain > 0 else 'lower'} in log-probability than one state "
+        f"of the {rival} (standard error {number(se)}).",
+    )
+    caption = "The states' gain in log-probability a year over one state, in forecasts of the later years."
+    page.add_table("state_skill", "Do the states help to forecast?", caption, skill)
+
+
+def _caveats(idata: InferenceData) -> list[str]:
+    caveats = []
     if is_estimate(idata):
-        caveats.append("The outlook takes the estimates as certain, so its intervals are on the narrow side.")
+        estimates = "all estimates but the trend" if fitted_form(idata).trend else "the estimates"
+        caveats.append(f"The outlook takes {estimates} as certain, so its intervals are on the narrow side.")
     elif order_by := read_settings(idata)["order_by"]:
         # A gap that is the absolute value of noise has a mean of 1.3 standard deviations.
         gaps = np.diff(getattr(parameter_draws(idata), order_by))
@@ -127,13 +178,5 @@ def _caveats(idata: InferenceData, counts: Counts) -> list[str]:
             caveats.append(
                 f"States {state + 1} and {state + 2} are close in {order_by}, which orders them, so their "
                 "figures may blend. The outlook is not affected. Another order_by may separate them."
-            )
-    if draws.rate.shape[1] > 1:
-        best = max(run.log_density.sum() for run in filter_each(draws, counts))
-        # Two units of log-likelihood are what AIC asks of the transition probabilities alone.
-        if (stateless := stateless_log_likelihood(idata)) > best - 2:
-            caveats.append(
-                f"A model without states, with one mean for each period, fits about as well (log-likelihood "
-                f"{stateless:,.1f} against {best:,.1f}). These counts do not show that years differ in kind."
             )
     return caveats

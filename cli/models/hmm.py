@@ -8,7 +8,7 @@ import click
 from ...core.errors import InputError
 from ...core.old_names import memory_limit
 from .. import output
-from ..flags import EXISTING_FILE, Flags, OldFlag, flag, pick, refuse, repeated, take, whole
+from ..flags import EXISTING_FILE, Flags, OldFlag, flag, pick, refuse, repeated, switch, take, whole
 from ..request import Request
 from ..shared import FORECAST_DRAWS, MAX_GIGABYTES, PRIORS, RANDOM_SEED, SAMPLING
 
@@ -38,6 +38,10 @@ BACKTEST = [
     ),
     flag("--season", "First and last period, as 6-11, or all with commas."),
     *_EVENTS,
+    switch("--recommended", "The form that forecasts best: the next three flags together."),
+    switch("--overdispersion", "Let years and periods vary more than Poisson counts do."),
+    switch("--trend", "Let the rates grow or shrink by a steady share each year."),
+    switch("--flexible-season", "Let the season depart from a beta density."),
     flag(
         "--order-by",
         "What increases from the first state to the last.",
@@ -70,10 +74,12 @@ FORECAST = [
 
 def request(flags: Flags, out: Path) -> Request:
     from ...data.periods import split_range
-    from ...models.hmm import count_events
+    from ...models.hmm import RECOMMENDED, count_events
 
     method, sampling = flags.pop("method"), take(flags, SAMPLING)
     refuse(pick(flags, "starts") if method == "mcmc" else sampling | pick(flags, "priors"), method)
+    if flags.pop("recommended", False):
+        flags |= RECOMMENDED
     if flags["period"].casefold() == "none":
         flags["period"] = None
     flags |= {name: split_range(text) for name, text in pick(flags, "season", "years").items()}

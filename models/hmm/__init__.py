@@ -1,22 +1,18 @@
 """Lu and Zeng's seasonal Poisson hidden Markov model: quiet and active years, each with its own season."""
 
 from ...data.records.events import count_events
+from . import checks as checks
 from .estimation import compare_states, estimate
 from .forecasting import forecast
-from .model import build
+from .model import RECOMMENDED, build
 from .pointwise import log_likelihood, posterior_predictive
-from .results import (
-    expected_counts,
-    forecast_table,
-    most_likely_path,
-    parameter_table,
-    sample_paths,
-    state_probabilities,
-    state_problems,
-)
+from .results import expected_counts, forecast_table, parameter_table
 from .simulation import Simulation, simulate
+from .skill import state_skill
+from .states import most_likely_path, sample_paths, state_probabilities, state_problems
 
 __all__ = [
+    "RECOMMENDED",
     "Simulation",
     "build",
     "compare_states",
@@ -33,4 +29,5 @@ __all__ = [
     "simulate",
     "state_probabilities",
     "state_problems",
+    "state_skill",
 ]

@@ -13,23 +13,31 @@ from ...core.compat import InferenceData, from_groups, get_group
 from ...core.errors import ConvergenceWarning, InputError, warn
 from ...data.seasons import Season
 from ...data.tables.reading import Table
+from ...data.understanding import reader
 from ..draws import RandomSeed
-from ..settings import read_settings
-from .fits import as_dataset, data_groups, fitted_counts
-from .inference.counts import Counts
-from .inference.direct import maximise, standard_errors
-from .inference.em import LEAST_SHAPE, MOST_SHAPE, run_em
-from .inference.likelihood import Parameters, log_constants
-from .inference.recursions import Floats
+from .checks import search_checks
+from .fits import as_dataset, data_groups, form_settings
+from .inference.direct import standard_errors
+from .inference.em import LEAST_SHAPE, MOST_SHAPE
+from .inference.filtering import run_filter
 from .inference.scaled import LEAST_PROBABILITY
-from .inference.starts import in_order, random_starts
-from .inputs import MAX_GAP, OrderBy, check_fittable, checked_parameters, read_counts
-from .results import state_problems
+from .inference.search import Search
+from .inference.starts import in_order
+from .inference.terms import PAPER, Form, Point
+from .inputs import MAX_GAP, OrderBy, check_fittable, checked_form, checked_parameters, read_counts
+from .states import state_problems
 
-# Starts that end within this log-likelihood of each other count as finding the same optimum.
-SAME_OPTIMUM = 0.01
+_LAYOUT = {
+    "year": "year",
+    "period": "month",
+    "count": "claims",
+    "exposure": None,
+    "season": None,
+    "max_gap": MAX_GAP,
+}
 
 
+@reader
 def estimate(
     table: Table,
     *,
@@ -39,6 +47,9 @@ def estimate(
     count: str = "claims",
     exposure: str | None = None,
     season: Season = None,
+    overdispersion: bool = False,
+    trend: bool = False,
+    flexible_season: bool = False,
     order_by: OrderBy = "rate",
     method: Literal["em", "direct"] = "em",
     initial: Literal["stationary", "free"] = "stationary",
@@ -54,12 +65,15 @@ def estimate(
     ----------
     table, states, year, period, count, exposure, season, order_by, max_gap
         As for `build`.
+    overdispersion, trend, flexible_season : bool
+        As for `build`. The trend and the season's effects are shrunk toward zero by their default priors.
     method : {"em", "direct"}
         The EM algorithm (eq. 12 to 14), or a quasi-Newton search of the likelihood (eq. 10).
-        Both keep the shapes between 1 and 1,000.
+        Both keep the shapes between 1 and 1,000. With any of the three terms above, EM finds the
+        candidates and the quasi-Newton search climbs the best of them.
     initial : {"stationary", "free"}
         The law of the first year's state: the stationary one, as the model states, or parameters of
-        its own, as in the paper's printed EM update. "free" needs `method="em"`.
+        its own, as in the paper's printed EM update. "free" needs `method="em"` and the paper's form.
     starts : int or sequence of mappings
         The number of random starts, or your own, each with `rate`, `shape_mu`, `shape_nu` and
         `transition`. An earlier fit's `estimates` is such a mapping.
@@ -73,53 +87,52 @@ def estimate(
     Returns
     -------
     InferenceData
-        Its `estimates` group has `rate`, `shape_mu`, `shape_nu`, `transition` and `stationary`, each
-        with a standard error under its name plus `_se`; `log_likelihood`, `aic`, `bic` and the number
-        of `parameters`; `start_log_likelihood` (start), where each start ended; and `history`
-        (iteration), the log-likelihoods along the best one.
+        Its `estimates` group has `rate`, `shape_mu`, `shape_nu`, `transition`, `stationary` and the
+        variables of any further terms, each with a standard error under its name plus `_se`;
+        `log_likelihood`, `aic`, `bic` and the number of `parameters`; `start_log_likelihood` (start), where
+        each start ended; and `history` (iteration), the log-likelihoods along the best one. The last two
+        include the penalty of the shrunken terms.
 
     Warns
     -----
     ConvergenceWarning
         If states are empty or cannot be told apart, or the best optimum may not have been found.
+
+    Examples
+    --------
+    >>> fit = hmm.estimate(hmm.simulate(60, random_seed=1).table, **hmm.RECOMMENDED)
+    >>> hmm.parameter_table(fit)
     """
     counts = read_counts(
         table, year=year, period=period, count=count, exposure=exposure, season=season, max_gap=max_gap
     )
     check_fittable(counts, states, order_by)
-    _check_search(method, initial, tolerance, max_iterations)
-    free_start = initial == "free"
-
-    def run(start: Parameters) -> tuple[Parameters, Floats]:
-        if method == "direct":
-            return maximise(start, counts, tolerance, max_iterations)
-        return run_em(
-            start, counts.patterns, free_start=free_start, tolerance=tolerance, max_iterations=max_iterations
-        )
+    form = checked_form(counts, overdispersion=overdispersion, trend=trend, flexible_season=flexible_season)
+    _check_search(method, initial, tolerance, max_iterations, form)
+    search = Search(counts, form, method, initial == "free", tolerance, max_iterations)
 
     if isinstance(starts, Sequence) and not isinstance(starts, str) and len(starts):
-        beginnings = [_own_start(start, counts, states, free_start) for start in starts]
+        climbs = [search.climb(_own_start(start, search, states)) for start in starts]
     else:
         number = check_whole("starts", starts)
-        beginnings = random_starts(counts, states, number, np.random.default_rng(random_seed), run)
-    ends, histories = zip(*map(run, beginnings), strict=True)
-    constant = log_constants(counts.claims, counts.at_risk).sum()
+        climbs = search.run(search.random_starts(states, number, np.random.default_rng(random_seed)))
+    ends, histories = zip(*climbs, strict=True)
+    constant = counts.log_constants.sum()
     reached = np.array([history[-1] for history in histories]) + constant
     if not np.isfinite(reached).any():
         raise InputError("The counts are impossible at every start. Give other starts.")
     best = int(np.nanargmax(reached))
 
-    estimates = _describe(in_order(ends[best], order_by), reached[best], counts, free_start)
+    estimates = _describe(in_order(ends[best], order_by), reached[best], search)
     estimates["start_log_likelihood"] = xr.DataArray(reached, {"start": np.arange(reached.size)})
     estimates["history"] = xr.DataArray(
         histories[best] + constant, {"iteration": np.arange(histories[best].size)}
     )
-    data = data_groups(
-        counts, order_by=order_by, method=method, initial=initial, max_iterations=int(max_iterations)
-    )
+    settings = {"method": method, "initial": initial, "max_iterations": int(max_iterations)}
+    data = data_groups(counts, order_by=order_by, **settings, **form_settings(form, counts))
     idata = from_groups({"estimates": estimates, **data})
-    if problems := search_problems(idata) + state_problems(idata):
-        warn(" ".join(problems), ConvergenceWarning)
+    if problems := _problems(idata):
+        warn(problems, ConvergenceWarning)
     return idata
 
 
@@ -140,26 +153,33 @@ def compare_states(table: Table, states: int | Iterable[int] = 3, **options: Any
         One row a number of states, with `parameters`, `log_likelihood`, `aic` and `bic` (lower is better),
         and the `problems` that `estimate` would warn of.
     """
+    source: Any = read_counts(table, **{name: options.get(name, usual) for name, usual in _LAYOUT.items()})
+    numbers, rows = [], {}
+    # All are checked before any is fitted, and a mere limit is checked by itself, for the message's sake.
     if not isinstance(states, Iterable):
-        states = range(1, check_whole("states", states) + 1)
-    source: Any = table
-    rows = {}
+        check_fittable(source, states, None)
+        states = range(1, states + 1)
     for number in states:
+        check_fittable(source, number, options.get("order_by", "rate"))
+        numbers.append(number)
+    for number in numbers:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
             fit = estimate(source, states=number, **options)
-        source, found = fitted_counts(fit), get_group(fit, "estimates")
+        found = get_group(fit, "estimates")
         rows[number] = {name: found[name].item() for name in ("parameters", "log_likelihood", "aic", "bic")}
-        rows[number]["problems"] = " ".join(search_problems(fit) + state_problems(fit))
+        rows[number]["problems"] = _problems(fit)
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("states")
 
 
 def criteria(
-    log_likelihood: float, states: int, periods: int, cells: int, free_start: bool
+    log_likelihood: float, states: int, periods: int, cells: int, free_start: bool, form: Form = PAPER
 ) -> dict[str, Any]:
     """Return the number of parameters, AIC and BIC. BIC counts the observed cells, as in Table 3."""
     # Two periods fix only one combination of the shapes, and one period none.
     parameters = states * min(3, periods) + (states + free_start) * (states - 1)
+    # The season's effects add only what a rate and two shapes cannot do.
+    parameters += sum(max(periods - 3, 0) if name == "season_effect" else 1 for name in form.names(periods))
     return {
         "log_likelihood": log_likelihood,
         "parameters": parameters,
@@ -168,56 +188,56 @@ def criteria(
     }
 
 
-def search_problems(idata: InferenceData) -> list[str]:
-    """Say why the result of `estimate` may not be the best optimum."""
-    found, problems = get_group(idata, "estimates"), []
-    if found.sizes["iteration"] > read_settings(idata)["max_iterations"]:
-        problems.append("The best start had not converged when it was stopped. Raise max_iterations.")
-    if found.sizes["start"] > 1 and starts_at_best(found) == 1:
-        problems.append(
-            f"Only one of {found.sizes['start']} starts found the best optimum, so there may be a better "
-            "one. Raise starts."
-        )
-    return problems
+def _problems(idata: InferenceData) -> str:
+    """Say why an estimate may not be the best optimum, and which states the data do not support."""
+    search = [f"{check.meaning} {check.advice}" for check in search_checks(idata) if not check.passed]
+    return " ".join(search + state_problems(idata))
 
 
-def starts_at_best(estimates: xr.Dataset) -> int:
-    """Return the number of starts that ended at the best optimum."""
-    return int((estimates["start_log_likelihood"] > estimates["log_likelihood"] - SAME_OPTIMUM).sum())
-
-
-def _check_search(method: str, initial: str, tolerance: float, max_iterations: int) -> None:
+def _check_search(method: str, initial: str, tolerance: float, max_iterations: int, form: Form) -> None:
     if method not in ("em", "direct"):
         raise InputError(f'method must be "em" or "direct", not {method!r}.')
     if initial not in ("stationary", "free") or (initial, method) == ("free", "direct"):
         raise InputError(f'initial must be "stationary", or "free" with method="em", not {initial!r}.')
+    if initial == "free" and form != PAPER:
+        raise InputError(
+            'initial="free" is for the paper\'s form, without overdispersion, trend or flexible_season.'
+        )
     if not (isinstance(tolerance, int | float) and tolerance >= 0):
         raise InputError(f"tolerance must be a number from 0 up, not {tolerance!r}.")
     check_whole("max_iterations", max_iterations)
 
 
-def _own_start(given: Mapping[Any, Any], counts: Counts, states: int, free_start: bool) -> Parameters:
+def _own_start(given: Mapping[Any, Any], search: Search, states: int) -> Point:
     if not isinstance(given, Mapping):
         raise InputError(f"starts must be a number, or a list of mappings of parameters, not of {given!r}.")
-    start = checked_parameters(given, len(counts.periods))
+    periods = len(search.counts.periods)
+    start = checked_parameters(given, periods)
+    if start.terms.any() or search.form == PAPER:
+        start = start._replace(terms=start.terms * search.form.mask(periods))
+    else:
+        start = start._replace(terms=search.one_state.terms)
     if start.rate.size != states:
         raise InputError(f"A start has {start.rate.size} states, but states={states}.")
     return start._replace(
         shape_mu=start.shape_mu.clip(LEAST_SHAPE, MOST_SHAPE),
         shape_nu=start.shape_nu.clip(LEAST_SHAPE, MOST_SHAPE),
         transition=start.transition.clip(LEAST_PROBABILITY),
-        initial=np.full(states, 1 / states) if free_start else start.initial,
+        initial=np.full(states, 1 / states) if search.free_start else start.initial,
     )
 
 
-def _describe(best: Parameters, log_likelihood: float, counts: Counts, free_start: bool) -> xr.Dataset:
-    periods = len(counts.periods)
-    estimates = as_dataset(best, periods)
-    names = ("rate", "shape_mu", "shape_nu", "transition", "stationary")
-    for name, error in zip(names, standard_errors(best, counts, free_start), strict=True):
+def _describe(best: Point, log_likelihood: float, search: Search) -> xr.Dataset:
+    counts, form, free_start = search.counts, search.form, search.free_start
+    estimates = as_dataset(best, counts.periods, form)
+    for name, error in standard_errors(best, counts, form, free_start).items():
         if name in estimates:
             estimates[f"{name}_se"] = estimates[name].dims, error
     if free_start:
         estimates["initial"] = "state", best.initial
+    if form != PAPER:  # without the penalty
+        log_likelihood = run_filter(best, counts).log_density.sum()
     cells = int(np.count_nonzero(counts.at_risk))
-    return estimates.assign(criteria(log_likelihood, best.rate.size, periods, cells, free_start))
+    return estimates.assign(
+        criteria(log_likelihood, best.rate.size, len(counts.periods), cells, free_start, form)
+    )

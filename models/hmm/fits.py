@@ -1,7 +1,7 @@
 """Reading a fit back, whether sampled or estimated: its counts and its parameters."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,23 +11,12 @@ from ...core.errors import InputError
 from ..draws import fitted_group, is_estimate, number_of_draws, require_variables
 from ..settings import read_settings, settings_dataset
 from .inference.counts import Counts
-from .inference.likelihood import Parameters, log_constants, log_emissions
-from .inference.recursions import Floats, backward, forward, stationary
-from .inference.season import log_shares
+from .inference.recursions import stationary
+from .inference.terms import PAPER, Form, Point, as_terms, as_variables
 
 GRID = ("year", "period")
 SHAPES = ("shape_mu", "shape_nu")
 MATRIX = ("state", "next_state")
-
-
-class Filtered(NamedTuple):
-    """The forward recursion at one set of parameters."""
-
-    at: Parameters
-    log_emission: Floats
-    log_density: Floats
-    filtered: Floats
-    log_filtered: Floats
 
 
 def constant_data(counts: Counts, **settings: Any) -> xr.Dataset:
@@ -46,7 +35,7 @@ def data_groups(counts: Counts, **settings: Any) -> dict[str, xr.Dataset]:
 
 def fitted_counts(idata: InferenceData) -> Counts:
     """Return the counts that a fit was made from."""
-    names = read_settings(idata, "hmm")["columns"]
+    settings = read_settings(idata, "hmm")
     if "observed_data" not in group_names(idata):
         raise InputError("This holds no fitted counts. Pass the fit itself, not a forecast made from it.")
     data = get_group(idata, "constant_data").assign(claims=get_group(idata, "observed_data")["claims"])
@@ -54,7 +43,21 @@ def fitted_counts(idata: InferenceData) -> Counts:
         np.array(data[name].transpose(*GRID), dtype=float, order="C")
         for name in ("claims", "exposure", "observed")
     )
-    return Counts(data["year"].values, data["period"].values.tolist(), claims, exposure, observed > 0, names)
+    years, periods = data["year"].values, data["period"].values.tolist()
+    # Only a fit with a trend records its base year, or has any use for one.
+    base_year = settings.get("base_year", years[0])
+    return Counts(years, periods, claims, exposure, observed > 0, settings["columns"], base_year)
+
+
+def form_settings(form: Form, counts: Counts) -> dict[str, Any]:
+    """Return the settings from which `fitted_form` and `fitted_counts` read the form and the base year."""
+    return form._asdict() | ({"base_year": counts.base_year} if form.trend else {})
+
+
+def fitted_form(idata: InferenceData) -> Form:
+    """Return which terms a fit has. One saved before they existed has none."""
+    settings = read_settings(idata, "hmm")
+    return Form(*(settings.get(name, False) for name in Form._fields))
 
 
 def state_coords(states: int) -> dict[str, list[int]]:
@@ -62,23 +65,26 @@ def state_coords(states: int) -> dict[str, list[int]]:
     return {dim: list(range(1, states + 1)) for dim in MATRIX}
 
 
-def as_dataset(at: Parameters, periods: int) -> xr.Dataset:
+def as_dataset(at: Point, periods: Sequence[Any], form: Form = PAPER) -> xr.Dataset:
     """Return one set of parameters under the posterior's names."""
-    names = ("rate", *SHAPES) if periods > 1 else ("rate",)
+    names = ("rate", *SHAPES) if len(periods) > 1 else ("rate",)
     variables = {name: ("state", getattr(at, name)) for name in names}
     chain = {"transition": (MATRIX, at.transition), "stationary": ("state", stationary(at.transition))}
-    return xr.Dataset(variables | chain, state_coords(at.rate.size))
+    terms = as_variables(at.terms) | {
+        "season_effect": xr.DataArray(at.season_effect, {"period": list(periods)}, "period")
+    }
+    shared = {name: terms[name] for name in form.names(len(periods))}
+    return xr.Dataset(variables | chain | shared, state_coords(at.rate.size))
 
 
-def parameter_draws(idata: InferenceData, most: int | None = None) -> Parameters:
+def parameter_draws(idata: InferenceData, most: int | None = None) -> Point:
     """Return a fit's draws along a first axis, thinned evenly to at most `most`. Estimates count as one."""
-    read_settings(idata, "hmm")
-    found = fitted_group(idata)
+    form, found = fitted_form(idata), fitted_group(idata)
     if is_estimate(idata):
         found = found.expand_dims(chain=[0], draw=[0])
-    seasonal = get_group(idata, "constant_data").sizes["period"] > 1
-    names = ["rate", "transition", *SHAPES * seasonal, *["initial"] * ("initial" in found)]
-    found = require_variables(found, names).transpose("chain", "draw", *MATRIX)
+    periods = get_group(idata, "constant_data").sizes["period"]
+    names = ["rate", "transition", *SHAPES * (periods > 1), *["initial"] * ("initial" in found)]
+    found = require_variables(found, names + form.names(periods)).transpose("chain", "draw", *MATRIX, ...)
     available = number_of_draws(idata, from_estimate=1)
     kept = np.linspace(0, available - 1, min(available, number_of_draws(idata, most))).astype(int)
     arrays = {
@@ -87,20 +93,5 @@ def parameter_draws(idata: InferenceData, most: int | None = None) -> Parameters
     }
     if "initial" not in arrays:
         arrays["initial"] = np.array([stationary(matrix) for matrix in arrays["transition"]])
-    return Parameters(*(arrays.get(name, np.ones_like(arrays["rate"])) for name in Parameters._fields))
-
-
-def filter_each(draws: Parameters, counts: Counts) -> Iterator[Filtered]:
-    """Run the forward recursion at each of the draws."""
-    at_risk = counts.at_risk
-    constants = log_constants(counts.claims, at_risk)[:, None]
-    for at in map(Parameters._make, zip(*draws, strict=True)):
-        log_share = log_shares(at.shape_mu, at.shape_nu, len(counts.periods))
-        log_emission = log_emissions(at.rate, log_share, counts.claims, at_risk) + constants
-        yield Filtered(at, log_emission, *forward(log_emission, at.transition, at.initial))
-
-
-def smooth(run: Filtered) -> Floats:
-    """Return the state probabilities (year, state) given all the years."""
-    weights = np.ones(len(run.filtered))
-    return backward(run.filtered, run.log_filtered, run.at.transition, run.at.initial, weights)[0]
+    arrays["terms"] = as_terms(arrays, periods, kept.shape)
+    return Point(*(arrays.get(name, np.ones_like(arrays["rate"])) for name in Point._fields))

@@ -7,16 +7,19 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...core.arguments import check_memory, check_whole
-from ...core.compat import InferenceData, from_groups
+from ...core.compat import InferenceData, from_groups, get_group
 from ...core.errors import InputError, warn
 from ...core.old_names import memory_limit, renamed
 from ...data.tables.reading import Table
 from ..draws import RandomSeed, as_one_chain, is_estimate, number_of_draws
-from .fits import GRID, constant_data, filter_each, fitted_counts, parameter_draws
+from .fits import GRID, constant_data, fitted_counts, parameter_draws
 from .inference.counts import Counts
-from .inference.likelihood import Parameters, period_means
+from .inference.credibility import draw_counts
+from .inference.filtering import filter_each
 from .inference.recursions import Floats, Integers, walk
+from .inference.terms import TREND, Point
 from .inputs import MAX_GAP, future_exposure, in_calendar, read_recent
+from .simulation import check_drawable
 
 MAX_GIGABYTES = 0.64
 # With the working arrays.
@@ -41,7 +44,8 @@ def forecast(
     Parameters
     ----------
     idata : InferenceData
-        A sampled fit, or the result of `estimate`, whose parameters are taken as certain.
+        A sampled fit, or the result of `estimate`, whose parameters are taken as certain, except that
+        a trend is drawn with its standard error.
     periods : int
         How many whole years to add. With 0, only an unfinished year is completed.
     recent : DataFrame or path, optional
@@ -92,8 +96,8 @@ def forecast(
         chosen = np.resize(rng.permutation(len(now)), draws)
     paths = np.array([walk(sets.transition[i], now[i], rng.random(years + 1)) for i in chosen])
     paths = paths if running else paths[:, 1:]
-    means = period_means(*sets[:3], len(known.periods))[chosen[:, None], paths]
-    to_come = rng.poisson(means * (ahead.exposure * ~ahead.observed))
+    means = sets.period_means()[chosen[:, None], paths]
+    to_come = _draw_ahead(means, _with_doubt(sets.take(chosen), idata, rng), ahead, rng)
     claims = to_come + ahead.claims.astype(np.int64)
 
     by_year = ("sample", "year")
@@ -107,7 +111,30 @@ def forecast(
     return from_groups({"predictions": drawn, "constant_data": constant_data(ahead)})
 
 
-def _filter(sets: Parameters, counts: Counts, year: int) -> tuple[Floats, Floats]:
+def _with_doubt(draws: Point, idata: InferenceData, rng: np.random.Generator) -> Point:
+    """Add its error to an estimated trend, as that grows with every year over which it is carried."""
+    if is_estimate(idata) and "trend_se" in (found := get_group(idata, "estimates")):
+        draws.terms[:, TREND] += rng.normal(0, np.nan_to_num(found["trend_se"].item()), len(draws.terms))
+    return draws
+
+
+def _draw_ahead(means: Floats, draws: Point, ahead: Counts, rng: np.random.Generator) -> Integers:
+    """Return the counts of the periods not observed. `means` is for one unit of exposure in the base year."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        means *= ahead.exposure
+        means *= draws.growth(ahead.elapsed)
+    check_drawable(means, "Lower periods or exposure.")
+    # Only the first year can be under way. Its counts so far tell of its shock.
+    seen = means[:, 0] * ahead.observed[0], ahead.claims[0]
+    means *= ~ahead.observed
+    year_variance, period_variance = (variance[:, None] for variance in draws.variances)
+    if not year_variance.any():
+        return draw_counts(means, year_variance, period_variance, rng)
+    first = draw_counts(means[:, 0], *draws.variances, rng, seen)
+    return np.hstack([first[:, None], draw_counts(means[:, 1:], year_variance, period_variance, rng)])
+
+
+def _filter(sets: Point, counts: Counts, year: int) -> tuple[Floats, Floats]:
     """Return each draw's state probabilities in the year at position `year`, and its log-likelihood."""
     found = [(run.filtered[year].copy(), run.log_density.sum()) for run in filter_each(sets, counts)]
     return np.array([law for law, _ in found]), np.array([total for _, total in found])

@@ -1,6 +1,7 @@
 """From a user's table to counts on a grid of years and periods, and checks of the other arguments."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -15,13 +16,15 @@ from ...data.periods import years as read_years
 from ...data.seasons import Season, lacks_week_53, locate
 from ...data.tables import columns
 from ...data.tables.reading import Table, read_table
-from .inference.counts import Counts
-from .inference.likelihood import Parameters
+from .inference.counts import Counts, middle_year
 from .inference.recursions import Floats, Integers, stationary
+from .inference.terms import NAMES, Form, Point, as_terms
 
 OrderBy: TypeAlias = Literal["rate", "shape_mu", "shape_nu"] | None
 
 MAX_GAP = 50
+# So many states have 2,450 transition probabilities, which no record of years can fix.
+MAX_STATES = 50
 
 
 def read_counts(
@@ -69,13 +72,15 @@ def read_counts(
         return grid
 
     grid = on_grid(claims, np.nan)
+    exposures, observed = on_grid(at_risk, float(exposure is None)), ~np.isnan(grid)
     counts = Counts(
         span,
         periods,
         np.nan_to_num(grid),
-        on_grid(at_risk, float(exposure is None)),
-        ~np.isnan(grid),
+        exposures,
+        observed,
         {"year": year, "period": period, "count": count, "exposure": exposure},
+        middle_year(span, exposures * observed),
     )
     _warn_about_rows(counts, np.ravel_multi_index(cells, grid.shape))
     return counts
@@ -83,7 +88,8 @@ def read_counts(
 
 def check_fittable(counts: Counts, states: int, order_by: OrderBy) -> None:
     """Refuse counts from which so many states cannot be learnt, or that lack the variable to order by."""
-    check_whole("states", states)
+    if check_whole("states", states) > MAX_STATES:
+        raise InputError(f"{states:,} states are more than the limit of {MAX_STATES}. Lower states.")
     if not counts.claims.any():
         raise InputError(f"Column {counts.columns['count']!r} has no claims, so there is nothing to fit.")
     if states > (years := int(counts.at_risk.any(axis=1).sum())):
@@ -91,6 +97,16 @@ def check_fittable(counts: Counts, states: int, order_by: OrderBy) -> None:
     valid = ["rate", "shape_mu", "shape_nu", None] if len(counts.periods) > 1 else ["rate", None]
     if order_by not in valid:
         raise InputError(f"order_by must be one of {valid}, not {order_by!r}.")
+
+
+def checked_form(counts: Counts, **switches: Any) -> Form:
+    """Return the form that these arguments of `build` choose."""
+    for name, value in switches.items():
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {value!r}.")
+    if switches["trend"] and counts.at_risk.any(axis=1).sum() < 2:
+        raise InputError("A trend cannot be learnt from one observed year. Pass trend=False.")
+    return Form(**{name: bool(value) for name, value in switches.items()})
 
 
 def in_calendar(counts: Counts, years: Integers) -> NDArray[np.bool_]:
@@ -187,7 +203,7 @@ def read_recent(fitted: Counts, recent: Table, max_gap: int) -> Counts:
         )
     exposure = np.where(old.observed | ~(new.observed | (new.exposure > 0)), old.exposure, new.exposure)
     claims = np.where(old.observed, old.claims, new.claims)
-    return Counts(span, old.periods, claims, exposure, old.observed | new.observed, old.columns)
+    return replace(old, claims=claims, exposure=exposure, observed=old.observed | new.observed)
 
 
 def future_exposure(known: Counts, ahead: Counts, given: ArrayLike | None) -> Floats:
@@ -227,7 +243,7 @@ def exposure_grid(exposure: ArrayLike, years: int, periods: int) -> np.ndarray:
     return grid
 
 
-def checked_parameters(given: Mapping[Any, Any], periods: int) -> Parameters:
+def checked_parameters(given: Mapping[Any, Any], periods: int) -> Point:
     """Return the parameters in a mapping or Dataset, with the stationary law for the first year."""
     names = ["rate", "transition", *(["shape_mu", "shape_nu"] if periods > 1 else [])]
     if missing := [name for name in names if name not in given or given[name] is None]:
@@ -250,7 +266,21 @@ def checked_parameters(given: Mapping[Any, Any], periods: int) -> Parameters:
     # Loose enough for a matrix copied from a printed table.
     check_transition(transition, tolerance=1e-3)
     transition /= transition.sum(axis=1, keepdims=True)
-    return Parameters(rate, mu, nu, transition, stationary(transition))
+    terms = {name: _term(name, given[name], periods) for name in NAMES if given.get(name) is not None}
+    return Point(rate, mu, nu, transition, stationary(transition), as_terms(terms, periods))
+
+
+def _term(name: str, given: Any, periods: int) -> Floats:
+    shape, what = ((periods,), f"{periods} numbers, one a period") if name == NAMES[-1] else ((), "a number")
+    try:
+        values = np.broadcast_to(np.asarray(given, dtype=float), shape)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be {what}, not {given!r}.") from None
+    if not np.isfinite(values).all() or (name.startswith("sigma") and values < 0):
+        raise InputError(
+            f"{name} must be finite{' and not negative' * name.startswith('sigma')}, not {given}."
+        )
+    return values
 
 
 def check_transition(transition: Floats, *, tolerance: float) -> None:

@@ -8,6 +8,7 @@ time that a model takes to compile.
 # pyright: reportIncompatibleVariableOverride=false
 
 import hashlib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,8 @@ from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from ...distributions.kernel_op import KernelOp, Shape
-from .inference import likelihood, recursions, season
+from .inference import credibility, extended, likelihood, recursions, season, terms
+from .simulation import replicate
 
 
 class _Wrapper(KernelOp):
@@ -39,7 +41,7 @@ class _Wrapper(KernelOp):
 @register_funcify_and_cache_key(_Wrapper)
 def _compile(op: _Wrapper, **_: Any) -> tuple[Any, str]:
     # PyTensor's cache of compiled graphs must not outlive a change to a kernel.
-    kernels = (module.__file__ for module in (likelihood, recursions, season))
+    kernels = (module.__file__ for module in (credibility, extended, likelihood, recursions, season, terms))
     sources = b"".join(Path(str(file)).read_bytes() for file in (__file__, *kernels))
     function = type(op).kernel
     function.__name__ = type(op).__name__  # PyTensor writes this name into source code
@@ -104,6 +106,49 @@ class _LikelihoodGradient(_Wrapper):
 
     def shapes(self, *inputs: Shape) -> list[Shape]:
         return list(inputs[:4])
+
+
+class ExtendedLikelihood(_Wrapper):
+    """`extended.evaluate`, which takes the shared terms after the paper's parameters."""
+
+    @staticmethod
+    def kernel(
+        rate: Any, mu: Any, nu: Any, transition: Any, shared: Any, claims: Any, exposure: Any, elapsed: Any
+    ) -> Any:
+        return extended.evaluate(
+            *(rate.copy(), mu.copy(), nu.copy(), transition.copy(), shared.copy()),
+            *(claims.copy(), exposure.copy(), elapsed.copy()),
+        )
+
+    def shapes(self, *inputs: Shape) -> list[Shape]:
+        (states,), (years, periods) = inputs[0], inputs[5]
+        slopes = (years, states, None if periods is None else periods + 2)
+        return [(years,), (years, states), (years, states), slopes, (states, 3, periods)]
+
+    def gradient(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
+        return _ExtendedGradient()(inputs[0], inputs[3], inputs[4], inputs[7], weights[0], *outputs[1:])
+
+
+class _ExtendedGradient(_Wrapper):
+    @staticmethod
+    def kernel(
+        rate: Any,
+        transition: Any,
+        shared: Any,
+        elapsed: Any,
+        weights: Any,
+        filtered: Any,
+        logs: Any,
+        slopes: Any,
+        shares: Any,
+    ) -> Any:
+        return extended.differentiate(
+            *(rate.copy(), transition.copy(), elapsed.copy(), weights.copy()),
+            *(filtered.copy(), logs.copy(), slopes.copy(), shares.copy()),
+        )
+
+    def shapes(self, *inputs: Shape) -> list[Shape]:
+        return [inputs[0]] * 3 + list(inputs[1:3])
 
 
 class MeansOnPath(_Wrapper):
@@ -202,3 +247,39 @@ def _draw(rate: Any, shape_mu: Any, shape_nu: Any, transition: Any, exposure: An
 
 def _logp(claims: Any, rate: Any, shape_mu: Any, shape_nu: Any, transition: Any, exposure: Any) -> Any:
     return Likelihood()(rate, shape_mu, shape_nu, transition, claims, exposure)[0]
+
+
+def hidden_markov_extended(
+    name: str,
+    parameters: Sequence[Any],
+    shared: Mapping[str, Any],
+    exposure: Any,
+    elapsed: Any,
+    **kwargs: Any,
+) -> Any:
+    """Add the counts as `hidden_markov_poisson` does, with those variables of `terms.NAMES` in `shared`."""
+    trend, sigma_year, sigma_period = (pt.as_tensor(shared.get(term, 0.0)) for term in terms.NAMES[:-1])
+    effects = shared.get("season_effect", pt.zeros(exposure.shape[1:]))
+    vector = pt.concatenate([pt.stack([trend, sigma_year**2, sigma_period**2]), effects])
+    return pm.CustomDist(
+        name,
+        *(*parameters, vector, exposure, elapsed),
+        random=_draw_extended,
+        logp=_logp_extended,
+        signature="(k),(k),(k),(k,k),(m),(t,i),(t)->(t,i)",
+        dtype="int64",
+        class_name="HiddenMarkovCounts",
+        **kwargs,
+    )
+
+
+def _draw_extended(*inputs: Any, rng: np.random.Generator, size: Any) -> Any:
+    *parameters, shared, exposure, elapsed = (np.array(value, dtype=float) for value in inputs)
+    at = terms.Point(*parameters, recursions.stationary(parameters[-1]), shared)
+    return replicate(at.take(np.newaxis), exposure, elapsed, rng)[0]
+
+
+def _logp_extended(
+    claims: Any, rate: Any, mu: Any, nu: Any, transition: Any, shared: Any, exposure: Any, elapsed: Any
+) -> Any:
+    return ExtendedLikelihood()(rate, mu, nu, transition, shared, claims, exposure, elapsed)[0]

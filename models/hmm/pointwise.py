@@ -8,9 +8,10 @@ from ...core.compat import InferenceData
 from ...core.errors import InputError
 from ..draws import RandomSeed
 from ..pointwise import MAX_GIGABYTES, REPLICATES, pointwise, thin, with_group
-from .fits import GRID, filter_each, fitted_counts, parameter_draws
-from .inference.likelihood import period_means
-from .inference.recursions import held_out, walk
+from .fits import GRID, fitted_counts, parameter_draws
+from .inference.filtering import filter_each
+from .inference.recursions import held_out
+from .simulation import replicate
 
 
 @pointwise
@@ -69,10 +70,5 @@ def posterior_predictive(
     """
     counts, rng = fitted_counts(idata), np.random.default_rng(random_seed)
     idata = thin(idata, draws, counts.claims.size, max_gigabytes)
-    sets, at_risk = parameter_draws(idata), counts.at_risk
-    means = period_means(*sets[:3], len(counts.periods))
-    claims = np.empty((len(means), *at_risk.shape), np.int64)
-    for draw, mean in enumerate(means):
-        path = walk(sets.transition[draw], sets.initial[draw], rng.random(counts.years.size))
-        claims[draw] = rng.poisson(at_risk * mean[path])
+    claims = replicate(parameter_draws(idata), counts.at_risk, counts.elapsed, rng)
     return with_group(idata, "posterior_predictive", {"claims": (GRID, claims)}, counts.coords)

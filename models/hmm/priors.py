@@ -19,6 +19,7 @@ from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import SimplexTransform, Transform
+from pymc.util import get_transformed_name
 from pytensor.graph.basic import Variable
 from pytensor.tensor.variable import TensorVariable
 
@@ -26,14 +27,18 @@ from ...core.errors import InputError, warn
 from ..priors import Priors, PriorsArgument
 from .inference.counts import Counts
 from .inference.recursions import Floats
-from .inference.starts import in_order, rough_fit
+from .inference.search import Search
+from .inference.starts import in_order
+from .inference.terms import EFFECT_SCALE, TREND_DEGREES, TREND_SCALE, Form
 from .inputs import OrderBy, check_transition
 from .likelihood import RowsToSimplex, sort_by
 
 _MANY_CLAIMS_A_YEAR = 10
 
 
-def choose_priors(given: PriorsArgument, counts: Counts, states: int, order_by: str | None) -> Priors:
+def choose_priors(
+    given: PriorsArgument, counts: Counts, states: int, order_by: str | None, form: Form
+) -> Priors:
     """Return the priors. The paper has none, as it maximises the likelihood, so "paper" means these."""
     default: dict[str, Any] = {
         "rate": pm.LogNormal.dist(np.log(counts.mean_rate), 0.75),
@@ -42,6 +47,13 @@ def choose_priors(given: PriorsArgument, counts: Counts, states: int, order_by: 
     if len(counts.periods) > 1:
         for name in ("shape_mu", "shape_nu"):
             default[name] = pm.Truncated.dist(pm.LogNormal.dist(np.log(3), 1), lower=1)
+    terms = {
+        "trend": pm.StudentT.dist(TREND_DEGREES, mu=0, sigma=TREND_SCALE),
+        "sigma_year": pm.HalfNormal.dist(0.5),
+        "sigma_period": pm.HalfNormal.dist(1),
+        "season_effect": pm.Normal.dist(0, EFFECT_SCALE),
+    }
+    default |= {name: terms[name] for name in form.names(len(counts.periods))}
     if states > 1 and order_by in default:
         default[order_by] = _sorted_prior(default[order_by], states)
         if isinstance(given, Mapping) and _is_bounded_scalar(given.get(order_by)):
@@ -59,6 +71,16 @@ def create_transition(priors: Priors) -> Any:
     elif priors.source("transition") == "user":
         check_transition(pm.draw(transition, random_seed=0, mode="FAST_COMPILE"), tolerance=1e-6)
     return transition
+
+
+def create_terms(priors: Priors, form: Form, periods: int) -> dict[str, Any]:
+    """Add the variables of the form's shared terms to the current model."""
+    return {
+        name: priors.create(
+            name, ("period",) * (name == "season_effect"), lower=0 if name.startswith("sigma") else -np.inf
+        )
+        for name in form.names(periods)
+    }
 
 
 def _is_bounded_scalar(prior: Any) -> bool:
@@ -187,8 +209,8 @@ def _sorts_with_its_value(model: pm.Model, variable: Any) -> bool:
 class _StartingAt(_WrappedTransform):
     """`base`, stretched so that a sampler's jitter of 1 is `scale`, and with the default start replaced.
 
-    The default start has all states equal, which no draw has. An `initval` would do the same, but
-    PyMC cannot copy a model that has one.
+    The default start has all states equal, or a trend of zero, which no draw has. An `initval` would do the
+    same, but PyMC cannot copy a model that has one.
     """
 
     def __init__(self, base: Any, start: Floats, scale: float) -> None:
@@ -201,7 +223,9 @@ class _StartingAt(_WrappedTransform):
     def forward(self, value: Any, *inputs: Any) -> Any:
         given, better = (self.base.forward(point, *inputs) for point in (value, pt.constant(self.start)))
         # The guess knows nothing of the prior, and may lie outside it.
-        replace = pt.and_(pt.all(pt.eq(value, value[0])), pt.all(pt.lt(pt.abs(better), np.inf)))
+        replace = pt.and_(
+            pt.all(pt.eq(value, value[0] if value.ndim else 0)), pt.all(pt.lt(pt.abs(better), np.inf))
+        )
         chosen: Any = pt.switch(replace, better, given)
         return chosen / self.scale
 
@@ -209,21 +233,47 @@ class _StartingAt(_WrappedTransform):
         return super().log_jac_det(value, *inputs) + np.log(self.scale)
 
 
-def start_near_the_best_fit(counts: Counts, states: int, order_by: OrderBy) -> None:
-    """If the counts are large, make samplers of the current model start around the EM estimates.
+class _Unchanged(Transform):
+    """The transform of a variable that has none, to be wrapped by another."""
+
+    name, ndim_supp = "scaled", 0
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return value
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return value
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.zeros_like(value)
+
+
+def start_near_the_best_fit(counts: Counts, states: int, order_by: OrderBy, form: Form) -> None:
+    """If the counts are large, make samplers of the current model start around the estimates.
 
     With many claims a year, the states are narrow peaks far apart. From a random start one state takes
     all the years and the others, left empty, never find a peak. Every chain does the same, so R-hat sees
-    nothing wrong. Only the starting points change here, never the posterior.
+    nothing wrong. A trend is always started with care, as a sampler's jitter of 1 would be a factor of e
+    each year. Only the starting points change here, never the posterior.
     """
     yearly = counts.claims.sum() / counts.at_risk.any(axis=1).sum()
-    if states == 1 or yearly < _MANY_CLAIMS_A_YEAR:
+    peaked = states > 1 and yearly >= _MANY_CLAIMS_A_YEAR
+    if not (peaked or form.trend):
         return
-    best = in_order(rough_fit(counts, states), order_by or "rate")
-    # Estimates may lie on a bound, where a transform is infinite.
-    floors = {"rate": 1e-3 * counts.mean_rate, "shape_mu": 1.001, "shape_nu": 1.001}
+    best = in_order(Search(counts, form).best(states if peaked else 1), order_by or "rate")
+    scale = float(np.sqrt(1 / yearly + best.variances[1] / len(counts.periods) + best.variances[0]))
+    _start_at("trend", best.trend, min(scale, 1) / counts.years.size)
+    if peaked:
+        # Estimates may lie on a bound, where a transform is infinite.
+        for name, floor in {"rate": 1e-3 * counts.mean_rate, "shape_mu": 1.001, "shape_nu": 1.001}.items():
+            _start_at(name, np.maximum(getattr(best, name), floor), scale)
+        _start_at("season_effect", best.season_effect, scale)
+
+
+def _start_at(name: str, start: Floats, scale: float) -> None:
     model = pm.modelcontext(None)
-    for name, floor in floors.items():
-        if base := model.rvs_to_transforms.get(model.named_vars.get(name)):
-            start = np.maximum(getattr(best, name), floor)
-            model.rvs_to_transforms[model[name]] = _StartingAt(base, start, yearly**-0.5)
+    if (variable := model.named_vars.get(name)) in model.free_RVs:
+        if (base := model.rvs_to_transforms[variable]) is None:
+            base = _Unchanged()
+            model.rvs_to_values[variable].name = get_transformed_name(name, base)
+        model.rvs_to_transforms[variable] = _StartingAt(base, start, scale)

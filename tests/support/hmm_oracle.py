@@ -9,7 +9,8 @@ from scipy import linalg, special, stats
 
 from claimzoo.core.compat import from_groups
 from claimzoo.models import hmm
-from claimzoo.models.hmm.fits import as_dataset, data_groups
+from claimzoo.models.hmm.fits import as_dataset, data_groups, form_settings
+from claimzoo.models.hmm.inference.terms import Form
 from claimzoo.models.hmm.inputs import checked_parameters, read_counts
 
 THREE_STATES = {
@@ -61,9 +62,13 @@ def fit_at(table, *parameter_sets, exposure=None):
         table, year="year", period="month", count="claims", exposure=exposure, season=None, max_gap=50
     )
     periods = len(counts.periods)
-    draws = xr.concat([as_dataset(checked_parameters(p, periods), periods) for p in parameter_sets], "draw")
+    form = Form(*(name in parameter_sets[0] for name in ("sigma_year", "trend", "season_effect")))
+    points = [checked_parameters(parameters, periods) for parameters in parameter_sets]
+    draws = xr.concat([as_dataset(at, counts.periods, form) for at in points], "draw")
     posterior = draws.assign_coords(draw=range(len(parameter_sets))).expand_dims(chain=[0])
-    return from_groups({"posterior": posterior, **data_groups(counts, order_by="rate")})
+    return from_groups(
+        {"posterior": posterior, **data_groups(counts, order_by="rate", **form_settings(form, counts))}
+    )
 
 
 def short_series():

@@ -1,12 +1,13 @@
 """The counts that the recursions work on, on a grid of years and periods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .likelihood import log_constants
 from .recursions import Floats, Integers
 from .scaled import Patterns, find_patterns
 
@@ -24,6 +25,8 @@ class Counts:
     observed : array of bool
     columns : dict
         The names of the table's columns, by the arguments of `build`.
+    base_year : int
+        The year from which a trend is measured: the middle of those that were fitted.
     """
 
     years: Integers
@@ -32,11 +35,22 @@ class Counts:
     exposure: Floats
     observed: NDArray[np.bool_]
     columns: dict[str, Any]
+    base_year: int
 
     @cached_property
     def at_risk(self) -> Floats:
         """The exposure that the observed claims arose from. A cell with none drops out of the likelihood."""
         return self.exposure * self.observed
+
+    @cached_property
+    def elapsed(self) -> Floats:
+        """The years since the base year."""
+        return (self.years - self.base_year).astype(float)
+
+    @cached_property
+    def log_constants(self) -> Floats:
+        """Each year's terms of the log-likelihood that no parameter enters."""
+        return log_constants(self.claims, self.at_risk)
 
     @cached_property
     def patterns(self) -> Patterns:
@@ -57,4 +71,10 @@ class Counts:
         inside = ((rows >= 0) & (rows < self.years.size))[:, None]
         grids = (self.claims, self.exposure, self.observed)
         claims, exposure, observed = (grid.take(rows, axis=0, mode="clip") * inside for grid in grids)
-        return Counts(years, self.periods, claims, exposure, observed, self.columns)
+        return replace(self, years=years, claims=claims, exposure=exposure, observed=observed)
+
+
+def middle_year(years: Integers, at_risk: Floats) -> int:
+    """Return the year halfway from the first that was observed to the last."""
+    seen = years[at_risk.any(axis=1)] if at_risk.any() else years
+    return int(seen[0] + seen[-1]) // 2

@@ -82,17 +82,8 @@ def slopes(
 
 
 @kernel
-def evaluate(
-    rate: Floats, mu: Floats, nu: Floats, transition: Floats, claims: Floats, exposure: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return each year's log-density given the years before it, and what `differentiate` reuses.
-
-    The density is zero unless the parameters are valid: a prior of the user's may stray outside.
-    """
-    log_share = log_shares(mu, nu, claims.shape[1])
-    log_density, filtered, log_filtered = forward(
-        log_emissions(rate, log_share, claims, exposure), transition, stationary(transition)
-    )
+def is_valid(rate: Floats, mu: Floats, nu: Floats, transition: Floats) -> bool:
+    """Say whether the parameters have a density: a prior of the user's may stray outside their bounds."""
     valid = True
     for j in range(rate.size):
         total = 0.0
@@ -100,7 +91,19 @@ def evaluate(
             total += abs(transition[j, k])
             valid &= transition[j, k] >= 0
         valid &= rate[j] >= 0 and mu[j] > 0 and nu[j] > 0 and abs(total - 1) < 1e-6
-    constants = log_constants(claims, exposure)
+    return valid
+
+
+@kernel
+def evaluate(
+    rate: Floats, mu: Floats, nu: Floats, transition: Floats, claims: Floats, exposure: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return each year's log-density given the years before it, and what `differentiate` reuses."""
+    log_share = log_shares(mu, nu, claims.shape[1])
+    log_density, filtered, log_filtered = forward(
+        log_emissions(rate, log_share, claims, exposure), transition, stationary(transition)
+    )
+    valid, constants = is_valid(rate, mu, nu, transition), log_constants(claims, exposure)
     for t in range(log_density.size):
         log_density[t] = log_density[t] + constants[t] if valid else -np.inf
     return log_density, filtered, log_filtered, log_share
@@ -132,9 +135,3 @@ def differentiate(
                 state_exposure[j, period] += smoothed[t, j] * exposure[t, period]
     expected = Expectations(state_claims, state_exposure, by_transition, by_initial)
     return slopes(at, log_share, expected, np.bool_(False))
-
-
-def period_means(rate: Floats, shape_mu: Floats, shape_nu: Floats, periods: int) -> Floats:
-    """Return eq. 6, the expected claims in each period, along a new last axis."""
-    log_share = log_shares(shape_mu.flatten(), shape_nu.flatten(), periods)[:, 0]
-    return rate[..., None] * np.exp(log_share).reshape(*rate.shape, periods)

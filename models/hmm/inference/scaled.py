@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ....core.jit import kernel
-from .likelihood import Expectations, Parameters, log_emissions
+from .likelihood import Expectations, Parameters, log_emissions, slopes
 from .recursions import Floats, Integers
+from .season import log_shares
 
 LEAST_PROBABILITY = 1e-30
 
@@ -93,3 +94,14 @@ def expect_scaled(at: Parameters, log_share: Floats, patterns: Patterns) -> tupl
                 claims[j, period] += held[kind, j] * patterns.claims[kind, period]
                 exposure[j, period] += held[kind, j] * patterns.exposure[kind, period]
     return log_likelihood, Expectations(claims, exposure, by_transition, present)
+
+
+@kernel
+def score_scaled(
+    at: Parameters, patterns: Patterns, free_start: bool
+) -> tuple[float, Floats, Floats, Floats, Floats]:
+    """Return the log-likelihood less `log_constants`, and the four parts of its gradient from `slopes`."""
+    log_share = log_shares(at.shape_mu, at.shape_nu, patterns.claims.shape[1])
+    log_likelihood, expected = expect_scaled(at, log_share, patterns)
+    by_rate, by_mu, by_nu, by_transition = slopes(at, log_share, expected, free_start)
+    return log_likelihood, by_rate, by_mu, by_nu, by_transition

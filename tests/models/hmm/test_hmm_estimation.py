@@ -11,7 +11,6 @@ from claimzoo.models.hmm.inference import em
 from claimzoo.models.hmm.inference.likelihood import differentiate, evaluate, log_constants, slopes
 from claimzoo.models.hmm.inference.scaled import expect_scaled, find_patterns
 from claimzoo.models.hmm.inputs import checked_parameters
-from claimzoo.models.hmm.results import stateless_log_likelihood
 
 pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.data.ConvergenceWarning")
 TWO_LEVELS = {"rate": [20, 200], "transition": [[0.8, 0.2], [0.4, 0.6]], "period": None}
@@ -44,7 +43,7 @@ def test_one_state_of_hurricanes(landfalls):
 def test_the_storms_two_states_do_no_better_than_free_monthly_means(landfalls):
     fit = hmm.estimate(landfalls, count="storms")
     exact = poisson.logpmf(landfalls["storms"], landfalls.groupby("month")["storms"].transform("mean")).sum()
-    assert stateless_log_likelihood(fit) == pytest.approx(exact)
+    assert hmm.state_skill(fit)["states_help"].tolist()[-1] is False
     assert exact > get_group(fit, "estimates")["log_likelihood"]
     assert hmm.state_problems(fit) == []
 
@@ -61,7 +60,7 @@ def test_em_never_lowers_the_likelihood(years, free_start):
         drawn = {name: rng.uniform(1, 9, 3) for name in THREE_STATES} | {
             "transition": rng.dirichlet([1] * 3, 3)
         }
-        at = start = checked_parameters(drawn, 6)
+        at = start = checked_parameters(drawn, 6).parameters
         plain = []
         for _ in range(200):
             value, at = em.step(at, find_patterns(claims, exposure), free_start)
@@ -80,7 +79,7 @@ def test_the_scaled_e_step_matches_the_one_in_logs(scale, season):
     claims, exposure = (
         table[name].to_numpy(float, copy=True).reshape(2000, -1) for name in ("claims", "exposure")
     )
-    at = checked_parameters(THREE_STATES | {"transition": np.eye(3)[[1, 2, 0]] + 1e-30}, 2)
+    at = checked_parameters(THREE_STATES | {"transition": np.eye(3)[[1, 2, 0]] + 1e-30}, 2).parameters
     log_density, *reused = evaluate(*at[:4], claims, exposure)
     value, expected = expect_scaled(at, reused[-1], find_patterns(claims, exposure))
     assert value + log_constants(claims, exposure).sum() == pytest.approx(log_density.sum(), rel=1e-10)
