@@ -12,7 +12,7 @@ from ...data import periods
 from ...data.tables.reading import read_table
 from ...models import hmm
 from ...models.hmm.fits import fitted_counts
-from ...models.hmm.inputs import read_counts
+from ...models.hmm.inputs import is_unfinished, read_counts
 from .adapter import Adapter, Fold, Target, drawn, rates
 from .spans import Span
 
@@ -64,7 +64,7 @@ class HmmAdapter(Adapter):
         seen = (counts.years <= max(known_to, first_held_out - 1)) & counts.observed.any(axis=1)
         last = np.flatnonzero(seen)[-1]
         # The forecast starts in the last observed year if that is unfinished, and otherwise after it.
-        coming = slice(last + counts.observed[last, -1], counts.years.searchsorted(years[-1]) + 1)
+        coming = slice(last + (not is_unfinished(counts, last)), counts.years.searchsorted(years[-1]) + 1)
         exposure = np.where(counts.at_risk > 0, counts.exposure, 1)[coming]
         recent = self.table.loc[(self.year >= first_held_out) & (self.year <= counts.years[last])]
         return {

@@ -13,6 +13,7 @@ from ...data.seasons import period_names
 from ...models import hmm
 from ...models.draws import is_estimate
 from ...models.hmm.fits import fitted_counts, fitted_form, parameter_draws
+from ...models.hmm.inputs import in_calendar
 from ...models.settings import read_settings
 from .seasonal_counts import name_periods
 from .seasonal_counts import plot_counts as plot_counts
@@ -84,7 +85,8 @@ def plot_states(idata: InferenceData) -> Figure:
     figure, (above, below) = panels(2, columns=1, size=(9, 2.4), sharex=True)
     edges = np.append(counts.years, counts.years[-1] + 1) - 0.5
     totals, floor = counts.claims.sum(axis=1), np.zeros(counts.years.size)
-    seen, whole = counts.observed.any(axis=1), counts.observed.all(axis=1)
+    seen = counts.observed.any(axis=1)
+    whole = (counts.observed | ~in_calendar(counts, counts.years)).all(axis=1)
     for (state, share), colour in zip(probabilities.items(), _colours(probabilities.shape[1]), strict=True):
         mine = (likeliest == state) & seen
         if counts.years.size <= _MOST_BARS:

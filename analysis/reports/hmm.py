@@ -13,6 +13,7 @@ from ...models.draws import RandomSeed, is_estimate
 from ...models.hmm.fits import fitted_counts, fitted_form, parameter_draws
 from ...models.hmm.inference.counts import Counts
 from ...models.hmm.inference.recursions import stationary
+from ...models.hmm.inputs import is_unfinished
 from ...models.hmm.results import PERCENTILES, VARIABLES
 from ...models.settings import read_settings
 from ...models.tables import describe_parameters
@@ -24,6 +25,8 @@ from .page import Page
 from .parameters import parameter_summary
 
 _FORECAST_DRAWS = 8000
+# In log-probability: a forecast that gives a year 5% more probability is hardly better.
+_NEGLIGIBLE_GAIN = 0.05
 
 
 def content(
@@ -41,7 +44,7 @@ def content(
         For the forecast of the next year.
     """
     counts, sampled = fitted_counts(idata), not is_estimate(idata)
-    running = not counts.observed[counts.observed.any(axis=1)][-1, -1]
+    running = is_unfinished(counts, np.flatnonzero(counts.observed.any(axis=1))[-1])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         ahead = hmm.forecast(idata, int(not running), draws=_FORECAST_DRAWS, random_seed=random_seed)
@@ -150,12 +153,15 @@ def _add_skill(page: Page, idata: InferenceData, states: int) -> None:
     except InputError:
         page.notes.append("The record is too short to show whether the states forecast better than one.")
         return
-    as_good = skill[~skill["states_help"]]
-    rival = (as_good if len(as_good) else skill)["gain"].idxmin()
+    doubtful = skill.loc[~skill["states_help"]]
+    rival = (doubtful if len(doubtful) else skill)["gain"].idxmin()
     gain, se, years = skill.loc[rival, ["gain", "se", "years"]]
-    verdict = f"The {states} states forecast better than one."
-    if len(as_good):
-        verdict = f"One state forecasts as well as {states}, so these counts give no reason to keep more."
+    if doubtful.empty:
+        verdict = f"The {states} states forecast better than one."
+    elif gain < _NEGLIGIBLE_GAIN:
+        verdict = f"One state forecasts as well as {states}, so the forecast gives no reason to keep more."
+    else:
+        verdict = f"The {states} states may forecast better than one, but the record is too short to be sure."
     page.answer.insert(
         1,
         f"{verdict} Over the last {years} years, each forecast from those before it, {states} states score "

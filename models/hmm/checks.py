@@ -134,7 +134,7 @@ def _of_season(pairs: dict[str, tuple[Floats, Floats]], form: Form) -> list[Disc
             "yearly totals",
             "mean squared residual of the years' totals",
             *pairs["totals"],
-            "A year's periods move together more than the model allows, so its total is less sure than shown.",
+            "A year's periods move together more than the model allows, so its interval is too narrow.",
             _advice(form, "overdispersion", "Try more states."),
         ),
         Discrepancy(
@@ -156,6 +156,14 @@ def _over_time(pairs: dict[str, tuple[Floats, Floats]], form: Form) -> list[Disc
             *pairs["trend"],
             "The counts rise or fall over the years in a way that the model lacks.",
             _advice(form, "trend", _SHORTER),
+            side="either",
+        ),
+        Discrepancy(
+            "curve",
+            "curvature of the residuals in standard errors",
+            *pairs["curve"],
+            "The counts rise and fall over the years in a way that the model lacks.",
+            wandering,
             side="either",
         ),
         Discrepancy(

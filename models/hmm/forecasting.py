@@ -18,7 +18,7 @@ from .inference.credibility import draw_counts
 from .inference.filtering import filter_each
 from .inference.recursions import Floats, Integers, walk
 from .inference.terms import TREND, Point
-from .inputs import MAX_GAP, future_exposure, in_calendar, read_recent
+from .inputs import MAX_GAP, future_exposure, in_calendar, is_unfinished, read_recent
 from .simulation import check_drawable
 
 MAX_GIGABYTES = 0.64
@@ -74,7 +74,7 @@ def forecast(
     years = check_whole("periods", periods, least=0)
     known = fitted if recent is None else read_recent(fitted, recent, max_gap)
     last = int(np.flatnonzero(known.observed.any(axis=1))[-1])
-    running = not known.observed[last, -1]
+    running = is_unfinished(known, last)
     if years == 0 and not running:
         raise InputError(f"{known.years[last]} is complete, so there is nothing to forecast with periods=0.")
     sets = parameter_draws(idata)

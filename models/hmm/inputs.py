@@ -117,6 +117,11 @@ def in_calendar(counts: Counts, years: Integers) -> NDArray[np.bool_]:
     return exists
 
 
+def is_unfinished(counts: Counts, position: int) -> bool:
+    """Say whether the last period that the year at `position` has is not observed."""
+    return not counts.observed[position, in_calendar(counts, counts.years[[position]])[0]][-1]
+
+
 def _years(table: pd.DataFrame, name: str, max_gap: int) -> Integers:
     check_whole("max_gap", max_gap, least=0)
     columns.refuse(table, name, columns.column(table, name).isna(), "values that are not years")

@@ -75,6 +75,7 @@ def _of_years(
     # Time is centred within each state, as its rate has been fitted. Otherwise an early state and a late one
     # would hide the growth within both.
     time = _centred(years[:, None], information, axis=1)
+    curve = _centred((years[:, None] - years.mean()) ** 2, information, axis=1)
     residuals = scores.sum(axis=-1) / np.sqrt(information.sum(axis=-1) + _TINY)
     residuals -= residuals.mean(axis=1, keepdims=True)
     spread = (residuals**2).sum(axis=1) + _TINY
@@ -83,6 +84,7 @@ def _of_years(
     return {
         "totals": squares.mean(axis=1),
         "trend": _standardised((scores * time).sum(axis=-1)),
+        "curve": _standardised((scores * curve).sum(axis=-1)),
         "persistence": (residuals[:, 1:] * residuals[:, :-1]).sum(axis=1) / spread,
         "shift": steps.max(axis=1, initial=0) * years.size / np.sqrt(spread),
     }

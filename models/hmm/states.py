@@ -18,7 +18,7 @@ from .inference.likelihood import log_emissions
 from .inference.recursions import Floats, Integers, forward, stationary, viterbi, walk_back
 from .inference.search import Search
 from .inference.season import log_shares
-from .inference.terms import PAPER, YEAR_VARIANCE, Point
+from .inference.terms import PAPER, YEAR_VARIANCE, Form, Point
 
 _LEAST_YEARS = 1.5
 _MERGING_STEPS = 15
@@ -119,6 +119,7 @@ def state_problems(idata: InferenceData) -> list[str]:
     A state is empty if it is expected in fewer than 1.5 of the observed years. Two states cannot be
     told apart if giving them one rate and one season costs less log-likelihood than a 5% test of those
     parameters would ask for. That is a rule of thumb, as the test is not exact for hidden states.
+    With terms beyond the paper's, the merged model is fitted again, and the test is at 1%.
 
     Parameters
     ----------
@@ -142,23 +143,35 @@ def state_problems(idata: InferenceData) -> list[str]:
     # An empty state's rate is free to wander, and its label with it.
     if usual.min() >= _LEAST_YEARS > np.median(years.min(axis=1)):
         problems.append("In most draws one of the states is all but empty. Try fewer states.")
-    # A refit also loses the moves to and from the state.
-    lost = min(3, len(counts.periods)) + (form != PAPER) * 2 * (usual.size - 1)
-    best = max(runs, key=lambda run: run.log_density.sum()).at
-    for pair in map(list, itertools.combinations(np.flatnonzero(usual >= _LEAST_YEARS).tolist(), 2)):
-        if form == PAPER:
-            costs = [
-                _cost_of_merging(run, counts, pair, probabilities[:, pair].sum(axis=1))
-                for run, probabilities in zip(runs, smoothed, strict=True)
-            ]
-        else:
-            costs = [_cost_of_refitting(best, pair, Search(counts, form))]
-        if np.median(costs) < chi2.ppf(0.95, lost) / 2:
+    lost, search = min(3, len(counts.periods)), Search(counts, form)
+    pairs = list(map(list, itertools.combinations(np.flatnonzero(usual >= _LEAST_YEARS).tolist(), 2)))
+    if form == PAPER:
+        needed = chi2.ppf(0.95, lost) / 2
+        costs = [_usual_cost_of_merging(runs, smoothed, counts, pair) for pair in pairs]
+    else:
+        # A refit also loses the moves to and from the state. The level is stricter because a spare state gains
+        # more than its parameters are worth, by picking the years that suit it.
+        needed = chi2.ppf(0.99, lost + 2 * (usual.size - 1)) / 2
+        best, history = search.climb(max(runs, key=lambda run: run.log_density.sum()).at)
+        costs = [history[-1] - search.climb(_merged(best, pair, form))[1][-1] for pair in pairs]
+    for pair, cost in zip(pairs, costs, strict=True):
+        if cost < needed:
             problems.append(
                 f"States {pair[0] + 1} and {pair[1] + 1} cannot be told apart: the counts are about as "
                 "likely with the two merged. Try fewer states."
             )
     return problems
+
+
+def _usual_cost_of_merging(
+    runs: list[Filtered], smoothed: list[Floats], counts: Counts, pair: list[int]
+) -> float:
+    weights = (probabilities[:, pair].sum(axis=1) for probabilities in smoothed)
+    return float(
+        np.median(
+            [_cost_of_merging(run, counts, pair, each) for run, each in zip(runs, weights, strict=True)]
+        )
+    )
 
 
 def _cost_of_merging(run: Filtered, counts: Counts, pair: list[int], weights: Floats) -> float:
@@ -174,18 +187,13 @@ def _cost_of_merging(run: Filtered, counts: Counts, pair: list[int], weights: Fl
     return run.log_density.sum() - forward(log_emission, run.at.transition, run.at.initial)[0].sum()
 
 
-def _cost_of_refitting(best: Point, pair: list[int], search: Search) -> float:
-    """Return the log-likelihood lost when both states become one and all is fitted again.
-
-    The shared terms must be free to take over what the two states did, such as the variance between years.
-    """
-    at, history = search.climb(best)
+def _merged(at: Point, pair: list[int], form: Form) -> Point:
+    """Return a start with the two states as one, and the variance between them handed to the years' shocks."""
     members = np.delete(np.eye(at.rate.size), pair[1], axis=0)
     members[pair[0], pair[1]] = 1
     weights = members * (at.initial + 1e-12)
     weights /= weights.sum(axis=1, keepdims=True)
     transition, terms = weights @ at.transition @ members.T, at.terms.copy()
-    if search.form.overdispersion:
+    if form.overdispersion:
         terms[YEAR_VARIANCE] += weights[pair[0]] @ (at.rate / (weights[pair[0]] @ at.rate) - 1) ** 2
-    merged = Point(*(weights @ values for values in at[:3]), transition, stationary(transition), terms)
-    return history[-1] - search.climb(merged)[1][-1]
+    return Point(*(weights @ values for values in at[:3]), transition, stationary(transition), terms)

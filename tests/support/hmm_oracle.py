@@ -19,12 +19,27 @@ THREE_STATES = {
     "shape_nu": np.array([1.8, 6.0, 2.5]),
     "transition": np.array([[0.3, 0.6, 0.1], [0.4, 0.3, 0.3], [0.9, 0.1, 0.0]]),
 }
+TERMS = {"trend": 0.1, "sigma_year": 0.4, "sigma_period": 0.3, "season_effect": np.array([0.3, -0.2, 0, 0.5])}
 
 
 def period_means(parameters, periods):
     edges = np.linspace(0, 1, periods + 1)
     mu, nu = (np.asarray(parameters.get(name, 1.0))[..., None] for name in ("shape_mu", "shape_nu"))
-    return np.asarray(parameters["rate"])[..., None] * np.diff(stats.beta.cdf(edges, mu, nu))
+    shares = np.diff(stats.beta.cdf(edges, mu, nu)) * np.exp(parameters.get("season_effect", 0))
+    return np.asarray(parameters["rate"])[..., None] * shares / shares.sum(axis=-1, keepdims=True)
+
+
+def log_probabilities(parameters, claims, means):
+    """Return each count's log-probability given the year's earlier ones, by the credibility formula."""
+    if "sigma_year" not in parameters:
+        return stats.poisson.logpmf(claims, means)
+    between, within = parameters["sigma_year"] ** 2, parameters.get("sigma_period", 0) ** 2
+    weights = ~np.isnan(claims) / (1 + within * means)
+    shape, rate = (
+        1 / between + part.cumsum(-1) - part for part in (weights * np.nan_to_num(claims), weights * means)
+    )
+    size = 1 / ((1 + within) * (1 + 1 / shape) - 1)
+    return stats.nbinom.logpmf(claims, size, size / (size + means * shape / rate))
 
 
 def stationary(transition):
@@ -37,11 +52,12 @@ def enumerate_paths(parameters, claims, exposure=1.0):
     transition = np.asarray(parameters["transition"])
     paths = np.array(list(itertools.product(range(len(transition)), repeat=len(claims))))
     means = period_means(parameters, claims.shape[1])[paths] * exposure
+    means *= np.exp(parameters.get("trend", 0) * (np.arange(len(claims)) - (len(claims) - 1) // 2))[:, None]
     with np.errstate(divide="ignore"):
         chain = np.log(stationary(transition)[paths[:, 0]]) + np.log(
             transition[paths[:, :-1], paths[:, 1:]]
         ).sum(1)
-    joint = chain + np.nansum(stats.poisson.logpmf(claims, means), axis=(1, 2))
+    joint = chain + np.nansum(log_probabilities(parameters, claims, means), axis=(1, 2))
     return special.logsumexp(joint), paths, special.softmax(joint)
 
 

@@ -24,7 +24,7 @@ Climb = tuple[Point, Floats]
 # Starts that end within this log-likelihood of each other count as finding the same optimum.
 SAME_OPTIMUM = 0.01
 _ROUGH_TOLERANCE, _ROUGH_ITERATIONS = 1e-3, 100
-_CLIMBS_A_STATE = 2
+_CLIMBS = 3
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Search:
 
     def run(self, starts: Sequence[Point]) -> list[Climb]:
         """Return the climb from each start."""
-        if self.form == PAPER or self.method == "direct" or len(starts) <= _CLIMBS_A_STATE:
+        if self.form == PAPER or self.method == "direct" or len(starts) <= _CLIMBS:
             return [self.climb(start) for start in starts]
         return self._climb_candidates(starts)
 
@@ -93,7 +93,7 @@ class Search:
             groups = np.split(order, 1 + np.flatnonzero(-np.diff(reached[order]) > 10 * SAME_OPTIMUM))
         candidates = [self._with_terms(ends[group[0]][0]) for group in groups]
         values = np.array([score(at, self.counts, self.form).value for at in candidates])
-        chosen = {0, *np.argsort(-values)[: _CLIMBS_A_STATE * starts[0].rate.size].tolist()}
+        chosen = {0, *np.argsort(-values)[:_CLIMBS].tolist()}
         climbs: dict[int, Climb] = {}
         for index, (group, at) in enumerate(zip(groups, candidates, strict=True)):
             climb = self.climb(at) if index in chosen else (at, values[index : index + 1])
