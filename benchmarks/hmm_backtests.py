@@ -1,8 +1,8 @@
 """Forecasts of real monthly counts, each year from those before it, beside climatology.
 
 Usage: python benchmarks/hmm_backtests.py DATA [SERIES ...] [--method mcmc]. DATA is the folder of real data.
-Skill is the share by which CRPS is below that of climatology, which forecasts a month by the same month of all
-earlier years. It is the mean over the seeds, with its standard error over the years.
+Skill is the share by which CRPS is below that of climatology, which forecasts a month by the same month of
+all earlier years. It is the mean over the seeds, with its standard error over the years.
 """
 
 import argparse
@@ -49,13 +49,14 @@ SERIES = {
 }
 
 
-def figures(scores: pd.DataFrame) -> str:
-    """Return the skill and the 90% intervals' coverage, from one level's scores under several seeds."""
-    by_year = scores.groupby("time")[["crps", "crps_climatology"]].sum()
-    ratio = by_year["crps"].sum() / by_year["crps_climatology"].sum()
-    errors = (by_year["crps"] - ratio * by_year["crps_climatology"]) / by_year["crps_climatology"].mean()
-    se = errors.std() / np.sqrt(len(errors))
-    return f"{100 * (1 - ratio):.1f} ± {100 * se:.1f} | {scores['covered_90'].mean():.0%}"
+def figures(cells: pd.DataFrame) -> str:
+    """Return the skill and the 90% intervals' coverage, from one level's cells under several seeds."""
+    by_year = cells.pivot_table("crps", "time", "forecast", "sum")
+    model, climatology = by_year["model"], by_year["climatology"]
+    ratio = model.sum() / climatology.sum()
+    se = (model - ratio * climatology).std() / climatology.mean() / np.sqrt(len(by_year))
+    covered = cells.query("forecast == 'model'").eval("lower_90 <= observed <= upper_90")
+    return f"{100 * (1 - ratio):.1f} ± {100 * se:.1f} | {np.mean(covered):.0%}"
 
 
 def main() -> None:
@@ -74,11 +75,11 @@ def main() -> None:
         read, test = SERIES[name]
         table = read(arguments.data)
         for form, chosen in FORMS.items():
-            scores = pd.concat(
-                analysis.backtest(hmm, table, test=test, random_seed=seed, **options, **chosen).scores
+            cells = pd.concat(
+                analysis.backtest(hmm, table, test=test, random_seed=seed, **options, **chosen).cells
                 for seed in range(arguments.seeds)
-            )
-            levels = (figures(scores[scores["level"] == level]) for level in ("region", "total"))
+            ).reset_index(drop=True)
+            levels = (figures(cells[cells["level"] == level]) for level in ("region", "total"))
             print(f"| {name} | {form} | {' | '.join(levels)} |", flush=True)
 
 

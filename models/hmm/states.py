@@ -149,8 +149,8 @@ def state_problems(idata: InferenceData) -> list[str]:
         needed = chi2.ppf(0.95, lost) / 2
         costs = [_usual_cost_of_merging(runs, smoothed, counts, pair) for pair in pairs]
     else:
-        # A refit also loses the moves to and from the state. The level is stricter because a spare state gains
-        # more than its parameters are worth, by picking the years that suit it.
+        # A refit also loses the moves to and from the state. The level is stricter because a spare state
+        # gains more than its parameters are worth, by picking the years that suit it.
         needed = chi2.ppf(0.99, lost + 2 * (usual.size - 1)) / 2
         best, history = search.climb(max(runs, key=lambda run: run.log_density.sum()).at)
         costs = [history[-1] - search.climb(_merged(best, pair, form))[1][-1] for pair in pairs]
@@ -188,7 +188,7 @@ def _cost_of_merging(run: Filtered, counts: Counts, pair: list[int], weights: Fl
 
 
 def _merged(at: Point, pair: list[int], form: Form) -> Point:
-    """Return a start with the two states as one, and the variance between them handed to the years' shocks."""
+    """Return a start with the two states as one, and their variance handed to the years' shocks."""
     members = np.delete(np.eye(at.rate.size), pair[1], axis=0)
     members[pair[0], pair[1]] = 1
     weights = members * (at.initial + 1e-12)
