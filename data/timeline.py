@@ -44,6 +44,8 @@ class Timeline:
     @classmethod
     def of(cls, table: pd.DataFrame, name: str, step: str | None) -> "Timeline":
         """Return the timeline of `step`, or else the coarsest on which all of the column's times lie."""
+        if table.empty:
+            raise InputError("The table has no rows.")
         step = None if step is None else step_named(step, "step")
         found = read(table, name, prefer="months" if step == "M" else "days" if step else "")
         kind = found.kind if found.kind in (BARE_QUARTERS, BARE_WEEKS) else ""

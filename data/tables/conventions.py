@@ -70,18 +70,23 @@ def typed_table(
     separator: str | None,
     options: ReadOptions,
     text: Collection[str],
+    *,
+    names: Collection[str] = (),
     from_1904: bool = False,
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Return the table with numbers and dates as such, and what a later reading of a column must know."""
+    """Return the table with numbers and dates as such, and what a later reading of a column must know.
+
+    The columns `text` stay text. Those of `names` hold codes, and become numbers only if all are whole.
+    """
     numbers: dict[str, Readings] = {}
     dates: dict[str, Readings] = {}
     codes = set()
     for name, column in columns.items():
-        if name in text:
+        if name in text or (name in names and all(map(is_missing, column.values))):
             if _has_gaps_among_numbers(column.values):
                 codes.add(name)
         elif readings := number_readings(column.values, give_up=True):
-            if _CODE.search(f"\n{joined(column.values)}\n") or _are_dotted_codes(name, column.values):
+            if _are_codes(name, column.values, readings, declared=name in names):
                 codes.add(name)
             else:
                 numbers[name] = readings
@@ -114,15 +119,20 @@ def typed_table(
     return pd.DataFrame(typed, copy=False), facts
 
 
-def _are_dotted_codes(name: str, cells: Sequence[Cell]) -> bool:
-    """Say whether a column that is headed like codes has one such as 1.10. In 1.230 the point may group."""
+def _are_codes(name: str, cells: Sequence[Cell], readings: Readings, *, declared: bool) -> bool:
+    """Say whether a column that reads as numbers would lose something by it. In 1.230 the point may group."""
+    if _CODE.search(f"\n{joined(cells)}\n"):
+        return True
+    if declared and all((np.nan_to_num(values, posinf=0.5) % 1).any() for values in readings.values()):
+        return True
     texts = (cell for cell in cells if isinstance(cell, str) and not re.search(r"[.,]\d{3}$", cell))
-    return bool(_CODE_HEADER.fullmatch(name)) and any(map(_LOSES_SPELLING.fullmatch, texts))
+    return bool(declared or _CODE_HEADER.fullmatch(name)) and any(map(_LOSES_SPELLING.fullmatch, texts))
 
 
 def _has_gaps_among_numbers(cells: Sequence[Cell]) -> bool:
     """Say whether a word such as NULL stands among codes, where it is no code but the lack of one."""
-    return any(cell and is_missing(cell) for cell in cells) and bool(number_readings(cells, give_up=True))
+    has_gaps = any(cell and is_missing(cell) for cell in cells) and not all(map(is_missing, cells))
+    return has_gaps and bool(number_readings(cells, give_up=True))
 
 
 def _settle(

@@ -14,7 +14,7 @@ from .aligned import is_aligned, rows_by_position
 from .cells import Column, Sheet
 from .decoding import decode_with_name
 from .limits import MOST_COLUMNS, is_too_sparse
-from .quotes import without_stray_quotes
+from .quotes import field_counts, without_stray_quotes
 from .read_options import ReadOptions
 
 # The first wins a tie: a comma is the likeliest to turn up inside a value.
@@ -100,6 +100,8 @@ def _find_separator(head: str, name: str, candidates: str) -> str:
 
     def longest_run(separator: str) -> int:
         counts = [len(row) for row in itertools.islice(_rows(head, separator), _HEAD_ROWS) if any(row)]
+        if '"' in head:  # a stray one would hide rows
+            counts += [0, *field_counts(head, separator)]
         return max((len(list(run)) for count, run in itertools.groupby(counts) if count > 1), default=0)
 
     best = max(candidates, key=longest_run)

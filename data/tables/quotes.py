@@ -7,11 +7,13 @@ lines inside the cell are rows like the one in which it opens.
 
 import csv
 import re
+from collections import Counter
 
 from ...core.errors import listing, warn
-from .date_text import is_value
+from .date_text import is_day
+from .number_text import is_missing, is_number
 
-_LINES_COMPARED = 20
+_HEAD_LINES, _LINES_COMPARED = 200, 20
 
 
 def without_stray_quotes(text: str, separator: str, name: str) -> str:
@@ -23,29 +25,47 @@ def without_stray_quotes(text: str, separator: str, name: str) -> str:
     fields = re.compile(
         rf'(?: *(?:"[^"\n]*(?:""[^"\n]*)*"(?!")|(?![ "]))[^{mark}\n]*(?:[{mark}\n]|\Z)){{1,500}}'
     )
-    pieces, lines, copied, at, line = [], [], 0, 0, 1
+    pieces, strays, doubts, copied, at = [], [], [], 0, 0
+    counts = Counter(field_counts(text, separator))
+    width = max(counts, key=lambda count: (counts[count], count), default=0)
     while at < len(text):
         if sound := fields.match(text, at):
             at = sound.end()
             continue
         opening = text.index('"', at)
         closing = _closing_mark(text, opening)
-        # A lone mark that is never closed may be a sign of a damaged file, and is refused by the caller.
-        is_last = bool(lines) and "\n" not in text[opening : opening + 10_000].rstrip()
-        if is_last or ((closing < len(text) or lines) and _swallows_rows(text, opening, closing, separator)):
-            at = _end_of(text, f"[{mark}\n]", opening)
-            line += text.count("\n", copied, opening)
-            lines.append(line)
+        if closing < len(text):
+            is_stray = _swallows_rows(text, opening, closing, separator, width)
+        else:  # Alone, a mark that is never closed may show a damaged file, and the caller refuses it.
+            is_stray = bool(strays)
+        at = _end_of(text, f"[{mark}\n]", opening if is_stray else closing)
+        if is_stray:
+            strays.append(opening)
             pieces += [text[copied:opening], '"', text[opening:at].replace('"', '""'), '"']
             copied = at
-        else:
-            at = _end_of(text, f"[{mark}\n]", closing)
-    if lines:
+        elif text[closing + 1 : at].strip():
+            doubts.append(opening)
+    if strays:
         warn(
-            f"Line(s) {listing(lines)} of {name} open a quotation that would swallow the rows below. "
-            "The mark was read as part of its cell, and those rows as rows."
+            f"Line(s) {_line_numbers(text, strays)} of {name} open a quotation that would swallow the rows "
+            "below. The mark was read as part of its cell, and those rows as rows."
+        )
+    if doubts:
+        warn(
+            f"Line(s) {_line_numbers(text, doubts)} of {name} open a quotation that ends in the middle of a "
+            "cell on a later line. All between was read as one cell. If it holds rows, remove the mark."
         )
     return "".join([*pieces, text[copied:]])
+
+
+def field_counts(text: str, separator: str) -> list[int]:
+    """Return the number of fields in each of the first lines, as if no cell could run on to the next."""
+    lines = text[:500_000].split("\n", _HEAD_LINES)[:_HEAD_LINES]
+    return [len(_fields(line, separator)) for line in lines if line.strip(f"{separator} ")]
+
+
+def _line_numbers(text: str, places: list[int]) -> str:
+    return listing([*(text.count("\n", 0, place) + 1 for place in places[:5]), *places[5:]])
 
 
 def _end_of(text: str, pattern: str, start: int) -> int:
@@ -61,22 +81,30 @@ def _closing_mark(text: str, opening: int) -> int:
     return len(text) if at < 0 else at
 
 
-def _swallows_rows(text: str, opening: int, closing: int, separator: str) -> bool:
-    """Say whether most lines of a quotation have as many fields as its first, with values in those places."""
+def _swallows_rows(text: str, opening: int, closing: int, separator: str, width: int) -> bool:
+    """Say whether a quotation opens in a full row, and most of its lines are rows like that one."""
     start, stop = text.rfind("\n", 0, opening) + 1, _end_of(text, "\n", min(closing, opening + 100_000))
     own, *inside = text[start:stop].split("\n", _LINES_COMPARED + 1)[: _LINES_COMPARED + 1]
     first = _fields(own[: opening - start] + own[opening - start + 1 :], separator)
-    values = [place for place, cell in enumerate(first) if is_value(cell)]
-    is_well_closed = closing < len(text) and text[closing + 1 : closing + 2] in ("", "\n", separator)
-    if is_well_closed and not values:
-        return False  # nothing tells such a row from the second line of an address
+    if not 1 < len(first) == width:
+        return False
+    kinds = {place: kind for place, cell in enumerate(first) if (kind := _kind(cell))}
 
-    def is_row(line: str) -> bool:
-        cells = _fields(line, separator)
-        return len(cells) == len(first) and (not values or any(is_value(cells[place]) for place in values))
+    def is_row(cells: list[str]) -> bool:
+        if len(cells) != width:
+            return False
+        same = [_kind(cells[place]) == kind for place, kind in kinds.items() if not is_missing(cells[place])]
+        return sum(same) > len(same) / 2 or not kinds
 
-    alike = [is_row(line) for line in inside if line.strip(f"{separator} ")]
-    return len(first) > 1 and sum(alike) >= max(len(alike) / 2, 1)
+    alike = [is_row(_fields(line, separator)) for line in inside if line.strip(f"{separator} ")]
+    # Where the quotation is sound by the rules, one number is too little to overrule them.
+    is_sound = text[closing + 1 : closing + 2] in ("", "\n", separator)
+    signs = sum(alike) * (len(kinds) + ("day" in kinds.values()))
+    return sum(alike) >= max(len(alike) / 2, 1) and (signs > 1 or not is_sound)
+
+
+def _kind(cell: str) -> str:
+    return "number" if is_number(cell) else "day" if is_day(cell) else ""
 
 
 def _fields(line: str, separator: str) -> list[str]:

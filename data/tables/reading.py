@@ -2,7 +2,6 @@
 
 import io
 import os
-import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -22,7 +21,7 @@ from .delimited import read_delimited
 from .frames import as_pandas, is_foreign_table
 from .layout import find_table
 from .limits import check_parquet
-from .origin import handed_back, is_as_read, origin, record_origin
+from .origin import handed_back, is_as_read, record_origin
 from .read_options import ReadOptions, options_for
 from .workbooks import is_workbook, read_workbook
 
@@ -98,10 +97,12 @@ def read_table(
 
 
 @reader
-def _read_file(source: FilePath, text: Collection[str] | bool, **arguments: Any) -> pd.DataFrame:
+def _read_file(
+    source: FilePath, text: Collection[str] | bool, names: Collection[str] = (), **arguments: Any
+) -> pd.DataFrame:
     try:
         cells, options = read_cells(source, text=text, **arguments)
-        return cells if isinstance(cells, pd.DataFrame) else table_from(cells, options, text)
+        return cells if isinstance(cells, pd.DataFrame) else table_from(cells, options, text, names)
     except MemoryError:
         raise MemoryError(
             f"{Path(source).name} does not fit in memory. Leave out the columns that are not needed, or save "
@@ -129,11 +130,15 @@ def read_cells(
     return read_delimited(content, path.name, options), options
 
 
-def table_from(cells: Sheet, options: ReadOptions, text: Collection[str] | bool = ()) -> pd.DataFrame:
+def table_from(
+    cells: Sheet, options: ReadOptions, text: Collection[str] | bool = (), names: Collection[str] = ()
+) -> pd.DataFrame:
     """Find the table among a file's cells, give its columns their types, and say what was understood."""
     columns, file_rows, header, left_out = find_table(cells, options)
-    chosen = _chosen(columns, text)
-    table, settled = typed_table(columns, cells.name, cells.separator, options, chosen, cells.from_1904)
+    as_text, as_names = _chosen(columns, text), _chosen(columns, names)
+    table, settled = typed_table(
+        columns, cells.name, cells.separator, options, as_text, names=as_names, from_1904=cells.from_1904
+    )
     settled |= {"separator": cells.separator, "other_sheets": list(cells.other_sheets)}
     record_origin(table, file_rows, file=cells.name, **settled)
     saved_as = [*cells.saved_as, *["decimal comma"] * (settled["decimal"] == ",")]
@@ -156,15 +161,7 @@ def read_with_names(source: Table, names: Collection[str], text: Collection[str]
 
     A whole code stays a number, however it is written. Codes such as 1.1 and 1.10 are kept as text.
     """
-    table = read_table(source, text=text)
-    if not isinstance(source, str | os.PathLike):
-        return table
-    floats = _chosen(list(table.select_dtypes("float")), names)
-    merged = _chosen(origin(table).get("lookalikes", ()), names)
-    if codes := merged | {name for name in floats if (table[name] % 1 > 0).any()}:
-        with warnings.catch_warnings(action="ignore"):  # the first reading gave them
-            return read_table(source, text=[*text, *codes])
-    return table
+    return _read_file(source, text, names) if isinstance(source, str | os.PathLike) else read_table(source)
 
 
 def _split_sheet(path: Path) -> tuple[Path, str | None]:
