@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ..core.errors import InputError, warn
+from ..core.errors import InputError
 from .periods import MONDAY, months_apart, read, step_named
 from .tables import columns
 from .tables.period_text import BARE_QUARTERS, BARE_WEEKS, FINANCIAL, MONTHS_IN
+from .understanding import caution
 
 MAX_YEARS = 200
 DAYS_A_YEAR = 365.2425
@@ -64,12 +65,12 @@ class Timeline:
             2,
             3,
         ):
-            warn(
+            caution(
                 f"Column {name!r} has only the first months of each year, and the others are gaps. If its "
                 'labels count half-years, write them as 2014H1. If they are months, pass step="M".'
             )
         if timeline.days_each == 1 and np.median(np.diff(days).astype(int)) > 4:
-            warn(
+            caution(
                 f"The dates in column {name!r} are unevenly spaced, so a period is taken to be one day. "
                 'If it is a week, a month, a quarter or a year, pass step="W", "M", "Q" or "Y".'
             )
@@ -203,12 +204,12 @@ def _warn_of_regular_gaps(distinct: NDArray[np.int64], name: str) -> None:
     advice = "If no period is absent, give dates or labels such as 2014Q1, or number the periods 1, 2, 3, ..."
     if parts := _restart(distinct, 100) or _restart(distinct, 10):
         at = int(np.argmax(np.diff(distinct)))
-        warn(
+        caution(
             f"Column {name!r} counts to {parts} and leaps, as from {distinct[at]} to {distinct[at + 1]}, "
             f"like a year and its part. The numbers between were taken for periods without data. {advice}"
         )
     elif distinct.size > 2 and (apart := int(np.gcd.reduce(np.diff(distinct)))) > 1:
-        warn(
+        caution(
             f"Column {name!r} goes in steps of {apart}, but a period was taken to be 1, so the numbers "
             f"between are periods without data, and a forecast begins at {distinct[-1] + 1}. {advice}"
         )

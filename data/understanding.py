@@ -17,6 +17,8 @@ from typing import Any, TypeVar, cast
 
 import pandas as pd
 
+from ..core.errors import warn
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A fit holds the lines among its settings, which are JSON in the label of this dimension.
@@ -107,6 +109,13 @@ def say(line: str) -> None:
         running.lines[line] = None
         if running.of_file and (listener := _LISTENER.get()):
             listener(line)
+
+
+def caution(message: str) -> None:
+    """Warn of a doubtful reading, and keep the message, since a report outlives the warning."""
+    warn(message)
+    if running := _CALL.get():
+        running.lines[message] = None
 
 
 def note_column(name: str, summary: Callable[[], str]) -> None:

@@ -14,12 +14,14 @@ from ..periods import years as read_years
 from ..seasons import PER_YEAR, Division, Season, as_number, spell_out
 from ..tables import columns
 from ..tables.reading import Table, read_table
+from ..understanding import counted, reader, say
 
 Integers = NDArray[np.int64]
 
 MAX_YEARS = 1000
 
 
+@reader
 @renamed(date="time")
 def count_events(
     events: Table,
@@ -102,8 +104,11 @@ def count_events(
             )
         claims[first_open:] = np.nan
 
-    counted = empty_table(span, period, periods)
-    return counted.assign(claims=claims if np.isnan(claims).any() else claims.astype(np.int64))
+    total = counted(int(np.nansum(claims)), "event")
+    say(f"Counted {total} by {period or 'year'}, from {span[0]} to {span[-1]}.")
+    return empty_table(span, period, periods).assign(
+        claims=claims if np.isnan(claims).any() else claims.astype(np.int64)
+    )
 
 
 def season_of(period: Division, season: Season) -> list[int]:

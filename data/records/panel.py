@@ -15,7 +15,7 @@ from ..periods import Days, day_span, step_named
 from ..tables import columns
 from ..tables.derived import Derived, parse_derived
 from ..tables.reading import Table, read_with_names
-from ..tables.spellings import one_spelling
+from ..tables.spellings import one_spelling, warn_of_near_names
 from ..understanding import counted, reader, say
 from .calendar import NO_DAY, Calendar, excluded_spans, show_day
 from .claims import ClaimRecords
@@ -128,6 +128,8 @@ def records_to_panel(
         exposure_side = None if exposure is None else SideTable.of(exposure, region, time, stated or ())
     weather_names, exposure_names = (side.names if side else [] for side in (weather_side, exposure_side))
     known = _panel_regions(stated, exposure_names, claims.names + weather_names)
+    if stated is None and not exposure_names:
+        warn_of_near_names(known, f"Column {region!r}")
 
     # Records by year or by quarter show what an argument such as 2011-12 or 201404 means.
     grid = pd.unique(claims.days[claims.days != NO_DAY]) if step in "QY" else ()
@@ -161,9 +163,10 @@ def records_to_panel(
     panel = _assemble(region, known, parts, insured)
     tally = ", ".join(f"{number:,} {outcome}" for outcome, number in account["records"].items() if number)
     say(f"Read {len(table):,} claim records: {tally or 'none'}.")
+    each = "one a record" if claims.claims is None else f"from the column {count!r}"
     say(
-        f"Counted {counted(int(total.sum()), 'claim')} in {counted(len(known), 'region')} by {_NAMES[step]}, "
-        f"from {show_day(first)} to {show_day(last)}."
+        f"Counted {counted(int(total.sum()), 'claim')} ({each}) in {counted(len(known), 'region')} by "
+        f"{_NAMES[step]}, from {show_day(first)} to {show_day(last)}."
     )
     return Panel(panel, account, dropped)
 

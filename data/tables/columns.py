@@ -25,7 +25,7 @@ from .period_text import settle
 from .spellings import as_label as as_label
 from .spellings import longest_spellings as longest_spellings
 from .spellings import match_labels as match_labels
-from .spellings import name_key, one_spelling
+from .spellings import name_key, one_spelling, warn_of_near_names
 from .spellings import unpadded as unpadded
 from .summaries import of_dates, of_numbers
 
@@ -293,6 +293,8 @@ def labels(table: pd.DataFrame, name: str, known: Collection[str] = ()) -> tuple
     """
     codes, names = labels_or_gaps(table, name, known)
     refuse(table, name, codes < 0, "empty names")
+    if not known and column(table, name).dtype.kind not in "biufM":
+        warn_of_near_names(names, f"Column {name!r}")
     return codes, names
 
 

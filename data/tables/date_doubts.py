@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...core.errors import InputError, warn
+from ...core.errors import InputError
+from ..understanding import caution
 from .cells import Cell
 from .date_text import is_day
 
@@ -28,7 +29,7 @@ def warn_of_short_years(where: str, cells: Sequence[Cell], days: NDArray[np.date
     """Say which century was assumed, if one of the first dates has a year of two digits."""
     short = (at for at, cell in enumerate(cells[:100]) if not re.search(r"\d{4}", str(cell)) and is_day(cell))
     if (at := next(short, None)) is not None and not pd.isna(days[at]):
-        warn(
+        caution(
             f"{where} has years without a century. They were read as 1950 to 2049, so {cells[at]!r} is "
             f"{in_words(days[at])}."
         )
@@ -45,7 +46,7 @@ def warn_of_shifted_midnights(where: str, utc: NDArray[np.datetime64]) -> None:
     hours = np.unique((times - times.astype("M8[D]")) / np.timedelta64(1, "h"))
     if hours.size and hours[0] > 12 and hours[0] % 0.5 == 0 and set(hours - hours[0]) <= {0, 1}:
         clock = " or ".join(f"{int(hour)}:{int(hour % 1 * 60):02d}" for hour in hours)
-        warn(
+        caution(
             f"{where} is in UTC, and its times are all {clock}. If these are local midnights, each date was "
             "read a day early. Convert the column to its own time zone first."
         )
@@ -57,7 +58,7 @@ def from_serials(where: str, days: NDArray[np.datetime64], from_1904: bool) -> N
     if not from_1904 and known.size and (last := known.max()) < _DOUBTFUL_SERIALS:
         number = (last - np.datetime64("1899-12-30")).astype("m8[D]")
         sas, r = (in_words(np.datetime64(year, "D") + number) for year in ("1960", "1970"))
-        warn(
+        caution(
             f"{where} holds numbers that were read as a spreadsheet's dates, so {number.astype(int)} is "
             f"{in_words(last)}. From SAS or Stata it would be {sas}, and from R {r}. If so, export the "
             "dates as text."

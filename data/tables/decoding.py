@@ -48,7 +48,7 @@ def read_bytes(path: Path) -> bytes:
     try:
         for start, opener in _PACKINGS.items():
             if re.match(start, content):
-                return _unpack(content, path.name, opener)
+                content = _unpack(content, path.name, opener)
         if content.startswith(b"PK\x03\x04"):
             return _unzip(content, path.name)
     except InputError:

@@ -9,7 +9,8 @@ import csv
 import re
 from collections import Counter
 
-from ...core.errors import listing, warn
+from ...core.errors import listing
+from ..understanding import caution
 from .date_text import is_day
 from .number_text import is_missing, is_number
 
@@ -46,12 +47,12 @@ def without_stray_quotes(text: str, separator: str, name: str) -> str:
         elif text[closing + 1 : at].strip():
             doubts.append(opening)
     if strays:
-        warn(
+        caution(
             f"Line(s) {_line_numbers(text, strays)} of {name} open a quotation that would swallow the rows "
             "below. The mark was read as part of its cell, and those rows as rows."
         )
     if doubts:
-        warn(
+        caution(
             f"Line(s) {_line_numbers(text, doubts)} of {name} open a quotation that ends in the middle of a "
             "cell on a later line. All between was read as one cell. If it holds rows, remove the mark."
         )

@@ -4,6 +4,7 @@ Letter case, kinds of space, dash and apostrophe, invisible marks and Unicode fo
 Accents and punctuation do: Hole and Høle are two places.
 """
 
+import contextlib
 import re
 import unicodedata
 from collections import Counter, defaultdict
@@ -12,7 +13,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.errors import listing, warn
+from ...core.errors import listing
+from ..understanding import caution
 
 _PLAIN = str.maketrans(
     dict.fromkeys("\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\xad", "")
@@ -20,6 +22,8 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\u2018\u2019\u02bc`\xb4", "'")
     | {"\u0130": "I"}  # Turkish capital İ, which would fold to an i with a second dot
 )
+_STROKES = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "đ": "d"})
+_MOST_COMPARED = 20_000
 
 
 def as_label(value: object) -> str:
@@ -56,11 +60,26 @@ def one_spelling(
             others = (_shown(label, best) for label in group if label != best)
             merged.append(f"{' and '.join(others)} as {best!r}")
     if merged and where:
-        warn(
+        caution(
             f"{where} spells a name in more than one way, and each was read as one: {listing(merged, 3)}. "
             "If they are meant to differ, rename one."
         )
     return chosen
+
+
+def warn_of_near_names(names: Sequence[str], where: str) -> None:
+    """Point out names that are kept apart, although only accents, hyphens or leading zeros part them."""
+    seen: dict[str, str] = {}
+    pairs = [
+        f"{other!r} and {name!r}"
+        for name in names[:_MOST_COMPARED]
+        if (other := seen.setdefault(_outline(name), name)) != name and name_key(other) != name_key(name)
+    ]
+    if pairs:
+        caution(
+            f"{where} has names that look alike, and were kept apart: {listing(pairs, 3)}. If they are one, "
+            "spell them alike."
+        )
 
 
 def unpadded(label: str) -> str:
@@ -95,9 +114,19 @@ def match_labels(names: Iterable[object], known: Sequence[str]) -> NDArray[np.in
 
 
 def _plain(label: str) -> str:
+    if not label.isascii():
+        with contextlib.suppress(UnicodeError):  # repairs UTF-8 that was once opened as cp1252
+            label = label.encode("cp1252").decode()
     if not label.isascii() or "`" in label:
         label = unicodedata.normalize("NFKC", label.translate(_PLAIN))
     return " ".join(label.split())
+
+
+def _outline(name: str) -> str:
+    if name.isdigit():
+        return unpadded(name)
+    letters = unicodedata.normalize("NFD", name_key(name)).translate(_STROKES)
+    return re.sub(r"(?<=[a-z])([\u0300-\u036f]+|[-_.,' ]+(?=[a-z]))", "", letters)
 
 
 def _are_generated_ids(group: Sequence[str]) -> bool:

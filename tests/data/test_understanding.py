@@ -63,6 +63,12 @@ class TestAFile:
         assert heard == list(data.understood(fit))
 
 
+def test_a_doubtful_reading_stays_in_the_fit():
+    table = pd.DataFrame({"region": ["Oslo", "OSLO"], "date": "2020-01-01", "claims": 1})
+    with pytest.warns(data.DataWarning):
+        assert "'OSLO' as 'Oslo'" in repr(data.understood(estimate(table)))
+
+
 def test_lines_stand_beside_a_frozen_result_and_survive_pickling():
     @reader
     def read():
