@@ -6,6 +6,7 @@ from monte_carlo import STANDARD_ERRORS
 
 from claimzoo import data, samplers
 from claimzoo.analysis.plots.hmm import plot_intensity, plot_states
+from claimzoo.analysis.reports.hmm import content
 from claimzoo.core.compat import get_group
 from claimzoo.models import hmm
 
@@ -95,3 +96,53 @@ def test_plots_show_the_fits_numbers():
     np.testing.assert_allclose(areas, THREE_STATES["rate"], rtol=0.005)
     tops = [patch.get_data().values for patch in plot_states(idata).axes[1].patches]
     np.testing.assert_allclose(np.transpose(tops), hmm.state_probabilities(idata).cumsum(axis=1))
+
+
+def test_amounts_in_place_of_counts_open_with_the_misfit(command, tmp_path):
+    as_table(np.random.default_rng(1).lognormal(15, 2, (15, 5)).round()).to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    status, printed = command("fit", "hmm", tmp_path / "a.csv", "--method", "em", "--out", tmp_path / "out")
+    assert status == 0 and "passed its checks" not in printed
+    assert printed.index("vary more than the model allows") < printed.index("Expect a total")
+
+
+def test_the_recommended_form_is_fitted_reported_and_back_tested(command, tmp_path):
+    chain = {"rate": [500], "shape_mu": 2, "shape_nu": 2, "transition": [[1]]}
+    table = hmm.simulate(30, **chain, trend=0.05, sigma_period=0.2, first_year=1990, random_seed=1).table
+    table.to_csv(tmp_path / "c.csv", index=False)
+    flags = [tmp_path / "c.csv", "--recommended", "--method", "em", "--starts", 20]
+    status, printed = command("fit", "hmm", *flags, "--out", tmp_path / "fit")
+    assert status == 0, printed
+    trend = get_group(data.load(tmp_path / "fit" / "fit.nc"), "estimates")["trend"].item()
+    assert f"change by {np.expm1(trend):+.1%} a year" in (tmp_path / "fit" / "report.html").read_text()
+    assert command("backtest", "hmm", *flags, "--seed", 1, "--out", tmp_path / "test")[0] == 0
+    cells = pd.read_csv(tmp_path / "test" / "cells.csv").query("level == 'total'").groupby("forecast")["crps"]
+    assert cells.mean()["model"] < cells.mean()["climatology"] / 2
+
+
+@pytest.mark.filterwarnings("ignore::claimzoo.data.ConvergenceWarning")
+@pytest.mark.parametrize("count", ["storms", "hurricanes"])
+def test_on_us_landfalls_one_state_forecasts_as_well_as_two(real_data, count):
+    fit = hmm.estimate(real_data / "hurricanes" / "landfalls_monthly_hurdat2_1851_2024.csv", count=count)
+    assert content(fit).answer[1].startswith("One state forecasts as well as 2")
+
+
+def test_states_that_help_are_reported_as_such():
+    chain = {"rate": [20, 200], "transition": [[0.9, 0.1], [0.1, 0.9]], "period": None}
+    fit = hmm.estimate(hmm.simulate(80, **chain, random_seed=1).table, period=None)
+    assert content(fit).answer[1].startswith("The 2 states forecast better than one.")
+
+
+@pytest.mark.parametrize(("states", "message"), [(500, "limit of 50"), (21, "from 20 observed")])
+def test_too_many_states_to_compare_are_refused_before_any_fit(
+    command, tmp_path, monkeypatch, states, message
+):
+    monkeypatch.delattr(hmm.estimation, "Search")
+    hmm.simulate(20, random_seed=1).table.to_csv(tmp_path / "c.csv", index=False)
+    status, printed = command(
+        "fit", "hmm", tmp_path / "c.csv", "--compare-states", states, "--out", tmp_path / "out"
+    )
+    assert status == 1 and message in printed
+    with pytest.raises(data.InputError):
+        hmm.compare_states(tmp_path / "c.csv", [1, 2, states])

@@ -1,3 +1,6 @@
+import signal
+import threading
+
 import numpy as np
 import pytest
 from hmm_oracle import THREE_STATES, as_table, enumerate_paths, short_series
@@ -191,3 +194,16 @@ def test_a_seed_fixes_the_starts():
 def test_bad_arguments(options, message):
     with pytest.raises(InputError, match=message):
         hmm.estimate(hmm.simulate(10, random_seed=1).table, **options)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "direct"}, hmm.RECOMMENDED], ids=["em", "direct", "recommended"]
+)
+def test_an_interrupt_reaches_the_caller_from_the_compiled_search(options):
+    table = hmm.simulate(2000, random_seed=1).table
+    hmm.estimate(table.head(60), starts=5, **options)
+    for delay in (0.2, 0.25, 0.3):
+        timer = threading.Timer(delay, signal.raise_signal, [signal.SIGINT])
+        with pytest.raises(KeyboardInterrupt):
+            timer.start()
+            hmm.estimate(table, states=4, starts=300, **options)

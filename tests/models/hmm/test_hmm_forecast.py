@@ -147,3 +147,13 @@ def test_simulation_has_the_stated_means_and_refuses_what_is_no_chain():
     ):
         with pytest.raises(InputError, match=message):
             hmm.simulate(transition=transition)
+
+
+def test_a_year_of_52_iso_weeks_is_complete_without_a_53rd():
+    weeks = pd.date_range("2014-12-29", "2021-12-27", freq="7D").isocalendar().assign(claims=10)
+    fit = hmm.estimate(weeks, period="week", states=1)
+    assert hmm.forecast_table(hmm.forecast(fit, draws=10)).index.tolist() == [2022]
+    with pytest.raises(InputError, match="2021 is complete"):
+        hmm.forecast(fit, 0)
+    running = hmm.estimate(weeks.loc[:"2020-12-21"], period="week", states=1)
+    assert hmm.forecast_table(hmm.forecast(running, 0, draws=10))["so_far"].to_dict() == {2020: 520}
