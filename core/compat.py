@@ -62,12 +62,31 @@ def from_groups(groups: Mapping[str, xr.Dataset], attrs: Mapping[Any, Any] | Non
         return az.InferenceData(attrs=dict(attrs or {}), **groups)
 
 
-def nutpie_arguments(target_accept: float, cores: int | None) -> dict[str, Any]:
-    """Return the arguments that make `pm.sample` use nutpie and discard its warm-up."""
-    common = {"nuts_sampler": "nutpie", "target_accept": target_accept}
+NUTPIE_HONOURS = {"blas_cores", "mp_ctx"} | (
+    {"initvals", "idata_kwargs", "compile_kwargs", "backend", "progressbar_theme"} if PYMC_6 else set()
+)
+"""The further options of `pm.sample` that have their effect when it runs nutpie."""
+
+
+def nutpie_options(settings: Mapping[str, Any], cores: int, keep_warmup: bool) -> dict[str, Any]:
+    """Return the arguments that make `pm.sample` run nutpie with these settings of its own."""
     if PYMC_6:
-        return common
-    return common | {"nuts_sampler_kwargs": {"save_warmup": False, "cores": cores}}
+        return {"nuts_sampler": "nutpie", "nuts": dict(settings), "discard_tuned_samples": not keep_warmup}
+    own = {"cores": cores, "save_warmup": keep_warmup, **settings}
+    return {"nuts_sampler": "nutpie", "target_accept": own.pop("target_accept"), "nuts_sampler_kwargs": own}
+
+
+def labelled(arrays: Mapping[str, np.ndarray], model: Any, *, drawn: bool) -> xr.Dataset:
+    """Give arrays the dims and coordinates of a model's variables, after chain and draw if `drawn`."""
+    import pymc
+    from pymc.backends.arviz import coords_and_dims_for_inferencedata, dict_to_dataset
+
+    coords, dims = coords_and_dims_for_inferencedata(model)
+    library, leading = ("inference_library", "sample_dims") if PYMC_6 else ("library", "default_dims")
+    options: dict[str, Any] = {library: pymc} | ({} if drawn else {leading: []})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "More chains .* than draws")
+        return dict_to_dataset(dict(arrays), coords=coords, dims=dims, **options)
 
 
 class ChainStart:

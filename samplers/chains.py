@@ -1,12 +1,12 @@
 """Running a model's chains as separate tasks, and joining them into one fit.
 
-Each task calls `pm.sample` for one chain, with the random stream that this chain has in a run of them all.
+Each task samples one chain, with the random stream that this chain has in a run of them all.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import pymc as pm
 import xarray as xr
 from pymc.util import get_random_generator
 
@@ -16,9 +16,14 @@ from .executors import AnyExecutor, progress, run_tasks, whole_seed
 
 
 def sample_chains(
-    executor: AnyExecutor, chains: int, random_seed: Any, progressbar: bool, options: dict[str, Any]
+    run: Callable[..., InferenceData],
+    executor: AnyExecutor,
+    chains: int,
+    random_seed: Any,
+    progressbar: bool,
+    options: dict[str, Any],
 ) -> tuple[InferenceData, list[tuple[type[Warning], str]]]:
-    """Return the fit, and the warnings that its chains gave. `options` are those of `pm.sample`."""
+    """Return the fit, and the warnings that its chains gave. `run` takes `pm.sample`'s `options`."""
     for name in {"trace", "callback"} & options.keys():
         raise InputError(f"{name}= cannot go with executor=, because the chains run in other processes.")
     starts = options.get("initvals")
@@ -28,7 +33,7 @@ def sample_chains(
 
     def task(chain: int) -> Any:
         own = {"initvals": starts[chain]} if isinstance(starts, list | tuple) else {}
-        return partial(_one_chain, seed, chain, options | own)
+        return partial(_one_chain, run, seed, chain, options | own)
 
     outcomes = {}
     with progress(chains, "Chains", shown=progressbar) as advance:
@@ -47,12 +52,12 @@ def sample_chains(
 
 
 def _one_chain(
-    seed: Any, chain: int, options: dict[str, Any]
+    run: Callable[..., InferenceData], seed: Any, chain: int, options: dict[str, Any]
 ) -> tuple[dict[str, xr.Dataset], dict[Any, Any]]:
     rng = get_random_generator(seed)
-    # PyMC gives chain k the generator's k-th child, so the earlier children are used up here. PyMC 5 seeds
-    # nutpie from the generator's own stream instead, so that must move on too.
+    # PyMC gives chain k the generator's k-th child, so the earlier children are used up here. nutpie is
+    # seeded from the generator's own stream instead, so that must move on too.
     rng.spawn(chain)
     rng.random(chain)
-    idata = pm.sample(chains=1, random_seed=rng, progressbar=False, **options | {"quiet": True})
+    idata = run(chains=1, random_seed=rng, progressbar=False, **options | {"quiet": True})
     return get_groups(idata), dict(idata.attrs)

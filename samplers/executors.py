@@ -3,8 +3,8 @@
 import threading
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import contextmanager
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, InvalidStateError, wait
+from contextlib import contextmanager, suppress
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import cloudpickle
@@ -34,11 +34,46 @@ class Outcome(NamedTuple, Generic[Value]):
     warnings: list[tuple[type[Warning], str]]
 
 
+class _DaskFuture(Future[Any]):
+    """A Dask future under the standard interface. Dask's own would cancel a task that is under way."""
+
+    def __init__(self, task: Any) -> None:
+        super().__init__()
+        self.task = task
+        task.add_done_callback(self._finish)
+
+    def _finish(self, task: Any) -> None:
+        with suppress(InvalidStateError):  # it was cancelled meanwhile
+            try:
+                self.set_result(task.result())
+            except BaseException as error:
+                self.set_exception(error)
+
+    def cancel(self) -> bool:
+        if self.done():
+            return self.cancelled()
+        # Asked in this order, a task that ends between the questions is not missed.
+        client = self.task.client
+        if client.call_stack([self.task]) or self.task.done() or any(client.who_has([self.task]).values()):
+            return False
+        cancelled = super().cancel()
+        self.task.cancel()
+        return cancelled
+
+
+class _DaskExecutor(Executor):
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        return _DaskFuture(self._client.submit(fn, *args, pure=False, **kwargs))
+
+
 def as_executor(executor: AnyExecutor) -> Executor | None:
     """Return the standard interface to an executor or a Dask client."""
     if not isinstance(executor, type):
         if hasattr(executor, "get_executor"):
-            return executor.get_executor(pure=False)
+            return _DaskExecutor(executor)
         if executor is None or hasattr(executor, "submit"):
             return executor
     raise InputError(

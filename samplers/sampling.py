@@ -6,18 +6,15 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.sampling.mcmc import assign_step_methods
 from pytensor.compile.sharedvalue import SharedVariable
 
 from ..core.arguments import check_whole
-from ..core.compat import InferenceData, from_groups, get_groups, nutpie_arguments
+from ..core.compat import InferenceData
 from ..core.errors import ConvergenceWarning, InputError, warn
 from .chains import sample_chains
+from .choosing import choose_sampler
 from .diagnostics import convergence_problems
 from .executors import AnyExecutor, warn_again
-
-# Options of `pm.sample` that only PyMC's own samplers honour on both stacks.
-_NEEDS_PYMC = {"step", "nuts_sampler", "initvals", "init", "callback", "trace", "idata_kwargs", "nuts"}
 
 
 @dataclass(frozen=True)
@@ -107,7 +104,9 @@ def sample(
     """Sample a model with the fastest valid sampler, and warn if the fit has not converged.
 
     A model that NUTS can sample alone goes to nutpie. Any other gets the step methods that
-    `pm.sample` assigns, claimzoo's among them.
+    `pm.sample` assigns, claimzoo's among them. nutpie's code is kept, so a model that differs from a recent
+    one only in its priors' numbers or its data's values compiles nothing. Ctrl-C raises KeyboardInterrupt,
+    and never returns a part of a fit.
 
     Parameters
     ----------
@@ -128,7 +127,7 @@ def sample(
         model's steps they are also the draws of a run without one; under NUTS they are other draws of the
         same posterior, because nutpie cannot run a later chain of a seed on its own.
     **kwargs
-        Passed to `pm.sample`.
+        Those of `pm.sample`. With one that nutpie cannot honour, such as `initvals`, PyMC's own NUTS runs.
 
     Returns
     -------
@@ -149,23 +148,15 @@ def sample(
     cores = min(chains, check_whole("cores", _usable_cores() if cores is None else cores))
     if executor is not None:
         cores = 1
-    if not keep_latent:
+    if not keep_latent and not kwargs.get("idata_kwargs"):  # which may compute from every variable
         kwargs.setdefault("var_names", [v.name for v in model.unobserved_RVs if v.name not in plan.latent])
-    if not _NEEDS_PYMC & kwargs.keys() and _nuts_suffices(model):
-        kwargs = nutpie_arguments(plan.target_accept, cores) | kwargs
-    kwargs.setdefault("quiet", not progressbar)
-    kwargs.setdefault("compute_convergence_checks", False)
-    kwargs |= {"draws": draws, "tune": tune, "cores": cores, "model": model}
+    run, kwargs = choose_sampler(model, kwargs, plan.target_accept, tune)
+    options = {"draws": draws, "tune": tune, "cores": cores, "model": model}
     if executor is None:
-        idata = pm.sample(chains=chains, random_seed=random_seed, progressbar=progressbar, **kwargs)
+        idata = run(chains=chains, random_seed=random_seed, progressbar=progressbar, **options, **kwargs)
     else:
-        idata, caught = sample_chains(executor, chains, random_seed, progressbar, kwargs)
+        idata, caught = sample_chains(run, executor, chains, random_seed, progressbar, options | kwargs)
         warn_again(caught)
-    # nutpie also stores the free variables on their transformed scale, whatever `var_names` says.
-    groups = get_groups(idata)
-    wanted = kwargs.get("var_names") or [variable.name for variable in model.unobserved_RVs]
-    groups["posterior"] = groups["posterior"][list(wanted)]
-    idata = from_groups(groups, idata.attrs)
     if problems := convergence_problems(idata):
         warn(" ".join(["Do not rely on this fit yet.", *problems]), ConvergenceWarning)
     return idata
@@ -173,7 +164,3 @@ def sample(
 
 def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _nuts_suffices(model: pm.Model) -> bool:
-    return not model.discrete_value_vars and set(assign_step_methods(model)[1]) == {pm.NUTS}

@@ -185,3 +185,28 @@ def test_options_that_cannot_cross_to_a_worker_are_refused(fitted):
         samplers.sample(fitted[1], executor=threads, callback=print)
     with pytest.raises(InputError, match="such as ProcessPoolExecutor"):
         samplers.sample(fitted[1], executor=ProcessPoolExecutor)
+
+
+@pytest.mark.slow
+def test_a_task_under_way_on_dask_is_kept_when_another_fails_and_a_waiting_one_is_cancelled(client, tmp_path):
+    def wait_for(name):
+        while not (tmp_path / name).exists():
+            time.sleep(0.02)
+
+    def fail():
+        wait_for("begun")
+        (tmp_path / "failed").touch()
+        raise ValueError("planted")
+
+    def slow():
+        (tmp_path / "begun").touch()
+        wait_for("failed")
+        time.sleep(2)
+        return "kept"
+
+    tasks = [("fails", fail), ("slow", slow), *((number, lambda: time.sleep(3)) for number in range(6))]
+    done = {}
+    with pytest.raises(ValueError, match="planted"):
+        for key, outcome in run_tasks(tasks, client):
+            done[key] = outcome.value
+    assert (done["slow"], len(done) < 5) == ("kept", True)
