@@ -16,6 +16,7 @@ from saved_forms import FORMS, save
 
 from claimzoo import data
 from claimzoo.core.compat import get_group
+from claimzoo.data import understanding
 from claimzoo.models import glmm, hmm, hurdle, storms, triangle
 
 pytestmark = pytest.mark.filterwarnings("ignore::claimzoo.data.DataWarning")
@@ -85,6 +86,10 @@ def numbers_in(model):
     ]
     arrays = [value.tobytes() for value in values if isinstance(value, np.ndarray)]
     labels = {dim: [str(x).lower() for x in labels or ()] for dim, labels in model.coords.items()}
+    # The settings also say which file was read, and how.
+    labels["claimzoo_settings"] = [
+        json.loads(text) | {understanding.KEY: ""} for text in model.coords["claimzoo_settings"]
+    ]
     return arrays, labels
 
 
