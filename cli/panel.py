@@ -70,6 +70,7 @@ def write_panel(
 ) -> None:
     from ..data.records.panel import records_to_panel
     from ..data.tables.writing import write_csv
+    from ..data.understanding import written_from
 
     targets = [out / name for name in ("panel.csv", "record_account.csv", "dropped_records.csv")]
     # A script may pass --start "$START" with nothing in it.
@@ -77,9 +78,7 @@ def write_panel(
     made = records_to_panel(file, exposure=exposure_table, exposure_column=exposure or None, **flags)
     for table, target in zip((made.table, made.account, made.dropped), targets, strict=True):
         write_csv(table, target)
-    outcomes = made.account["records"]
-    tally = ", ".join(f"{number:,} {outcome}" for outcome, number in outcomes.items() if number)
-    click.echo(f"Read {outcomes.sum():,} claim records: {tally or 'none'}.")
+    written_from(current(targets[0]), made)
     click.echo(f"The panel has {len(made.table):,} rows.")
 
 

@@ -73,7 +73,7 @@ def _parts(value: Any) -> list[Any]:
         return [value.index, _cells(value)]
     if isinstance(value, pd.DataFrame):
         # A fit depends on how the table's text is parsed, and not on its row labels.
-        locale = [origin(value).get(name) for name in ("decimal", "dayfirst")]
+        locale = [origin(value).get(name) for name in ("decimal", "dayfirst", "from_1904")]
         return [value.columns, [_cells(column) for _, column in value.items()], locale]
     if isinstance(value, Mapping):
         return list(value.items())

@@ -11,6 +11,7 @@ from ...core.compat import InferenceData
 from ...core.errors import InputError
 from ...core.files import FilePath
 from ...core.old_names import in_new_names
+from ...data.understanding import understood
 from ...models.draws import fitted_group, is_estimate
 from ...samplers.diagnostics import MAX_R_HAT, MIN_ESS, convergence
 from ..checking import check, failures
@@ -55,6 +56,7 @@ def compose(idata: InferenceData, *, notes: str | Iterable[str] = (), **options:
         )
     page: Page = content(idata, **options)
     page.about = [notes] if isinstance(notes, str) else list(notes)
+    page.understood = list(understood(idata))
     _open_with_checks(page, check(idata))
     if sampled:
         caption = (

@@ -68,6 +68,8 @@ class Page:
         Cautions that do not discredit the fit.
     about : list of str
         Where the data came from, or that it is simulated. It stands under the title.
+    understood : list of str
+        What the readers made of the data.
     links : dict
         Text to address, for a page that points to others.
     """
@@ -81,6 +83,7 @@ class Page:
     notes: list[str] = field(default_factory=list)
     about: list[str] = field(default_factory=list)
     links: dict[str, str] = field(default_factory=dict)
+    understood: list[str] = field(default_factory=list)
 
     def add_picture(self, name: str, title: str, caption: str, figure: Figure) -> None:
         self.pictures.append(Picture(name, title, caption, figure))
