@@ -58,7 +58,8 @@ def make_template(model: pm.Model, kept: Sequence[Any]) -> Template:
     moving = [node for node in nodes if node.outputs[0] in varying]
     uses = [*(one for node in moving for one in node.inputs), *outputs]
     fixed = dict.fromkeys(tensor for one in uses if one not in varying for tensor in _tensors_in(one))
-    slots = _Slots(nodes, list(fixed), set(model.data_vars))
+    data = {*model.data_vars, *(model.rvs_to_values[one] for one in model.observed_RVs)}
+    slots = _Slots(nodes, list(fixed), data)
     made: dict[Any, Any] = {}
     for node in moving:
         elementwise = isinstance(node.op, Elemwise) and node.outputs[0].dtype in ("float64", "bool")
@@ -139,9 +140,8 @@ def _is_part_of_form(value: np.ndarray, adjustable: bool, elementwise: bool) -> 
     if value.dtype.kind != "f" and not elementwise:
         return value.ndim <= 1 and value.size <= _LONGEST_SHAPE
     first = float(value.flat[0])
-    return bool((value == first).all()) and (
-        np.isinf(first) or (not adjustable and abs(first) <= 4 and first % 0.5 == 0)
-    )
+    plain = np.isinf(first) or (abs(first) <= 4 and first % 0.5 == 0)
+    return plain and not adjustable and bool((value == first).all())
 
 
 def _form(inputs: Iterable[Variable], outputs: Sequence[Variable], slots: Container[str] = ()) -> Hashable:

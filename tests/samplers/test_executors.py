@@ -207,6 +207,6 @@ def test_a_task_under_way_on_dask_is_kept_when_another_fails_and_a_waiting_one_i
     tasks = [("fails", fail), ("slow", slow), *((number, lambda: time.sleep(3)) for number in range(6))]
     done = {}
     with pytest.raises(ValueError, match="planted"):
-        for key, outcome in run_tasks(tasks, client):
+        for key, outcome in executors.run_tasks(tasks, client):
             done[key] = outcome.value
     assert (done["slow"], len(done) < 5) == ("kept", True)
