@@ -38,7 +38,7 @@ LAYOUT = [
     flag("--exposure", "Column of each origin's exposure."),
     switch("--cumulative", "The values are running totals."),
     flag("--origin", "Column of origin periods."),
-    flag("--development", "Column of lags, ages or dates (long files)."),
+    flag("--development", "Column of lags, ages or dates: of a long file, or one with origins on top."),
     flag("--value", "Column of claims (long files) or amounts (records)."),
     flag("--incurred", "Column of incurred amounts beside the paid, for --recommended (long files)."),
     flag("--development-grain", "year, half-year, quarter or month."),
@@ -111,7 +111,7 @@ def _from_records(file: Path, out: Path, flags: Flags) -> Any:
     """Make the triangle of a file of records, and write it with the account of them all."""
     import pandas as pd
 
-    from ...data.records.run_off import records_to_triangle, tally
+    from ...data.records.run_off import records_to_triangle
     from ...data.tables.writing import write_csv
 
     if not flags.pop("records", False):
@@ -127,18 +127,16 @@ def _from_records(file: Path, out: Path, flags: Flags) -> Any:
             "own amount, and the exposure comes from --exposure-table."
         )
     exposure = flags.pop("exposure_table", None)
-    targets = [out / name for name in ("triangle.csv", "record_account.csv", "dropped_records.csv")]
-    for target in targets:
-        if target.exists() and any(target.samefile(source) for source in (file, exposure) if source):
-            raise OSError(f"{target} is an input, and would be overwritten. Choose another --out.")
     made = records_to_triangle(file, exposure=exposure, **flags)
     cells = made.triangle.to_frame()
     if exposure:
         cells = pd.DataFrame({"exposure": made.triangle.exposure}, cells.index).join(cells)
-    for table, target in zip((cells, made.account, made.dropped), targets, strict=True):
-        write_csv(table, target)
-    click.echo(f"Read {made.account['records'].sum():,} claim records: {tally(made.account)}.")
-    click.echo(f"Wrote {targets[0]}, {targets[1].name} and {targets[2].name}")
+    for name, table in {
+        "triangle": cells,
+        "record_account": made.account,
+        "dropped_records": made.dropped,
+    }.items():
+        write_csv(table, out / f"{name}.csv")
     return made.triangle
 
 
@@ -159,11 +157,8 @@ def forecast(idata: Any, out: Path, discount: list[float] | None = None, **flags
     from ...analysis.reports.triangle import reserving_tables
     from ...core.compat import group_names
     from ...models import triangle
-    from ...models.triangle.patterns import UNEQUAL_ORIGINS, origins_differ
     from ...samplers.executors import whole_seed
 
-    if origins_differ(idata):
-        click.echo(UNEQUAL_ORIGINS)
     flags["random_seed"] = whole_seed(flags.get("random_seed"))  # so that all tables are of the same draws
     summaries, notes = reserving_tables(triangle.reserves(idata, **flags), discount)
     drawn = triangle.forecast(idata, **flags)

@@ -16,8 +16,10 @@ from ..tables.number_text import is_missing
 from ..tables.period_text import MONTHS_IN
 from ..tables.reading import Table, read_table
 from ..triangles.axes import Axis
-from ..triangles.reading import read_triangle
+from ..triangles.cells import Cells
+from ..triangles.reading import from_cells
 from ..triangles.triangle import Triangle
+from ..understanding import reader, say
 from .calendar import NO_DAY, day_numbers, show_day
 from .side_tables import about
 
@@ -45,6 +47,7 @@ class RunOff(NamedTuple):
     dropped: pd.DataFrame
 
 
+@reader
 def records_to_triangle(
     records: Table,
     *,
@@ -143,14 +146,17 @@ def records_to_triangle(
 
     cells = occurred[used], emerged[used], amounts[used]
     totals, last = _running_totals(*cells, (begin, end), (step, lag_step), max_gigabytes)
-    triangle = read_triangle(
+    triangle, description = from_cells(
         totals,
+        pd.DataFrame(),
         exposure=_exposure(exposure),
         cumulative=True,
-        development_grain={code: name for name, code in _STEPS.items() if code != "W"}.get(lag_step),  # pyright: ignore[reportArgumentType]
+        development_grain={code: name for name, code in _STEPS.items() if code != "W"}.get(lag_step),
         valuation=last,
         negatives=negatives,
     )
+    say(f"Read {len(table):,} claim records: {tally(account)}.")
+    say(description)
     own = {name: f"{name} (in the records)" for name in table.columns if columns.folded(name) == "reason"}
     return RunOff(triangle, account, table[~used].rename(columns=own).assign(reason=outcome[~used]))
 
@@ -277,7 +283,7 @@ def _running_totals(
     span: tuple[int, int],
     steps: tuple[str, str],
     max_gigabytes: float,
-) -> tuple[pd.DataFrame, Any]:
+) -> tuple[Cells, Any]:
     """Return the totals of each origin by lag, which stay level after the span; and its last period."""
     (oldest, newest), (first, last) = (_numbered(span, step) for step in steps)
     shape = int(newest - oldest + 1), int(last - first + 1)
@@ -288,8 +294,8 @@ def _running_totals(
     row = _numbered(occurred, steps[0]) - oldest
     lag = _numbered(emerged, steps[1]) - _numbered(period_bounds(occurred, steps[0])[0], steps[1])
     sums = np.bincount(row * shape[1] + lag, amounts, shape[0] * shape[1]).reshape(shape)
-    origins = pd.Index(_labels(np.arange(oldest, newest + 1), steps[0]), name="origin")
-    return pd.DataFrame(sums.cumsum(axis=1), origins), _labels(np.array([last]), steps[1])[0]
+    origins = _labels(np.arange(oldest, newest + 1), steps[0])
+    return Cells(sums.cumsum(axis=1), origins, [*range(shape[1])]), _labels(np.array([last]), steps[1])[0]
 
 
 def _exposure(given: Any) -> Any:

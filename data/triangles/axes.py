@@ -18,6 +18,7 @@ from ..tables.origin import origin, record_origin
 from ..tables.period_text import MONTHS_IN
 
 GRAINS = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
+GRAIN_NAMES = {months: name for name, months in GRAINS.items()}
 
 
 class Axis(NamedTuple):
@@ -41,7 +42,9 @@ class Axis(NamedTuple):
 def read_axis(labels: Sequence[object], what: str, table: pd.DataFrame) -> Axis:
     """Place the labels of one axis. `table` knows the order of day and month."""
     holder, known = pd.DataFrame({what: labels}), origin(table)
-    record_origin(holder, None, **{key: known[key] for key in ("file", "dayfirst") if key in known})
+    record_origin(
+        holder, None, **{key: known[key] for key in ("file", "dayfirst", "from_1904") if key in known}
+    )
     found = periods.read(holder, what, axis=True)
     if not found.step:
         return Axis(12 * found.values, 12, "dates" if found.values.min() >= 1000 else "numbers")
@@ -59,11 +62,11 @@ def read_axis(labels: Sequence[object], what: str, table: pd.DataFrame) -> Axis:
     return Axis(month if begins else month - month % grain, grain, "dates")
 
 
-def refuse_leaps(positions: NDArray[np.int64], labels: Sequence[object], what: str) -> None:
-    """Refuse an axis that is mostly one gap: a mistyped label would move the valuation."""
+def refuse_leaps(positions: NDArray[np.int64], labels: Sequence[object], what: str, usual: int = 6) -> None:
+    """Refuse an axis that is mostly one gap, wider than `usual`. A typing error would move the valuation."""
     order = np.argsort(positions)
     gaps = np.diff(positions[order])
-    if gaps.size and gaps.max() > max(len(np.unique(positions)), 6):
+    if gaps.size and gaps.max() > max(len(np.unique(positions)), usual):
         before, after = (columns.as_label(labels[order[gaps.argmax() + side]]) for side in (0, 1))
         raise InputError(
             f"The {what}s leap from {before} to {after}. Correct the label that is mistyped, "

@@ -1,5 +1,6 @@
 """Reading the many triangles of a portfolio, such as one for each line and company, from one source."""
 
+import contextvars
 import inspect
 import unicodedata
 import warnings
@@ -13,7 +14,8 @@ from ...core.errors import DataWarning, InputError, listing, warn
 from ..tables import columns
 from ..tables.origin import origin, record_origin
 from ..tables.reading import read_table
-from . import layouts
+from ..understanding import counted, reader, say, understood
+from .from_chainladder import is_chainladder
 from .reading import read_triangle
 from .triangle import Triangle
 
@@ -45,6 +47,7 @@ class Segments(dict[Hashable, Triangle]):
         return f"{len(self):,} triangle(s) by {' and '.join(self.by)}: {listing(self)}{failed}"
 
 
+@reader
 def read_triangles(source: Any, by: str | Sequence[str] | None = None, **options: Any) -> Segments:
     """Read one triangle for each segment of a table or of a chainladder Triangle.
 
@@ -87,6 +90,7 @@ def read_triangles(source: Any, by: str | Sequence[str] | None = None, **options
     return found
 
 
+@reader
 def read_segments(source: Any, by: str | Sequence[str] | None, **options: Any) -> Segments:
     """Do as `read_triangles`, for a caller that reports each segment's errors and warnings itself."""
     names = [by] if isinstance(by, str) else list(dict.fromkeys(by or ()))
@@ -95,7 +99,7 @@ def read_segments(source: Any, by: str | Sequence[str] | None, **options: Any) -
             raise InputError(
                 f"Each triangle has its own {name}, so {name}= must name a column of the source."
             )
-    if layouts.is_chainladder(source):
+    if is_chainladder(source):
         levels = pd.DataFrame(columns=source.key_labels)
         names = [columns.find(levels, name) for name in names] or list(levels)
         parts = _chainladder_parts(source, names)
@@ -106,19 +110,28 @@ def read_segments(source: Any, by: str | Sequence[str] | None, **options: Any) -
     found = Segments(names)
     for labels, part in parts:
         key = labels[0] if len(labels) == 1 else labels
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
-            try:
-                if "" in labels:
-                    raise InputError(f"These {len(part):,} row(s) have no {names[labels.index('')]}.")
-                found[key] = read_triangle(part, **options)
-            except InputError as error:
-                found.errors[key] = str(error)
-        found.warnings[key] = [str(one.message) for one in caught if one.category is DataWarning]
+        if "" in labels:
+            found.errors[key] = f"These {len(part):,} row(s) have no {names[labels.index('')]}."
+            found.warnings[key] = []
+        else:  # In a context of its own, a triangle keeps its account and does not add it to the portfolio's.
+            contextvars.Context().run(_read_segment, found, key, part, options)
     if not found:
         key, reason = next(iter(found.errors.items()))
         raise InputError(f"None of the {len(found.errors):,} triangle(s) can be read. In {key}: {reason}")
+    failed = f", and {len(found.errors):,} more could not be read" if found.errors else ""
+    say(f"Found {counted(len(found), 'triangle')} by {' and '.join(names)}{failed}.")
+    say(f"Of the first, {next(iter(found))}: {' '.join(understood(next(iter(found.values())))[-2:])}")
     return found
+
+
+def _read_segment(found: Segments, key: Hashable, part: Any, options: dict[str, Any]) -> None:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        try:
+            found[key] = read_triangle(part, **options)
+        except InputError as error:
+            found.errors[key] = str(error)
+    found.warnings[key] = [str(one.message) for one in caught if one.category is DataWarning]
 
 
 def _read(source: Any, names: list[str], options: dict[str, Any]) -> pd.DataFrame:
@@ -152,10 +165,12 @@ def _table_parts(table: pd.DataFrame, names: list[str]) -> Iterator[tuple[tuple[
         _warn_of_spellings(name, texts)
         whole = table[name].dtype.kind in "iu"
         labels[name] = np.array([*(map(int, texts) if whole else texts), ""], dtype=object)[codes]
-    rest = table.drop(columns=names)
+    rest, known = table.drop(columns=names), origin(table)
+    if pd.api.types.is_integer_dtype(table.index) and table.index.min() < 1000:
+        known = known | {"numbered_rows": True}  # or the rows 2001 to 2010 would pass for years
     for key, rows in pd.DataFrame(labels).groupby(names, sort=False):
         part = rest.iloc[rows.index]
-        record_origin(part, None, **origin(table))  # so that a message names the file's own row
+        record_origin(part, None, **known)  # so that a message names the file's own row
         yield tuple(np.array(key, dtype=object).tolist()), part
 
 

@@ -231,7 +231,7 @@ def test_suspect_triangles_warn(table, options, message):
     [
         (wide(origins=[2001, 2002, 2003, 9999]), {}, "leap from 2003 to 9999"),
         (wide(origins=[2001, 2002, 2002, 2003]), {}, "same origin"),
-        (wide(origins=["Prior", 2002, 2003, 2004]), {}, "Cannot read 'Prior'"),
+        (wide(origins=[2001, "second", 2003, 2004]), {}, "Cannot read 'second'"),
         (wide(origins=[201411, 201412, 201413, 201501]), {}, "Cannot read '201413'"),
         (wide(origins=[2001, None, 2003, 2004]), {}, "no period"),
         (wide(origins=QUARTERS, developments=(12, 24, 36)), {}, "origins only 3"),
@@ -239,7 +239,7 @@ def test_suspect_triangles_warn(table, options, message):
         (wide(developments=(5, 10, 15)), {}, "Cannot read the development periods"),
         (wide(developments=(1, 2, "3+")), {}, r"headers '3\+'"),
         (wide(developments=(2002, 2003, 2004)), {}, "before their origin"),
-        (wide().set_index("origin").T.rename_axis("lag"), {}, "transpose"),
+        (wide().set_index("origin").T.rename_axis("lag"), {"origin": "lag"}, "the wrong way round"),
         (wide().replace(25, "25x"), {}, "not numbers"),
         (wide(VALUES * NAN), {}, "no values"),
         (wide()[:0], {}, "empty"),
