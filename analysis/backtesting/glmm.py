@@ -9,23 +9,30 @@ from numpy.typing import NDArray
 from ...core.compat import InferenceData
 from ...core.errors import InputError
 from ...data.tables import columns
-from ...data.tables.reading import read_table
+from ...data.tables.reading import read_with_names
 from ...data.timeline import Timeline
 from ...models import glmm
+from ...models.glmm.formulas import count_column
+from ...models.glmm.inputs import named_covariates
 from .adapter import Adapter, Fold, Target, drawn, grid_sum, rates, warn_unscored
 from .spans import Span
 
 
 class GlmmAdapter(Adapter):
     model = glmm
-    estimators = ("pql",)
+    estimators = ("pql", "laplace")
     takes_future = True
     region_name = "group"
     meanings: ClassVar = {"region": "claims of each group", "total": "claims of all groups"}
 
     def __init__(self, arguments: dict[str, Any]) -> None:
         self.see_future = arguments.pop("see_future", False)
-        self.arguments, self.table = arguments, read_table(arguments["table"], text=[arguments["group"]])
+        arguments["count"] = count_column(arguments["formula"], arguments["count"])
+        codes = named_covariates(*(arguments[name] for name in ("covariates", "categorical", "formula")))[2]
+        self.arguments, self.table = (
+            arguments,
+            read_with_names(arguments["table"], codes, [arguments["group"]]),
+        )
         table, time, exposure = self.table, arguments["time"], arguments["exposure"]
         self.group, self.groups = columns.labels(table, arguments["group"])
         self.claims = columns.counts(table, arguments["count"])

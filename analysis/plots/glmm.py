@@ -1,4 +1,4 @@
-"""Plots of the mixed model: the groups' effects, and fitted and forecast counts over time."""
+"""Plots of the mixed model: the groups' and periods' effects, and fitted and forecast counts over time."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +13,7 @@ from ...core.errors import InputError
 from ...data.tables.columns import match_labels, with_suggestions
 from ...models import glmm
 from ...models.glmm.fits import fitted_panel
-from ...models.glmm.inputs import Panel
+from ...models.glmm.panel import Panel
 from ..tables import forecast_table
 from .style import BLUE, GREY, ORANGE, literal, panels
 
@@ -46,16 +46,45 @@ def plot_group_effects(idata: InferenceData, *, level: float = 0.9) -> Figure:
     ax.scatter(mean, rank + 1, 20 if named else 3, colours, zorder=3)
     ax.axvline(1, color="black", linewidth=0.8)
     ax.set_xscale("log")
-    ratio = upper.max() / lower.min()
-    steps = (1, 2, 5) if ratio > 10 else (1, 1.5, 2, 3, 5, 7)
-    ax.xaxis.set_major_locator(ticker.LogLocator(subs=steps) if ratio > 3 else ticker.AutoLocator())
-    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    ax.xaxis.set_minor_locator(ticker.NullLocator())
+    _ratio_ticks(ax.xaxis, upper.max() / lower.min())
     ax.set_xlabel(f"Lasting claim rate relative to a typical group, with {level:.0%} interval")
     if named:
-        ax.set_yticks(rank + 1, [literal(name) for name in table.index])
+        ax.set_yticks(rank + 1, _short(list(table.index), 36))
     else:
         ax.set_ylabel(f"Rank among {len(table):,} groups")
+    return figure
+
+
+def plot_period_effects(idata: InferenceData, *, level: float = 0.9) -> Figure:
+    """Plot the claim rate that all groups share in each period, as a multiple of the average period's.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit, or the result of `glmm.estimate`, with ``period_effect=True``.
+    level : float
+        The probability of each interval.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> fit = glmm.estimate(data.example_motor_claims(), exposure="policies", period_effect=True)
+    >>> analysis.plots.glmm.plot_period_effects(fit)
+    """
+    panel, table = fitted_panel(idata), glmm.period_table(idata, level=level)
+    times = pd.Index(panel.layout.timeline.labels(panel.cells.portfolio.period))
+    mean, lower, upper = np.exp(table[["mean", "lower", "upper"]].to_numpy().T)
+    figure, (ax,) = panels(size=(8.0, 3.2))
+    ax.fill_between(times, lower, upper, color=BLUE, alpha=0.2, linewidth=0)
+    ax.plot(times, mean, "o-", color=BLUE, markersize=4 if len(times) < 60 else 0)
+    ax.axhline(1, color="black", linewidth=0.8)
+    ax.set_yscale("log")
+    _ratio_ticks(ax.yaxis, upper.max() / lower.min())
+    ax.set_ylabel(f"Shared rate, with {level:.0%} interval")
+    _time_ticks(ax, times)
     return figure
 
 
@@ -107,10 +136,10 @@ def plot_counts(
             groups, list(dict.fromkeys([*panel.groups, *future.index.get_level_values("group")]))
         )
         figure, axes = panels(len(names), size=(3.6, 2.6) if len(names) > 1 else (8.0, 3.6))
-        for ax, name in zip(axes, names, strict=True):
+        for ax, name, title in zip(axes, names, _short(names, 26 if len(names) > 1 else 60), strict=True):
             parts = (part.loc[part.index.get_level_values("group") == name] for part in (past, future))
             _draw_counts(ax, *(part.droplevel("group") for part in parts), level=level)
-            ax.set_title(literal(name), fontsize=11)
+            ax.set_title(title, fontsize=11)
     figure.supylabel(f"Claims a {panel.layout.timeline.period_name}", fontsize=10)
     entries = {
         label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
@@ -150,7 +179,32 @@ def _draw_counts(ax: Any, past: pd.DataFrame, future: pd.DataFrame, level: float
     ax.set_ylim(bottom=0)
     ax.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
     ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
-    if isinstance(past.index, pd.DatetimeIndex):
+    _time_ticks(ax, past.index)
+
+
+def _short(names: list[str], width: int) -> list[str]:
+    """Cut long names to `width`. Those that would then look alike keep the part in which they differ."""
+    names = [" ".join(name.split()) for name in names]
+    ends = [name if len(name) <= width else f"{name[: width - 11]}…{name[-10:]}" for name in names]
+    short = []
+    for name, cut in zip(names, ends, strict=True):
+        alike = [other for other, its in zip(names, ends, strict=True) if its == cut and other != name]
+        common = sum(all(other.startswith(name[:k]) for other in alike) for k in range(len(name)))
+        start = max(common - 5, 0)
+        short.append(f"{name[:8]}…{name[start : start + width - 10]}…" if alike else cut)
+    return [literal(name) for name in short]
+
+
+def _ratio_ticks(axis: Any, ratio: float) -> None:
+    """Mark a log axis whose ends are in this ratio."""
+    steps = (1,) if ratio > 1000 else (1, 2, 5) if ratio > 10 else (1, 1.5, 2, 3, 5, 7)
+    axis.set_major_locator(ticker.LogLocator(subs=steps) if ratio > 3 else ticker.AutoLocator())
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def _time_ticks(ax: Any, times: pd.Index) -> None:
+    if isinstance(times, pd.DatetimeIndex):
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         ax.xaxis.set(
             major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, show_offset=False)

@@ -7,16 +7,18 @@ from ...core.compat import InferenceData, get_group
 from ...data.tables.reading import Table
 from ...models import glmm
 from ...models.draws import RandomSeed, is_estimate
-from ...models.glmm.fits import fitted_panel
-from ...models.glmm.inputs import Panel
+from ...models.glmm.fits import fitted_panel, fitting_method
+from ...models.glmm.form import Form
+from ...models.glmm.panel import Panel
 from ...models.settings import read_settings
-from ..plots.glmm import draws_to_plot, plot_counts, plot_group_effects
+from ..plots.glmm import draws_to_plot, plot_counts, plot_group_effects, plot_period_effects
 from ..tables import forecast_table, parameter_table
 from .page import Page
 from .parameters import parameter_summary
 
 _GROUPS_SHOWN = 6
 _EFFECTS_TOLD = 8
+_METHODS = {"mcmc": "MCMC", "pql": "penalised quasi-likelihood", "laplace": "Laplace's approximation"}
 
 
 def content(
@@ -61,6 +63,7 @@ def content(
             _outlook(panel, forecast, basis),
             *_covariates(panel, parameters),
             _variation(panel, parameters),
+            *_added_terms(panel, parameters, groups),
             " ".join(_accuracy(*scored) for scored in accuracy.values()),
             _description(idata, panel),
         ],
@@ -76,6 +79,12 @@ def content(
         "group_effects", "Lasting differences between groups", caption, plot_group_effects(idata)
     )
 
+    if "sigma_period" in parameters.index:
+        caption = "What all groups have in common, as a multiple of the average period's rate."
+        page.add_picture(
+            "period_effects", "The shared effect of each period", caption, plot_period_effects(idata)
+        )
+
     remark = "Coefficients are in the table's own units."
     page.summaries.append(parameter_summary(idata, remark, parameters.drop(columns="median")))
     caption = "The interval holds 90%."
@@ -85,11 +94,14 @@ def content(
         "On the log scale, highest first. The relativity is the rate as a multiple of a typical group's."
     )
     page.add_table("group_effects", "Group effects", caption, groups.sort_values("mean", ascending=False))
+    if "sigma_period" in parameters.index:
+        caption = "On the log scale, measured from the average period."
+        page.add_table("period_effects", "Period effects", caption, glmm.period_table(idata))
     caption = "In percent. Periods without claims have no percentage error, and are left out."
     for name, (what, table) in accuracy.items():
         page.add_table(name, f"MAPE in {what}", caption, table)
     if is_estimate(idata):
-        _add_estimate_checks(page, idata, panel)
+        _add_estimate_notes(page, idata, panel)
     return page
 
 
@@ -106,6 +118,10 @@ def _outlook(panel: Panel, forecast: InferenceData, basis: str) -> str:
 
 def _covariates(panel: Panel, parameters: pd.DataFrame) -> list[str]:
     """Say what each covariate does, for a round step of about its standard deviation."""
+    if panel.layout.formula:  # a coefficient of an interaction or a spline says little alone
+        return [
+            f"The covariates enter as {panel.layout.formula}. The table of parameters has their coefficients."
+        ]
     steps = np.where(panel.indicators, 1, 10.0 ** np.round(np.log10(panel.spread)))
     contrasts = []
     for name, categories in panel.layout.coding.items():
@@ -139,6 +155,23 @@ def _variation(panel: Panel, parameters: pd.DataFrame) -> str:
     )
 
 
+def _added_terms(panel: Panel, parameters: pd.DataFrame, groups: pd.DataFrame) -> list[str]:
+    told, mean, period = [], parameters["mean"], panel.layout.timeline.period_name
+    if "volatility" in groups and mean["sigma_time"] > 0:
+        low, high = np.exp(mean["sigma_time"] * groups["volatility"].quantile([0.05, 0.95]))
+        slope = parameters.loc["volatility_slope"]
+        larger = " Larger groups are steadier." * bool(slope["upper"] < 0)
+        larger += " Larger groups are more erratic." * bool(slope["lower"] > 0)
+        told.append(f"For nine groups in ten, that factor lies between {low:.2f} and {high:.2f}.{larger}")
+    if "sigma_period" in mean:
+        drift, shock = np.exp(mean[["sigma_period", "sigma_shock"]])
+        told.append(
+            f"All groups also move together: they drift by a factor of about {drift:.2f} a {period}, and "
+            f"share a shock of about {shock:.2f} that lasts one {period}."
+        )
+    return [" ".join(told)] if told else []
+
+
 def _accuracy(what: str, scores: pd.DataFrame) -> str:
     if scores["mape"].isna().all():
         return f"There are no claims in {what}, so there is no percentage error."
@@ -151,28 +184,34 @@ def _accuracy(what: str, scores: pd.DataFrame) -> str:
 def _description(idata: InferenceData, panel: Panel) -> str:
     timeline, period = panel.layout.timeline, panel.cells.period
     first, last = timeline.texts([period.min(), period.max()])
-    family = {"poisson": "Poisson", "negative_binomial": "negative binomial"}[read_settings(idata)["family"]]
+    form = Form.of(read_settings(idata))
+    family = "negative binomial" if form.overdispersed else "Poisson"
+    added = ["a period effect"] * form.period_effect + ["a volatility for each group"] * form.group_volatility
+    extended = f", extended with {' and '.join(added)}" if added else ""
     return (
         f"This is Adam et al.'s mixed model for {'zero-truncated ' * panel.zero_truncated}{family} "
-        f"counts, fitted by {'penalised quasi-likelihood' if is_estimate(idata) else 'MCMC'} to "
+        f"counts{extended}, fitted by {_METHODS[fitting_method(idata)]} to "
         f"{panel.counts.sum():,.0f} claims in {len(panel.cell):,} rows: {len(panel.groups):,} group(s), "
         f"from {first} to {last}."
     )
 
 
-def _add_estimate_checks(page: Page, idata: InferenceData, panel: Panel) -> None:
+def _add_estimate_notes(page: Page, idata: InferenceData, panel: Panel) -> None:
     found = get_group(idata, "estimates")
     notes = found.attrs["notes"].splitlines()
-    if found["converged"]:
-        page.checks.append(
-            f"The estimate converged in {int(found['iterations'])} iteration(s). Its forecast takes the "
-            "variances as known, so the intervals are somewhat too narrow."
-        )
-    else:
-        page.problems.append(notes.pop(0))
-    page.notes += notes
-    if (empty := np.mean(panel.cell_sums(panel.counts - panel.zero_truncated) == 0)) > 0.5:
+    page.notes += notes if found["converged"] else notes[1:]  # the first is then the failed check's
+    page.notes.append(
+        "An estimate takes the groups' variances as known, so a forecast's intervals are a little too narrow."
+    )
+    empty = np.mean(panel.cell_sums(panel.counts - panel.zero_truncated) == 0)
+    if empty > 0.5:
+        pql = fitting_method(idata) == "pql"
         page.notes.append(
             f"The counts are sparse: {empty:.0%} of the groups' periods have the lowest possible total. "
-            "Penalised quasi-likelihood is then biased, so prefer the Bayesian fit."
+            + (
+                "Penalised quasi-likelihood is then biased"
+                if pql
+                else "Laplace's approximation is then rough"
+            )
+            + ", so prefer the Bayesian fit."
         )

@@ -20,16 +20,18 @@ _SIGMAS = [
     flag("--sigma-group", "Fix the group effect's sd.", click.FloatRange(min=0), metavar="FLOAT"),
     flag("--sigma-time", "Fix the AR(1) innovation's sd.", click.FloatRange(min=0), metavar="FLOAT"),
 ]
-_ONLY_MCMC = [
-    flag("--family", "The distribution of the counts.", ["poisson", "negative_binomial"], default="poisson"),
-    PRIORS,
+_NOT_PQL = [
+    switch("--recommended", "The form that forecasts best: both of the next two flags."),
+    switch("--period-effect", "Add an effect that all groups share in a period."),
+    switch("--group-volatility", "Let some groups drift more than others."),
 ]
-_ONLY_PQL = [
-    flag("--residual", "For pql: the working variance; the paper's is constant.", ["poisson", "constant"]),
-    whole("--max-iterations", "For pql: when to give up."),
-]
+_RESIDUAL = flag(
+    "--residual", "For pql: the working variance; the paper's is constant.", ["poisson", "constant"]
+)
+_MAX_ITERATIONS = whole("--max-iterations", "For pql and laplace: when to give up.")
 FIT = BACKTEST = [
     names("--covariates", "Columns of numbers or categories."),
+    flag("--formula", 'Instead of --covariates: terms such as "kind * log(size) + bs(age, df=4)".'),
     flag("--group", "Column of regions or policyholders.", default="region"),
     flag("--time", "Column of dates or of numbered periods.", default="date"),
     flag("--count", "Column of claim counts.", default="claims"),
@@ -39,9 +41,17 @@ FIT = BACKTEST = [
     flag("--rho", "Fix the autocorrelation; the paper has 0.5.", float),
     *_SIGMAS,
     switch("--zero-truncated", "Rows without claims are absent from the file."),
-    flag("--method", "Bayesian, or the paper's estimator.", ["mcmc", "pql"], default="mcmc"),
-    *_ONLY_MCMC,
-    *_ONLY_PQL,
+    flag("--family", "The distribution of the counts.", ["poisson", "negative_binomial"], default="poisson"),
+    *_NOT_PQL,
+    flag(
+        "--method",
+        "Bayesian; the paper's estimator; or Laplace's, which is quick and fits every form.",
+        ["mcmc", "pql", "laplace"],
+        default="mcmc",
+    ),
+    PRIORS,
+    _RESIDUAL,
+    _MAX_ITERATIONS,
     _MAX_PERIODS,
     *panel.RECORDS,
 ]
@@ -57,13 +67,19 @@ FORECAST = [
 
 
 def request(flags: Flags, out: Path) -> Request:
+    from ...models.glmm import RECOMMENDED
+
     method, sampling = flags.pop("method"), take(flags, SAMPLING)
-    if flags["family"] == "poisson":  # which both methods fit
-        del flags["family"]
-    if method == "pql":
-        refuse(sampling | take(flags, _ONLY_MCMC), method)
+    terms = {name: True for name, given in take(flags, _NOT_PQL).items() if given}
+    if (family := flags.pop("family")) != "poisson":
+        terms["family"] = family
+    refuse(terms if method == "pql" else take(flags, [_RESIDUAL]), method)
+    flags |= RECOMMENDED if terms.pop("recommended", False) else {}
+    flags |= terms
+    if method != "mcmc":
+        refuse(sampling | take(flags, [PRIORS]), method)
     else:
-        refuse(take(flags, _ONLY_PQL), method)
+        refuse(take(flags, [_MAX_ITERATIONS]), method)
         if sigmas := take(flags, _SIGMAS):
             if "priors" in flags:
                 raise InputError(
@@ -79,8 +95,8 @@ def fit(out: Path, **flags: Any) -> None:
 
     seed = take(flags, [RANDOM_SEED])
     asked = request(flags, out)
-    if asked.method == "pql":
-        idata = glmm.estimate(*asked.data, **asked.options)
+    if asked.method != "mcmc":
+        idata = glmm.estimate(*asked.data, method=asked.method, **asked.options)
     else:
         idata = asked.sample(glmm.build(*asked.data, **asked.options), **seed)
     output.write_fit(idata, out, **seed)
@@ -109,11 +125,12 @@ def forecast(idata: Any, out: Path, file: Path | None = None, **flags: Any) -> N
 def _rows_with_counts(idata: Any, file: Path) -> Any:
     """Return the rows whose outcome is known, since `mape` refuses the others."""
     from ...data.tables import columns
-    from ...data.tables.reading import read_table
+    from ...data.tables.reading import read_with_names
     from ...models.settings import read_settings
 
     layout = read_settings(idata)["layout"]
-    table, count = read_table(file, text=[layout["group"]]), layout["count"]
+    codes = [name for name, categories in layout["coding"].items() if categories]
+    table, count = read_with_names(file, codes, text=[layout["group"]]), layout["count"]
     return table.dropna(subset=columns.find(table, count)) if columns.has(table, count) else table[:0]
 
 

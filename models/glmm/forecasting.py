@@ -14,11 +14,15 @@ from ...core.old_names import memory_limit, renamed
 from ...data.tables.reading import Table
 from ..draws import RandomSeed, as_one_chain, batches, number_of_draws
 from ..settings import read_settings, settings_dataset
+from .approximations.continuation import Continuation
+from .approximations.covariance import Array
+from .approximations.periods import continue_periods
+from .approximations.spreads import PERIOD_SPREADS
+from .approximations.volatility import group_sizes, relative_volatility
 from .fits import DRAWS_FROM_ESTIMATE, fitted_panel, parameter_draws
-from .inputs import Panel, continue_panel, in_last_period, read_scenario
+from .inputs import continue_panel, in_last_period, read_scenario
 from .likelihood import MAX_LOG_RATE, draw_counts, mean_count
-from .pql.cells import Cells, ar1_step
-from .pql.covariance import Array
+from .panel import Panel
 
 MAX_GIGABYTES = 4.0
 
@@ -39,7 +43,8 @@ def forecast(
 
     A group's AR(1) effect is carried forward from its last fitted period, with its uncertainty; in a
     period that the group skipped, it is drawn given the periods on both sides. An unseen group gets one
-    lasting effect and one AR(1) path from the population, which all its rows share.
+    lasting effect and one AR(1) path from the population, which all its rows share. A period effect goes on
+    in the same way, along one path for all groups.
 
     Parameters
     ----------
@@ -181,24 +186,36 @@ def _predict(
 ) -> Iterator[tuple[slice, Array, NDArray[np.int64]]]:
     """Yield, for one batch of draws after another, each row's expected count and its drawn count."""
     cells, truncated = scenario.cells, panel.zero_truncated
-    before, after = _neighbours(panel.cells, cells)
-    fitted_cells = np.setdiff1d(np.r_[before, after], [-1])
+    own = Continuation(panel.cells, cells)
     groups, group_of_cell = np.unique(cells.group, return_inverse=True)
     seen = groups[groups < len(panel.groups)]
-    every = parameter_draws(idata, panel, seen, fitted_cells, draws, rng)
+    every = parameter_draws(idata, panel, seen, own.needed, draws, rng)
+    log_exposure, covariates = (values[len(seen) :] for values in group_sizes(scenario, panel))
 
     for batch in batches(every.sizes["sample"], len(scenario.cell)):
         drawn = every.isel(sample=batch)
-        sigma_group = drawn["sigma_group"].values[:, None]
-        unseen = rng.normal(0, sigma_group, (len(sigma_group), len(groups) - len(seen)))
-        effect = np.hstack([drawn["group_effect"].values, unseen])[:, group_of_cell]
-        effect += _time_effects(drawn, panel.cells, fitted_cells, cells, before, after, rng)
-        log_rate = drawn["intercept"].values[:, None] + effect[:, scenario.cell]
+        column = {name: drawn[name].values[:, None] for name in drawn if drawn[name].ndim == 1}
+        shape = (drawn.sizes["sample"], len(groups) - len(seen))
+        effect = np.hstack([drawn["group_effect"].values, rng.normal(0, column["sigma_group"], shape)])
+        sigma = column["sigma_time"]
+        if "volatility" in drawn:
+            size = effect[:, len(seen) :] + log_exposure
+            size += drawn["beta"].values @ covariates.T if "beta" in drawn else 0
+            unseen = relative_volatility(
+                rng.normal(column["volatility_slope"] * size, column["sigma_volatility"])
+            )
+            sigma = sigma * np.hstack([drawn["volatility"].values, unseen])[:, group_of_cell]
+        effect = effect[:, group_of_cell] + own.draw(drawn["time_effect"].values, sigma, column["rho"], rng)
+        if "period_effect" in drawn:
+            known, spreads = drawn["period_effect"].values, np.hstack([column[n] for n in PERIOD_SPREADS])
+            path = continue_periods(panel.cells.portfolio, cells.portfolio, known, spreads, rng)
+            effect += path[:, cells.distinct_periods[1]]
+        log_rate = column["intercept"] + effect[:, scenario.cell]
         if "beta" in drawn:
             log_rate += drawn["beta"].values @ scenario.design.T
         with np.errstate(divide="ignore"):
             rate = np.exp(np.minimum(log_rate + np.log(scenario.exposure), MAX_LOG_RATE))
-        alpha = drawn["alpha"].values[:, None] if "alpha" in drawn else None
+        alpha = column.get("alpha")
         yield batch, mean_count(rate, alpha, truncated), draw_counts(rng, rate, alpha, truncated)
 
 
@@ -206,49 +223,3 @@ def _adder(target: NDArray[np.integer], size: int) -> sparse.csr_array:
     """Return the matrix M for which (values @ M)[k] sums the values whose `target` is k."""
     ones = np.ones(len(target), dtype=np.int64)
     return sparse.csr_array((ones, (np.arange(len(target)), target)), shape=(len(target), size))
-
-
-def _neighbours(fitted: Cells, wanted: Cells) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Return each wanted cell's nearest fitted cell of its group at or before it, and after it; or -1."""
-    _, order = Cells.of_rows(np.r_[fitted.group, wanted.group], np.r_[fitted.period, wanted.period])
-    after = np.searchsorted(order[: len(fitted)], order[len(fitted) :], side="right")
-    group = np.r_[fitted.group, -1]
-    before = np.where(group[after - 1] == wanted.group, after - 1, -1)
-    return before, np.where(group[after] == wanted.group, after, -1)
-
-
-def _time_effects(
-    drawn: xr.Dataset,
-    fitted: Cells,
-    held: NDArray[np.intp],
-    wanted: Cells,
-    before: NDArray[np.intp],
-    after: NDArray[np.intp],
-    rng: np.random.Generator,
-) -> Array:
-    """Draw u in the wanted cells jointly. `drawn` has it in the fitted cells `held`.
-
-    An AR(1) is Markov, so in time order each value depends on the latest one known before it, fitted
-    or just drawn, and on the next fitted one, if there is any.
-    """
-    rho, sigma = drawn["rho"].values[:, None], drawn["sigma_time"].values[:, None]
-    known = np.hstack([np.zeros_like(rho), drawn["time_effect"].values])
-    left, right = (known[:, np.searchsorted(held, side, side="right")] for side in (before, after))
-    gap_left = np.where(before >= 0, wanted.period - fitted.period[before], 0)
-    gap_right = np.where(after >= 0, fitted.period[after] - wanted.period, 0)
-    is_new = (before < 0) | (gap_left > 0)
-
-    # A run is a stretch of new cells with no fitted cell among them. Runs advance side by side.
-    follows = is_new & np.roll(is_new, 1) & (wanted.gap > 0) & (before == np.roll(before, 1))
-    gap_left = np.where(follows, wanted.gap, gap_left)
-    effect, now = left, np.flatnonzero(is_new & ~follows)
-    latest = left[:, now]
-    while now.size:
-        link, variance = ar1_step(rho, gap_left[now])
-        onward, onward_variance = ar1_step(rho, gap_right[now])
-        precision = 1 / variance + onward**2 / onward_variance
-        mean = (link * latest / variance + onward * right[:, now] / onward_variance) / precision
-        effect[:, now] = rng.normal(mean, sigma / np.sqrt(precision))
-        now = now[np.r_[follows, False][now + 1]] + 1
-        latest = effect[:, now - 1]
-    return effect

@@ -1,95 +1,44 @@
 """From the user's tables to checked arrays: the panel to fit, and the rows to forecast."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from numbers import Real
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import linprog
+from numpy.typing import NDArray
 
 from ...core.errors import InputError, listing, warn
 from ...data.tables import columns
-from ...data.tables.reading import Table, read_table
+from ...data.tables.reading import Table, read_with_names
 from ...data.timeline import Timeline
-from .pql.cells import Cells
-from .pql.covariance import Array
-from .pql.observations import Observations
-
-Coding: TypeAlias = Mapping[str, list[str] | None]
-"""Each covariate's categories, the base first; None for a numeric covariate."""
+from .approximations.cells import Cells
+from .approximations.covariance import Array
+from .design import Coding, design_matrix, refuse_collinear
+from .formulas import MOST_COEFFICIENTS, Terms, check_width, count_column
+from .panel import Layout, Panel
 
 _MOST_CATEGORIES = 200
 _NUMBER = r"[-+]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?"
-# A column is collinear if the others leave less than this share of its variance unexplained.
-_COLLINEAR = 1e-10
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How a table is read: the names of its columns, its periods and its covariates."""
-
-    group: str
-    time: str
-    count: str
-    exposure: str | None
-    timeline: Timeline
-    coding: Coding
-    zero_truncated: bool
-
-    def exposures(self, table: pd.DataFrame) -> Array:
-        """Return each row's exposure, which is 1 if the model has none."""
-        if self.exposure is None:
-            return np.ones(len(table))
-        values = columns.numbers(table, self.exposure)
-        columns.refuse(table, self.exposure, ~(values >= 0), "empty or negative exposures")
-        return values
-
-
-@dataclass(frozen=True)
-class Panel(Observations):
-    """Rows to fit or to forecast, in the table's order, with their labels.
-
-    In rows to forecast, unknown counts are NaN, and `groups` has the fitted ones first, then the unseen.
-    """
-
-    layout: Layout
-    groups: list[str]
-    rows: NDArray[np.int64]
-
-    def check_reach(self, periods: ArrayLike, max_periods: int | None) -> None:
-        """Refuse periods to forecast that lie too far from the fitted ones."""
-        # A long span that the fit was allowed must not bar its own forecast.
-        allowed = 2 * (int(np.ptp(self.cells.period)) + 1)
-        together = np.append(self.cells.period, periods)
-        self.layout.timeline.check_span(together, self.layout.time, max_periods, at_least=allowed)
-
-    def coords(self) -> dict[str, Any]:
-        """Return the labels of the model's dims. A cell is labelled with its group and period."""
-        periods, rank = np.unique(self.cells.period, return_inverse=True)
-        times = np.array([f" {text}" for text in self.layout.timeline.texts(periods)], dtype=object)
-        cells = np.array(self.groups, dtype=object)[self.cells.group] + times[rank]
-        covariates = coefficient_names(self.layout.coding)
-        coords = {"group": self.groups, "cell": cells, "row": self.rows}
-        return coords | ({"covariate": covariates} if covariates else {})
-
-    def constant_data(self) -> dict[str, tuple[tuple[str, ...], NDArray[Any]]]:
-        """Return the dims and values of all that `fitted_panel` needs besides the counts."""
-        return {
-            "cell_group": (("cell",), self.cells.group),
-            "cell_period": (("cell",), self.cells.period),
-            "row_cell": (("row",), self.cell),
-            "exposure": (("row",), self.exposure),
-        } | ({"design": (("row", "covariate"), self.design)} if self.design.size else {})
 
 
 def _row_labels(table: pd.DataFrame) -> NDArray[np.int64]:
     """Return the table's index if that numbers its rows, or else their positions."""
     numbered = pd.api.types.is_integer_dtype(table.index) and table.index.is_unique
     return table.index.to_numpy(np.int64) if numbered else np.arange(len(table))
+
+
+def named_covariates(
+    covariates: str | Sequence[str], categorical: str | Sequence[str], formula: str | None
+) -> tuple[Terms | None, list[str], list[str]]:
+    """Return the formula's terms, if it has any, the columns to read, and those declared categorical."""
+    covariates, categorical = ([x] if isinstance(x, str) else list(x) for x in (covariates, categorical))
+    if formula is None:
+        return None, covariates, categorical
+    if covariates:
+        raise InputError("Give either covariates or a formula, not both.")
+    terms = Terms(formula)
+    return terms if terms.columns else None, terms.columns, [*categorical, *terms.categorical]
 
 
 def read_panel(
@@ -103,10 +52,11 @@ def read_panel(
     step: str | None,
     zero_truncated: bool,
     max_periods: int | None,
+    formula: str | None,
 ) -> Panel:
     """Read and check a table. The arguments are those of `build`."""
-    covariates, categorical = ([x] if isinstance(x, str) else list(x) for x in (covariates, categorical))
-    table = read_table(source, text=[group])
+    terms, covariates, categorical = named_covariates(covariates, categorical, formula)
+    table, count = read_with_names(source, categorical, text=[group]), count_column(formula, count)
     columns.require(table, [group, time, count, *covariates, *filter(None, [exposure])])
     if columns.find(table, count) in [columns.find(table, name) for name in covariates]:
         raise InputError(f"The count, {count!r}, cannot be a covariate too.")
@@ -131,12 +81,23 @@ def read_panel(
         )
 
     coding = _learn_coding(table, covariates, categorical)
-    design = _design_matrix(table, coding)
-    _refuse_collinear(design, coefficient_names(coding))
-    layout = Layout(group, time, count, exposure, timeline, coding, bool(zero_truncated))
-    return Panel(
-        cells, cell, counts, layout.exposures(table), design, layout.zero_truncated, layout, groups, rows
-    )
+    coded = _coded_columns(table, coding)
+    design, names = design_matrix(coded, coding, terms)
+    _refuse_undefined(table, design, names, covariates)
+    refuse_collinear(design, names)
+    written = (None, None) if terms is None else (formula, names)
+    layout = Layout(group, time, count, exposure, timeline, coding, bool(zero_truncated), *written)
+    exposures = _exposures(table, layout.exposure)
+    return Panel(cells, cell, counts, exposures, design, layout.zero_truncated, layout, groups, rows, coded)
+
+
+def _exposures(table: pd.DataFrame, name: str | None) -> Array:
+    """Return each row's exposure, which is 1 if the model has none."""
+    if name is None:
+        return np.ones(len(table))
+    values = columns.numbers(table, name)
+    columns.refuse(table, name, ~(values >= 0), "empty or negative exposures")
+    return values
 
 
 def _informative_rows(table: pd.DataFrame, count: str, exposure: str | None) -> NDArray[np.bool_]:
@@ -158,40 +119,53 @@ def continue_panel(panel: Panel, periods: int) -> Panel:
     last = np.tile(np.flatnonzero(in_last_period(panel)), periods)
     period = panel.cells.period.max() + np.repeat(np.arange(1, periods + 1), len(last) // periods)
     cells, cell = Cells.of_rows(panel.cells.group[panel.cell[last]], period)
-    design, layout = panel.design[last], panel.layout
+    layout = panel.layout
+    values, names = (panel.coded, layout.coding) if layout.formula else (panel.design, layout.coefficients)
     # Where the time itself is a covariate, as a trend, it must move on too.
-    trend = [columns.folded(name) == columns.folded(layout.time) for name in coefficient_names(layout.coding)]
+    trend = [
+        columns.folded(name) == columns.folded(layout.time) and not layout.coding.get(name) for name in names
+    ]
     if any(trend) and layout.timeline.unit != "number":
         raise InputError(
             f"The covariate {layout.time!r} holds dates written as numbers, like 201912, which make "
             "no even trend. Fit with a column that counts the periods, or give the rows to forecast."
         )
-    design[:, trend] = period[:, None]
+    values = values[last]
+    if any(trend):
+        values[:, trend] = np.asarray(layout.timeline.labels(period))[:, None]
+    design = panel.design_of(values) if layout.formula else values
+    _refuse_undefined(pd.DataFrame(index=last), design, layout.coefficients, [])
     counts, exposure, rows = np.full(len(last), np.nan), panel.exposure[last], np.arange(len(last))
     return replace(panel, cells=cells, cell=cell, counts=counts, exposure=exposure, design=design, rows=rows)
 
 
 def read_scenario(panel: Panel, source: Table, max_periods: int | None, *, counted: bool = False) -> Panel:
     """Read a table that has the fitted table's columns. The count is needed only if `counted`."""
-    table, layout = read_table(source, text=[panel.layout.group]), panel.layout
+    layout = panel.layout
+    table = read_with_names(source, layout.categorical, text=[layout.group])
     columns.require(table, [layout.group, layout.time, *layout.coding])
     if table.empty:
         raise InputError("The table to forecast has no rows.")
-    codes, names = columns.labels(table, layout.group)
+    codes, names = columns.labels(table, layout.group, panel.groups)
     position = columns.match_labels(names, panel.groups)
     unseen = [name for name, at in zip(names, position, strict=True) if at < 0]
     _warn_of_lookalikes(unseen, panel.groups)
     position[position < 0] = len(panel.groups) + np.arange(len(unseen))
     cells, cell = Cells.of_rows(position[codes], layout.timeline.periods(table, layout.time))
-    design = _design_matrix(table, layout.coding)
-    _warn_of_extrapolation(design, panel)
-    exposure, counts = layout.exposures(table), np.full(len(table), np.nan)
+    coded = _coded_columns(table, layout.coding)
+    design = panel.design_of(coded)
+    _refuse_undefined(table, design, layout.coefficients, list(layout.coding))
+    if layout.formula:
+        _warn_of_extrapolation(list(layout.coding), coded, panel.coded)
+    else:
+        _warn_of_extrapolation(layout.coefficients, design, panel.design)
+    exposure, counts = _exposures(table, layout.exposure), np.full(len(table), np.nan)
     if counted:
         counts = columns.counts(table, layout.count)
         columns.refuse(table, layout.count, np.isnan(counts), "empty counts", "Leave those rows out.")
     panel.check_reach(cells.period, max_periods)
     groups, rows = [*panel.groups, *unseen], _row_labels(table)
-    return Panel(cells, cell, counts, exposure, design, panel.zero_truncated, layout, groups, rows)
+    return Panel(cells, cell, counts, exposure, design, panel.zero_truncated, layout, groups, rows, coded)
 
 
 def in_last_period(panel: Panel) -> NDArray[np.bool_]:
@@ -206,8 +180,8 @@ def _warn_of_lookalikes(unseen: list[str], known: list[str]) -> None:
         warn(f"These are forecast as new groups, but may be misspelt: {listing(pairs)}.")
 
 
-def _warn_of_extrapolation(design: Array, panel: Panel) -> None:
-    for name, new, old in zip(coefficient_names(panel.layout.coding), design.T, panel.design.T, strict=True):
+def _warn_of_extrapolation(names: list[str], values: Array, fitted: Array) -> None:
+    for name, new, old in zip(names, values.T, fitted.T, strict=True):
         outside = np.maximum(old.min() - new, new - old.max())
         if outside.max() > np.ptp(old):
             warn(
@@ -225,46 +199,27 @@ def _learn_coding(table: pd.DataFrame, covariates: Sequence[str], categorical: S
     return {name: _categories(table, name, declared=name in categorical) for name in covariates}
 
 
-def coefficient_names(coding: Coding) -> list[str]:
-    """Return the name of each column of X: "deductible", or "vehicle[van]" for a category."""
-    return [
-        label
-        for name, categories in coding.items()
-        for label in ([name] if categories is None else [f"{name}[{level}]" for level in categories[1:]])
-    ]
-
-
-def _design_matrix(table: pd.DataFrame, coding: Coding) -> Array:
-    """Return X in the user's units, without its column of ones."""
-    parts = [np.empty((len(table), 0))]
-    for name, categories in coding.items():
+def _coded_columns(table: pd.DataFrame, coding: Coding) -> Array:
+    """Return the covariates (row, column): a number as it is, and a category as its position."""
+    coded = np.empty((len(table), len(coding)))
+    for k, (name, categories) in enumerate(coding.items()):
         if categories is None:
-            values = columns.numbers(table, name)
-            columns.refuse(table, name, np.isnan(values), "empty values", "Fill them in, or drop those rows.")
-            parts.append(values[:, None])
+            coded[:, k] = columns.numbers(table, name)
+            columns.refuse(
+                table, name, np.isnan(coded[:, k]), "empty values", "Fill them in, or drop those rows."
+            )
         else:
             advice = f"The fit has no coefficient for an unseen category. It knows {listing(categories, 12)}."
-            level = columns.positions(table, name, categories, "the fit", advice)
-            parts.append(level[:, None] == np.arange(1, len(categories)))
-    return np.hstack(parts)
+            coded[:, k] = columns.positions(table, name, categories, "the fit", advice)
+    return coded
 
 
-def _refuse_collinear(design: Array, names: Sequence[str]) -> None:
-    """Refuse covariates whose effects cannot be told apart, and name them."""
+def _refuse_undefined(table: pd.DataFrame, design: Array, names: Sequence[str], read: Sequence[str]) -> None:
+    """Refuse rows for which a formula gives no number, as the log of 0 does."""
     for name, values in zip(names, design.T, strict=True):
-        if np.ptp(values) <= 1e-12 * np.abs(values).max():
-            raise InputError(
-                f"The covariate {name!r} is constant, so it is collinear with the intercept. Leave it out."
-            )
-    correlation = np.atleast_2d(np.corrcoef(design.T)) if names else np.empty((0, 0))
-    for k in range(1, len(names)):
-        weights = np.linalg.solve(correlation[:k, :k], correlation[:k, k])
-        if 1 - weights @ correlation[:k, k] < _COLLINEAR:
-            others = [repr(names[j]) for j in np.flatnonzero(np.abs(weights) > 1e-6).tolist()]
-            raise InputError(
-                f"The covariates are collinear: {names[k]!r} follows from {listing(others)}, so their "
-                "effects cannot be told apart. Leave one of them out."
-            )
+        if (bad := ~np.isfinite(values)).any():
+            shown = [column for column in read if column in name]
+            raise InputError(f"The term {name} has no finite value in {columns.rows(table, bad, shown)}.")
 
 
 def _categories(table: pd.DataFrame, name: str, *, declared: bool) -> list[str] | None:
@@ -282,6 +237,8 @@ def _categories(table: pd.DataFrame, name: str, *, declared: bool) -> list[str] 
         raise InputError(
             f"The covariate {name!r} has one category, so it is collinear with the intercept. Leave it out."
         )
+    if len(found) > MOST_COEFFICIENTS:
+        check_width(f"The covariate {name!r}, with its {len(found):,} categories,", len(found), len(table))
     if len(found) > _MOST_CATEGORIES and not declared:
         raise InputError(
             f"The covariate {name!r} has {len(found):,} categories, over the limit of {_MOST_CATEGORIES}. "
@@ -301,30 +258,3 @@ def _is_numeric_text(table: pd.DataFrame, name: str) -> bool:
     advice = f"Correct them or, if the values are categories, pass categorical=[{name!r}]."
     columns.refuse(table, name, worded[codes], "text among its numbers", advice)
     return True
-
-
-def checked_rho(rho: Any) -> float:
-    """Return a fixed rho, if the AR(1) is stationary with it."""
-    if not (isinstance(rho, Real) and abs(float(rho)) < 1):
-        raise InputError(f"rho must be a number strictly between -1 and 1, or None; not {rho!r}.")
-    return float(rho)
-
-
-def refuse_separation(panel: Panel) -> None:
-    """Refuse covariates that mark out rows without claims: the likelihood then has no maximum."""
-    has_claims = panel.counts > panel.zero_truncated
-    with_claims = panel.standardised[:, has_claims]
-    values, vectors = np.linalg.eigh(with_claims @ with_claims.T)
-    unseen = vectors[:, values < 1e-11 * values[-1]]
-    if not unseen.size:
-        return
-    # Is there a direction that leaves the rows with claims alone, and only lowers the others' rates?
-    others = np.unique(np.round(panel.standardised[:, ~has_claims].T @ unseen, 8), axis=0)
-    best = linprog(others.sum(axis=0), A_ub=others, b_ub=np.zeros(len(others)), bounds=(-1, 1))
-    if best.success and best.fun < -1e-5:
-        names = np.array(coefficient_names(panel.layout.coding))[np.abs(unseen @ best.x)[1:] > 1e-6]
-        none = "no count above 1" if panel.zero_truncated else "no claims"
-        raise InputError(
-            f"The rows marked out by {listing(names)} have {none}, so the estimate would be infinite. "
-            "Merge that category with another, or use the Bayesian fit with its default priors."
-        )

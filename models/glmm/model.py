@@ -1,33 +1,37 @@
 """The Poisson mixed model with a lasting and a drifting effect for each group."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Literal
+from typing import Any, Literal
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ...core.errors import InputError
-from ...core.old_names import renamed
+from ...core.old_names import read_only_options, renamed
 from ...data.tables.reading import Table
+from ...data.understanding import reader
 from ...samplers.sampling import Plan
 from ..priors import PriorsArgument
 from ..settings import record_settings
+from .approximations.spreads import PAPER_SPREADS
+from .form import Form
 from .inputs import read_panel
-from .likelihood import observe, random_effects
-from .priors import choose_priors
+from .likelihood import observe, period_effects, random_effects
+from .panel import Panel
+from .pilot import Pilot
+from .priors import BOUNDS, choose_priors
 
-# Few cells leave sigma_group and rho on a curved ridge, which takes smaller steps and more of them.
-_SMALL_PANEL = Plan(draws=2000, tune=600, target_accept=0.9)
-_LARGE_PANEL = Plan(draws=1000, tune=400)
+RECOMMENDED: Mapping[str, Any] = read_only_options({"period_effect": True, "group_volatility": True})
+"""The options that forecast real panels best, for `build`, `estimate` and `analysis.backtest`."""
 
 
+@reader
 @renamed(freq="step")
 def build(
     table: Table,
     *,
     covariates: str | Sequence[str] = (),
+    formula: str | None = None,
     group: str = "region",
     time: str = "date",
     count: str = "claims",
@@ -35,6 +39,8 @@ def build(
     rho: float | None = None,
     priors: PriorsArgument = None,
     family: Literal["poisson", "negative_binomial"] = "poisson",
+    period_effect: bool = False,
+    group_volatility: bool = False,
     zero_truncated: bool = False,
     categorical: str | Sequence[str] = (),
     step: str | None = None,
@@ -48,6 +54,8 @@ def build(
         v[i] ~ Normal(0, sigma_group)
         u[i, t] = rho * u[i, t - 1] + Normal(0, sigma_time),  stationary
 
+    Its intervals for a total are too narrow on real panels. For a forecast, pass ``**glmm.RECOMMENDED``.
+
     Parameters
     ----------
     table : DataFrame or path
@@ -55,6 +63,9 @@ def build(
     covariates : sequence of str
         Columns of numbers, on any scale, or of categories. A category's coefficient, named like
         "vehicle[van]", compares it with the first category.
+    formula : str, optional
+        Instead of `covariates`: terms in formulaic's notation, with interactions, splines and transforms,
+        such as ``"vehicle * log(deductible) + bs(age, df=4)"``. The count may stand before a ``~``.
     group, time, count : str
         The columns of each row's region or policyholder, period and number of claims. Periods are
         whole numbers, such as years, or dates.
@@ -63,10 +74,16 @@ def build(
     rho : float, optional
         Fix the autocorrelation instead of estimating it.
     priors : None, "paper" or mapping
-        The keys are `intercept`, `beta`, `sigma_group`, `sigma_time`, `rho` and, for negative binomial
-        counts, `alpha`. "paper" is flat for the intercept and beta, and fixes rho at 0.5.
+        The keys are `intercept`, `beta`, `sigma_group`, `sigma_time`, `rho`, and the parameters that the
+        next three options add. "paper" is flat for the intercept and beta, and fixes rho at 0.5.
     family : {"poisson", "negative_binomial"}
         The negative binomial has variance mu + mu^2 / alpha.
+    period_effect : bool
+        Add an effect that all groups share in a period: an AR(1) drift (`sigma_period`, `rho_period`),
+        plus a shock that lasts one period (`sigma_shock`).
+    group_volatility : bool
+        Multiply each group's `sigma_time` by its `volatility`, from 0 to 2. That follows the log of the
+        group's expected claims (`volatility_slope`), with a noise of its own (`sigma_volatility`).
     zero_truncated : bool
         Whether rows without claims are absent from the table, as in the paper's data.
     categorical : sequence of str
@@ -80,33 +97,54 @@ def build(
     -------
     pymc.Model
         With `intercept`, `beta` (covariate, in the table's units), `sigma_group`, `sigma_time`, `rho`,
-        `group_effect` (group) and `time_effect` (cell: each group's periods with data).
+        `group_effect` (group) and `time_effect` (cell: each group's periods with data). The options
+        add their parameters, `period_effect` (period) and `volatility` (group).
+
+    Examples
+    --------
+    >>> table = data.example_motor_claims()
+    >>> model = glmm.build(table, formula="vehicle * deductible", exposure="policies", **glmm.RECOMMENDED)
+    >>> idata = samplers.sample(model, random_seed=1)
     """
-    if family not in ("poisson", "negative_binomial"):
-        raise InputError(f'family must be "poisson" or "negative_binomial", not {family!r}.')
-    overdispersed = family == "negative_binomial"
+    form = Form.checked(family, period_effect, group_volatility)
     panel = read_panel(
-        table, covariates, categorical, group, time, count, exposure, step, zero_truncated, max_periods
+        table,
+        covariates,
+        categorical,
+        group,
+        time,
+        count,
+        exposure,
+        step,
+        zero_truncated,
+        max_periods,
+        formula,
     )
-    prior = choose_priors(panel, priors, rho, overdispersed)
-    with pm.Model(coords=panel.coords()) as model:
-        record_settings("glmm", family=family, layout=asdict(panel.layout))
+    prior, cells = choose_priors(panel, priors, rho, form), panel.cells
+    with pm.Model(coords=panel.coords(form)) as model:
+        record_settings("glmm", **asdict(form), layout=asdict(panel.layout))
         data = {
             name: pm.Data(name, value, dims=dims) for name, (dims, value) in panel.constant_data().items()
         }
 
         beta = prior.create("beta", "covariate") if panel.design.size else None
-        intercept = prior.create("intercept")
-        sigma_group = prior.create("sigma_group", lower=0)
-        sigma_time = prior.create("sigma_time", lower=0)
-        correlation = prior.create("rho", lower=-1, upper=1)
-        alpha = prior.create("alpha", lower=np.finfo(float).tiny) if overdispersed else None
+        spreads = {name: prior.create(name, **BOUNDS[name]) for name in (*PAPER_SPREADS, *form.added)}
+        pilot = Pilot.fit(panel, form, spreads)
 
-        v, u = random_effects(panel, intercept, beta, sigma_group, sigma_time, correlation, alpha)
+        w = period_effects(pilot, beta, spreads)[cells.distinct_periods[1]] if period_effect else 0
+        shared = prior.create("intercept") + w
+        v, u = random_effects(pilot, shared, beta, spreads)
 
-        log_rate = (intercept + v[panel.cells.group] + u)[data["row_cell"]]
+        log_rate = (shared + v[cells.group] + u)[data["row_cell"]] + pt.log(data["exposure"])
         if beta is not None:
             log_rate += pt.dot(data["design"], beta)
-        observe("claims", log_rate + pt.log(data["exposure"]), alpha, zero_truncated, panel.counts)
-    (_SMALL_PANEL if len(panel.cells) < 1000 and len(panel.cell) < 10_000 else _LARGE_PANEL).attach(model)
+        observe("claims", log_rate, spreads.get("alpha"), zero_truncated, panel.counts)
+    _plan(panel).attach(model)
     return model
+
+
+def _plan(panel: Panel) -> Plan:
+    # Few cells leave sigma_group and rho on a curved ridge, which takes smaller steps and more of them.
+    if len(panel.cells) < 1000 and len(panel.cell) < 10_000:
+        return Plan(draws=2000, tune=600, target_accept=0.9, latent=("volatility_noise",))
+    return Plan(draws=1000 if len(panel.cells) < 2500 else 500, tune=400, latent=("volatility_noise",))

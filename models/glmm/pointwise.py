@@ -1,5 +1,6 @@
 """How well a fit predicts each group's claims in each period: log-likelihoods and replicates."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -10,11 +11,11 @@ from ...core.errors import InputError
 from ..draws import RandomSeed, batches
 from ..mixing import log_mixed_counts
 from ..pointwise import MAX_GIGABYTES, REPLICATES, flat_draws, pointwise, thin, with_group
+from .approximations.cells import Cells
+from .approximations.covariance import Array
 from .fits import fitted_panel, variable_names
-from .inputs import Panel
 from .likelihood import MAX_LOG_RATE, draw_counts
-from .pql.cells import Cells
-from .pql.covariance import Array
+from .panel import Panel
 
 
 @pointwise
@@ -24,7 +25,8 @@ def log_likelihood(
     """Return the fit with each cell's log-probability, for `az.loo` and `az.compare`.
 
     A cell is one group's rows in one period. Its own effect, v[i] + u[i, t], is integrated out over its
-    normal distribution given the effects of the group's other cells.
+    normal distribution given the effects of the group's other cells. Where the group's volatility depends
+    on v[i], only u[i, t] is.
 
     Returns
     -------
@@ -41,7 +43,7 @@ def log_likelihood(
     for batch in batches(len(result), 4 * len(cell)):
         some = {name: values[batch] for name, values in drawn.items()}
         mean, sd = effect_given_others(panel.cells, some)
-        log_rate = _fixed_part(panel, some)[:, order] + mean[:, cell]
+        log_rate = shared_part(panel, some)[:, order] + mean[:, cell]
         if "alpha" in some or panel.zero_truncated:
             family = {"alpha": some.get("alpha"), "zero_truncated": panel.zero_truncated}
             result[batch] = log_mixed_counts(counts, log_rate, sd, starts=starts, **family)
@@ -65,7 +67,7 @@ def posterior_predictive(
     random_seed: RandomSeed = None,
     max_gigabytes: float = MAX_GIGABYTES,
 ) -> InferenceData:
-    """Return the fit with replicates of its rows, for the fitted groups.
+    """Return the fit with replicates of its rows, for the fitted groups and period effects.
 
     Parameters
     ----------
@@ -88,9 +90,9 @@ def posterior_predictive(
         some = {name: values[batch] for name, values in drawn.items()}
         drift = some["time_effect"]
         if time_effects == "new":
-            drift = panel.cells.draw_drift(some["sigma_time"], some["rho"], rng)
+            drift = panel.cells.draw_drift(drift_scale(panel.cells, some), some["rho"], rng)
         effect = some["group_effect"][:, panel.cells.group] + drift
-        rate = np.exp(np.minimum(_fixed_part(panel, some) + effect[:, panel.cell], MAX_LOG_RATE))
+        rate = np.exp(np.minimum(shared_part(panel, some) + effect[:, panel.cell], MAX_LOG_RATE))
         alpha = some["alpha"][:, None] if "alpha" in some else None
         claims[batch] = draw_counts(rng, rate, alpha, panel.zero_truncated)
     return with_group(idata, "posterior_predictive", {"claims": (("row",), claims)}, {"row": panel.rows})
@@ -102,8 +104,10 @@ def effect_given_others(cells: Cells, drawn: dict[str, Array]) -> tuple[Array, A
     With Q the tridiagonal precision of an AR(1) of unit innovations, that of a group's sums is
     (Q - c Q11'Q) / sigma_time^2, where c = sigma_group^2 / (sigma_time^2 + sigma_group^2 1'Q1).
     """
-    lasting, drifting = drawn["sigma_group"][:, None] ** 2, drawn["sigma_time"][:, None] ** 2
-    effect = drawn["group_effect"][:, cells.group] + drawn["time_effect"]
+    lasting, drifting = drawn["sigma_group"][:, None] ** 2, drift_scale(cells, drawn) ** 2
+    effect, held = drawn["group_effect"][:, cells.group] + drawn["time_effect"], 0.0
+    if "volatility" in drawn:  # which tells of v, so v is held where it is
+        lasting, held, effect = 0 * lasting, drawn["group_effect"][:, cells.group], drawn["time_effect"]
     link, variance = cells.steps(drawn["rho"][:, None])
 
     def times_q(values: Array) -> Array:
@@ -121,9 +125,19 @@ def effect_given_others(cells: Cells, drawn: dict[str, Array]) -> tuple[Array, A
     precision = np.where(alone, 1, 1 / variance + np.roll(link**2 / variance, -1, axis=1) - shared * ones)
     mean = effect - (times_q(effect) - shared * by_group(ones * effect)) / precision
     sd = np.sqrt(np.where(alone, lasting + drifting * variance, drifting / precision))
-    return np.where(alone, 0, mean), sd
+    return held + np.where(alone, 0, mean), sd
 
 
-def _fixed_part(panel: Panel, drawn: dict[str, Array]) -> Array:
+def drift_scale(cells: Cells, drawn: Mapping[str, Array]) -> Array:
+    """Return the sd of the drift's innovations: a column, or one for each cell if the groups' differ."""
+    return drawn["sigma_time"][:, None] * (
+        drawn["volatility"][:, cells.group] if "volatility" in drawn else 1
+    )
+
+
+def shared_part(panel: Panel, drawn: Mapping[str, Array]) -> Array:
+    """Return each row's log-mean (draws, rows) without its group's own effects."""
     log_rate = drawn["intercept"][:, None] + np.log(panel.exposure)
+    if "period_effect" in drawn:
+        log_rate += drawn["period_effect"][:, panel.row_period]
     return log_rate + drawn["beta"] @ panel.design.T if "beta" in drawn else log_rate

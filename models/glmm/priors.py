@@ -9,20 +9,36 @@ import pytensor.tensor as pt
 
 from ...core.errors import InputError
 from ..priors import Priors, PriorsArgument
-from .inputs import Panel, checked_rho, refuse_separation
-from .pql.covariance import Array
+from .approximations.covariance import Array
+from .approximations.spreads import PERIOD_SCALE, PERIOD_SHAPE, PERSISTENCE, SLOPE_SD, TYPICAL_SHOCK, Spreads
+from .form import Form, checked_rho
+from .panel import Panel, refuse_separation
 
 _WIDTH = 2.5
 
 
-def choose_priors(panel: Panel, given: PriorsArgument, rho: float | None, overdispersed: bool) -> Priors:
-    """Return the priors of the variables that this panel and family have. A given `rho` is fixed."""
+# The least and greatest value at which each may be fixed.
+BOUNDS: dict[str, dict[str, Any]] = {name: {"lower": 0} for name in Spreads._fields} | {
+    "rho": {"lower": -1, "upper": 1},
+    "rho_period": {"lower": -1, "upper": 1},
+    "alpha": {"lower": np.finfo(float).tiny},
+    "volatility_slope": {},
+}
+
+
+def choose_priors(panel: Panel, given: PriorsArgument, rho: float | None, form: Form) -> Priors:
+    """Return the priors of the variables that this panel and form have. A given `rho` is fixed."""
 
     def intercept(make: Callable[[str], Any]) -> Callable[[], Any]:
-        """Put the prior at the mean covariates, so that it does not depend on where their zero lies."""
-        if not panel.design.size:
-            return lambda: make("intercept")
-        return lambda: make("centred_intercept") - pt.dot(panel.centre, pm.modelcontext(None)["beta"])
+        """Put the prior at the mean covariates and period effect, wherever their zero lies."""
+
+        def create() -> Any:
+            model = pm.modelcontext(None)
+            centres = [pt.dot(panel.centre, model["beta"])] if panel.design.size else []
+            centres += [model["period_effect"].mean()] if form.period_effect else []
+            return make("centred_intercept") - sum(centres) if centres else make("intercept")
+
+        return create
 
     default = {
         "intercept": intercept(lambda name: pm.Normal(name, np.log(panel.overall_rate), _WIDTH)),
@@ -30,12 +46,20 @@ def choose_priors(panel: Panel, given: PriorsArgument, rho: float | None, overdi
         "sigma_group": pm.HalfNormal.dist(1),
         "sigma_time": pm.HalfNormal.dist(1),
         "rho": pm.Uniform.dist(-1, 1),
-        "alpha": pm.InverseGamma.dist(1, 1),
     }
+    added = {
+        "alpha": pm.InverseGamma.dist(1, 1),
+        "sigma_shock": pm.LogNormal.dist(np.log(TYPICAL_SHOCK), 1),
+        # A few calm periods do not show that a portfolio's rate cannot move, so this keeps away from zero.
+        "sigma_period": pm.InverseGamma.dist(PERIOD_SHAPE, PERIOD_SCALE),
+        # What does not persist is the shock's.
+        "rho_period": pm.Beta.dist(PERSISTENCE, 1),
+        "volatility_slope": pm.Normal.dist(0, SLOPE_SD),
+        "sigma_volatility": pm.HalfNormal.dist(1),
+    }
+    default |= {name: added[name] for name in form.added}
     if not panel.design.size:
         del default["beta"]
-    if not overdispersed:
-        del default["alpha"]
     paper = {"intercept": intercept(pm.Flat), "beta": pm.Flat.dist(), "rho": 0.5}
     if rho is not None:
         if isinstance(given, Mapping) and "rho" in given:

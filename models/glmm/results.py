@@ -7,10 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from ...core.compat import InferenceData, get_group
+from ...core.errors import InputError
 from ...data.tables.reading import Table
 from ..draws import RandomSeed, fitted_group, is_estimate
 from ..settings import read_settings
 from ..tables import Variables, central, describe, describe_forecast, describe_parameters, normal
+from .approximations.spreads import Spreads
 from .fits import fitted_panel
 from .forecasting import expected_counts
 from .inputs import read_scenario
@@ -26,9 +28,17 @@ def _label_cells(claims: xr.DataArray, rows: xr.Dataset) -> xr.DataArray:
 
 
 VARIABLES = Variables(
-    parameters=("intercept", "beta", "sigma_group", "sigma_time", "rho", "alpha", "sigma_residual"),
-    latent=("centred_intercept", "group_effect", "time_effect"),
-    laws={"rho": normal(-1, 1)} | dict.fromkeys(("sigma_group", "sigma_time", "sigma_residual"), normal(0)),
+    parameters=("intercept", "beta", *Spreads._fields, "sigma_residual"),
+    latent=(
+        "centred_intercept",
+        "group_effect",
+        "time_effect",
+        "period_effect",
+        "volatility",
+        "volatility_noise",
+    ),
+    laws={name: normal(0) for name in (*Spreads._fields, "sigma_residual")}
+    | {"rho": normal(-1, 1), "rho_period": normal(0, 1), "volatility_slope": normal()},
     outcomes=["cell_total", "claims"],
     synonyms={"region": ["group"], "cell": ["group", "time"]},
     label=_label_cells,
@@ -67,16 +77,58 @@ def group_table(idata: InferenceData, *, level: float = 0.9) -> pd.DataFrame:
     -------
     pandas.DataFrame
         The columns of `parameter_table`; `relativity`, which is exp(`mean`), the group's rate as a
-        multiple of a typical group's; and its `periods`, `exposure` and `claims`.
+        multiple of a typical group's; its mean `volatility`, if the model has one; and its `periods`,
+        `exposure` and `claims`.
     """
     panel = fitted_panel(idata)
-    table = describe(fitted_group(idata), "group_effect", central(level)).drop(columns="median")
-    group = panel.cells.group[panel.cell]
+    found, group = fitted_group(idata), panel.row_group
+    table = describe(found, "group_effect", central(level)).drop(columns="median")
+    own = {"volatility": describe(found, "volatility", {})["mean"]} if "volatility" in found else {}
     return table.assign(
         relativity=np.exp(table["mean"]),
+        **own,
         periods=np.bincount(panel.cells.group),
         exposure=np.bincount(group, panel.exposure),
         claims=np.bincount(group, panel.counts).astype(np.int64),
+    )
+
+
+def period_table(idata: InferenceData, *, level: float = 0.9) -> pd.DataFrame:
+    """Tabulate the effect that all groups share in each period, on the log scale, beside its data.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A sampled fit, or the result of `estimate`, with ``period_effect=True``.
+    level : float
+        The probability of the central interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of `parameter_table`, measured from the fitted periods' average; `relativity`, which is
+        exp(`mean`); and the period's `groups`, `exposure` and `claims`.
+
+    Examples
+    --------
+    >>> glmm.period_table(glmm.estimate(data.example_motor_claims(), exposure="policies", period_effect=True))
+    """
+    panel, found = fitted_panel(idata), fitted_group(idata)
+    if "period_effect" not in found:
+        raise InputError("This fit has no period effect. Fit with period_effect=True.")
+    # The counts cannot tell the effects' average from the intercept, and its uncertainty would swamp theirs.
+    centred = xr.Dataset({"effect": found["period_effect"] - found["period_effect"].mean("period")})
+    if is_estimate(idata):
+        own = slice(len(panel.standardised), len(panel.standardised) + found.sizes["period"])
+        covariance = found["shared_covariance"].values[own, own]
+        variance = np.diag(covariance) - 2 * covariance.mean(axis=0) + covariance.mean()
+        centred["effect_se"] = "period", np.sqrt(variance)
+    table = describe(centred, "effect", central(level)).drop(columns="median")
+    return table.assign(
+        relativity=np.exp(table["mean"]),
+        groups=np.bincount(panel.cells.distinct_periods[1]),
+        exposure=np.bincount(panel.row_period, panel.exposure),
+        claims=np.bincount(panel.row_period, panel.counts).astype(np.int64),
     )
 
 

@@ -222,8 +222,8 @@ def test_a_date_between_the_fits_periods_is_refused():
 
 def test_suspect_rows_are_forecast_with_a_warning(estimated):
     table, idata = estimated
-    with pytest.warns(DataWarning, match=r"'G1' \(not 'g1'\)"):
-        glmm.forecast(idata, table.assign(region="G1"), draws=2)
+    respelt = glmm.forecast(idata, table.assign(region="G1"), draws=2)
+    assert get_group(respelt, "predictions")["group"].values.tolist() == ["g1"]
     with pytest.warns(DataWarning, match="same units"):
         glmm.forecast(idata, table.assign(x=1e6), draws=2)
 

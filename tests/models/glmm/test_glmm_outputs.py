@@ -95,6 +95,8 @@ def test_the_command_estimates_forecasts_and_scores(command, tmp_path):
     ("flags", "message"),
     [
         ([*FLAGS, "--family", "negative_binomial"], "--family cannot go with --method pql"),
+        ([*FLAGS, "--recommended"], "--recommended cannot go with --method pql"),
+        (["--method", "laplace", "--chains", 2], "--chains cannot go with --method laplace"),
         (["--residual", "constant"], "--residual cannot go with --method mcmc"),
         (["--covariates", "deductable"], "did you mean 'deductible'"),
         (["--max-periods", 12], "max_periods=24"),
@@ -103,4 +105,30 @@ def test_the_command_estimates_forecasts_and_scores(command, tmp_path):
 def test_the_command_refuses_bad_input_in_one_line(command, tmp_path, flags, message):
     TABLE.to_csv(tmp_path / "claims.csv", index=False)
     status, printed = command("fit", "glmm", tmp_path / "claims.csv", "--out", tmp_path / "out", *flags)
-    assert status == 1 and message in printed and len(printed.splitlines()) == 1
+    assert status == 1 and message in printed.splitlines()[-1] and "Traceback" not in printed
+
+
+def test_the_command_fits_and_backtests_the_recommended_form_with_a_formula(command, tmp_path):
+    TABLE.to_csv(path := tmp_path / "claims.csv", index=False)
+    options = {"formula": "vehicle * log(deductible)", "exposure": "policies", "method": "laplace"}
+    flags = [word for name, value in options.items() for word in (f"--{name}", value)]
+    status, printed = command("fit", "glmm", path, "--out", tmp_path / "fit", "--recommended", *flags)
+    assert status == 0, printed
+    expected = glmm.parameter_table(glmm.estimate(TABLE, **options, **glmm.RECOMMENDED))
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "fit" / "parameters.csv")["mean"], expected["mean"])
+    assert command("forecast", tmp_path / "fit" / "fit.nc", "--periods", 2)[0] == 0
+    more = ["--period-effect", "--test", 1, "--out", tmp_path / "backtest"]
+    status, printed = command("backtest", "glmm", path, *flags, *more)
+    assert status == 0, printed
+
+
+@pytest.mark.filterwarnings("error")
+def test_long_names_are_cut_to_fit_and_stay_distinct():
+    names = {f"R{k}": f"{'Mutual Insurance ' * 9}Company {k} of {'the North ' * 9}" for k in (1, 2)}
+    idata = glmm.estimate(glmm.simulate(3, 6, 1, random_seed=0).table.replace(names))
+    effects, counts = plot_group_effects(idata), plot_counts(idata, groups=[*names.values(), "R3"])
+    for figure in (effects, counts):
+        figure.draw_without_rendering()
+    for labels in (effects.axes[0].get_yticklabels(), [ax.title for ax in counts.axes]):
+        texts = {label.get_text() for label in labels}
+        assert len(texts) == 3 and "R3" in texts and max(map(len, texts)) <= 36

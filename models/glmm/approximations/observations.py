@@ -45,6 +45,21 @@ class Observations:
         matrix[0, 1:] = -self.centre / self.spread
         return matrix
 
+    @cached_property
+    def distinct_counts(self) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
+        """The counts that occur, and how often."""
+        values, times = np.unique(self.counts, return_counts=True)
+        return values, times
+
+    @cached_property
+    def row_group(self) -> NDArray[np.int64]:
+        return self.cells.group[self.cell]
+
+    @cached_property
+    def row_period(self) -> NDArray[np.intp]:
+        """Each row's position among the periods that have rows."""
+        return self.cells.distinct_periods[1][self.cell]
+
     @property
     def overall_rate(self) -> float:
         """Claims per unit of exposure, beyond the one claim that a zero-truncated row must have."""

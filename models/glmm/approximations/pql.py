@@ -59,10 +59,14 @@ def fit_pql(
     equal_weights: bool = False,
     ridge: Array | float = 0.0,
 ) -> Fit:
-    """Iterate until no log-rate moves by `tolerance`, nor any component by that many standard errors."""
-    fixed = dict(fixed) | ({} if equal_weights else {"residual": 1.0})
-    free = np.array([name not in fixed for name in Components._fields])
-    components = _START._replace(**fixed)
+    """Iterate until no log-rate moves by `tolerance`, nor any component by that many standard errors.
+
+    `fixed` may hold `sigma_group`, `sigma_time` and `rho`.
+    """
+    known = {name: fixed[f"sigma_{name}"] ** 2 for name in ("group", "time") if f"sigma_{name}" in fixed}
+    known |= ({"rho": fixed["rho"]} if "rho" in fixed else {}) | ({} if equal_weights else {"residual": 1.0})
+    free = np.array([name not in known for name in Components._fields])
+    components = _START._replace(**known)
 
     def newton(log_rate: Array) -> Solution:
         return Solution(panel, Working.near(panel, log_rate), components._replace(residual=1.0), ridge)

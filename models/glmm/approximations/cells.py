@@ -43,6 +43,18 @@ class Cells:
         gaps, which = np.unique(self.gap, return_inverse=True)
         return gaps, which
 
+    @cached_property
+    def distinct_periods(self) -> tuple[NDArray[np.int64], NDArray[np.intp]]:
+        """The periods that have rows, in order, and which of them each cell has."""
+        periods, which = np.unique(self.period, return_inverse=True)
+        return periods, which
+
+    @cached_property
+    def portfolio(self) -> "Cells":
+        """All the periods as the cells of one group, for the effect that the groups share."""
+        periods = self.distinct_periods[0]
+        return Cells(np.zeros_like(periods), periods)
+
     def group_sums(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """Sum the last axis over each group's cells."""
         return np.add.reduceat(values, self.first, axis=-1)
@@ -56,9 +68,9 @@ class Cells:
     def draw_drift(
         self, sigma: NDArray[np.float64], rho: NDArray[np.float64], rng: np.random.Generator
     ) -> NDArray[np.float64]:
-        """Draw the stationary AR(1) effect (draws, cells), once for each innovation sd and rho."""
+        """Draw the stationary AR(1) effect (draws, cells), once for each rho and row of innovation sds."""
         link, variance = self.steps(rho[:, None])
-        effect = rng.normal(0, sigma[:, None] * np.sqrt(variance))
+        effect = rng.normal(0, sigma * np.sqrt(variance))
         lengths = np.bincount(self.group)
         for step in range(1, lengths.max()):
             at = self.first[lengths > step] + step

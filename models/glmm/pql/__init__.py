@@ -1,1 +1,0 @@
-"""Penalised quasi-likelihood and the banded algebra behind it, on plain arrays."""
