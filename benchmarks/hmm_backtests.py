@@ -65,7 +65,7 @@ def main() -> None:
     parser.add_argument("series", nargs="*", help=f"of {', '.join(SERIES)}; by default all")
     parser.add_argument("--method", default="em")
     parser.add_argument("--seeds", type=int, default=2)
-    parser.add_argument("--refit", type=int, default=2, help="years between fits")
+    parser.add_argument("--refit", type=int, default=3, help="years between fits")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     logging.getLogger("pymc").setLevel(logging.ERROR)

@@ -112,6 +112,7 @@ def counts_figure(series: Sequence[Counts]) -> Figure:
     axes["cycles"].xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     for ax in axes.values():
         ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize="small")
     return figure
 
 

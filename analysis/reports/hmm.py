@@ -159,14 +159,15 @@ def _add_skill(page: Page, idata: InferenceData, states: int) -> None:
     if doubtful.empty:
         verdict = f"The {states} states forecast better than one."
     elif gain < _NEGLIGIBLE_GAIN:
-        verdict = f"One state forecasts as well as {states}, so the forecast gives no reason to keep more."
+        proviso = ", if it has the recommended form" * bool(skill["gain"].iloc[0] >= _NEGLIGIBLE_GAIN)
+        verdict = f"One state forecasts as well as {states}{proviso}."
     else:
         verdict = f"The {states} states may forecast better than one, but the record is too short to be sure."
     page.answer.insert(
         1,
-        f"{verdict} Over the last {years} years, each forecast from those before it, {states} states score "
-        f"{number(abs(gain))} a year {'higher' if gain > 0 else 'lower'} in log-probability than one state "
-        f"of the {rival} (standard error {number(se)}).",
+        f"{verdict} Over the last {years:.0f} years, each forecast from those before it, {states} states "
+        f"score {number(abs(gain))} a year {'higher' if gain > 0 else 'lower'} in log-probability than one "
+        f"state of the {rival} (standard error {number(se)}).",
     )
     caption = "The states' gain in log-probability a year over one state, in forecasts of the later years."
     page.add_table("state_skill", "Do the states help to forecast?", caption, skill)

@@ -5,7 +5,7 @@ import numpy as np
 from ...core.compat import InferenceData, get_group
 from ...core.verdict import Check
 from ..checks import Discrepancy
-from ..draws import batches
+from ..draws import batches, is_estimate
 from ..settings import read_settings
 from .fits import fitted_counts, fitted_form, parameter_draws
 from .inference.counts import Counts
@@ -54,7 +54,7 @@ def search_checks(idata: InferenceData) -> list[Check]:
 def discrepancies(idata: InferenceData, draws: int, rng: np.random.Generator) -> list[Discrepancy]:
     """Return statistics of the counts beside those of at most `draws` replicates, each on new states."""
     counts, form = fitted_counts(idata), fitted_form(idata)
-    if np.count_nonzero(counts.at_risk) < _LEAST_YEARS:
+    if (cells := np.count_nonzero(counts.at_risk)) < _LEAST_YEARS:
         return []
     size = counts.claims.size * parameter_draws(idata, 1).rate.size
     draws = min(draws, max(_MOST_VALUES // size, _FEWEST_DRAWS))
@@ -64,6 +64,10 @@ def discrepancies(idata: InferenceData, draws: int, rng: np.random.Generator) ->
     made = _in_batches(sets.take(of_draw), counts, rng)
     # A replicate has other states than the data, so its zeros are moved by what those states explain.
     made["zeros"] = made["zeros"] - made["expected_zeros"] + seen["expected_zeros"]
+    if is_estimate(idata):
+        # The replicates are not fitted again, and each parameter takes a count's worth off the squares.
+        share = get_group(idata, "estimates")["parameters"].item() / cells
+        seen["dispersion"] += share * np.median(made["dispersion"])
     pairs = {name: (seen[name], made[name]) for name in seen}
 
     found = _of_counts(pairs, form)

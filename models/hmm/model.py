@@ -121,5 +121,7 @@ def build(
         start_near_the_best_fit(counts, states, order_by, form)
         if states > 1 and order_by is not None:
             keep_in_order(order_by)
-    Plan(draws=2000, target_accept=0.9).attach(model)
+    # A draw with the shared terms costs several times as much, and so many still pass the convergence checks.
+    draws, tune = (2000, 1000) if form == PAPER else (1000, 500)
+    Plan(draws, tune, target_accept=0.9).attach(model)
     return model

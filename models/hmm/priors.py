@@ -29,7 +29,7 @@ from .inference.counts import Counts
 from .inference.recursions import Floats
 from .inference.search import Search
 from .inference.starts import in_order
-from .inference.terms import EFFECT_SCALE, TREND_DEGREES, TREND_SCALE, Form
+from .inference.terms import DEGREES, EFFECT_SCALE, TREND_SCALE, Form
 from .inputs import OrderBy, check_transition
 from .likelihood import RowsToSimplex, sort_by
 
@@ -48,10 +48,10 @@ def choose_priors(
         for name in ("shape_mu", "shape_nu"):
             default[name] = pm.Truncated.dist(pm.LogNormal.dist(np.log(3), 1), lower=1)
     terms = {
-        "trend": pm.StudentT.dist(TREND_DEGREES, mu=0, sigma=TREND_SCALE),
+        "trend": pm.StudentT.dist(DEGREES, mu=0, sigma=TREND_SCALE),
         "sigma_year": pm.HalfNormal.dist(0.5),
         "sigma_period": pm.HalfNormal.dist(1),
-        "season_effect": pm.Normal.dist(0, EFFECT_SCALE),
+        "season_effect": pm.StudentT.dist(DEGREES, mu=0, sigma=EFFECT_SCALE),
     }
     default |= {name: terms[name] for name in form.names(len(counts.periods))}
     if states > 1 and order_by in default:

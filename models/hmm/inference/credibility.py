@@ -14,8 +14,6 @@ Without the periods' shocks this is exactly the Poisson with a gamma factor for 
 the counts are independent negative binomials. Every count keeps its mean.
 """
 
-import math
-
 import numpy as np
 
 from ....core.jit import kernel
@@ -29,7 +27,14 @@ _STIRLING_FROM = 12
 MOST_MEAN = 1e15
 
 
-@kernel
+@kernel(inline="always")
+def _log1p(x: float) -> float:
+    """Return log(1 + x), with the rounding of the sum undone. The C library's takes several times as long."""
+    rounded = 1 + x
+    return np.log(rounded) - (rounded - 1 - x) * (1 / rounded)
+
+
+@kernel(inline="always")
 def _log_rising(count: float, variance: float) -> tuple[float, float]:
     """Return the sum of log(1 + i * variance) for i below `count`, and its derivative in `variance`.
 
@@ -42,7 +47,7 @@ def _log_rising(count: float, variance: float) -> tuple[float, float]:
     if count > first:
         size, digammas = 1 / variance, 0.0
         for end, sign in ((count, 1.0), (float(first), -1.0)):
-            x, log_end = 1 / (size + end), math.log1p(end * variance)
+            x, log_end = 1 / (size + end), _log1p(end * variance)
             y = x * x
             value += sign * ((size + end - 0.5) * log_end - end + x * (1 / 12 - y * (1 / 360 - y / 1260)))
             digammas += sign * (log_end - x / 2 - y * (1 / 12 - y * (1 / 120 - y / 252)))
@@ -77,13 +82,14 @@ def log_emissions(
             for k in range(periods):
                 count, mean[k] = claims[t, k], exposure[t, k] * level * unit_mean[j, k]
                 weight[k] = 1 / (1 + period_variance * mean[k])
-                factor, doubt = experience / expected, year_variance / experience
+                per_experience, per_expected = 1 / experience, 1 / expected
+                factor, doubt = experience * per_expected, year_variance * per_experience
                 centre, variance = mean[k] * factor, period_variance + doubt * (1 + period_variance)
                 damping, by_variance = 1 / (1 + variance * centre), 0.0
                 if count > 0:
                     value += count * (log_mean[j, k] + log_level[t])
                 if variance > _NO_VARIANCE:
-                    size, spread = 1 / variance, math.log1p(variance * centre)
+                    size, spread = 1 / variance, _log1p(variance * centre)
                     value -= size * spread
                     by_variance = size * (size * spread - centre * damping)
                     if count > 0:
@@ -94,9 +100,9 @@ def log_emissions(
                     value -= centre
                 slopes[t, j, k] = by_centre = (count - centre) * damping
                 by_doubt = by_variance * (1 + period_variance)
-                by_experience[k] = (by_centre - by_doubt * doubt) / experience
-                by_expected[k] = -by_centre / expected
-                by_year_variance += by_doubt / experience
+                by_experience[k] = (by_centre - by_doubt * doubt) * per_experience
+                by_expected[k] = -by_centre * per_expected
+                by_year_variance += by_doubt * per_experience
                 by_period_variance += by_variance * (1 + doubt)
                 experience += year_variance * weight[k] * count
                 expected += year_variance * weight[k] * mean[k]

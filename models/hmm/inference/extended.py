@@ -10,15 +10,7 @@ from . import credibility
 from .likelihood import LEAST_RATE, is_valid, log_constants
 from .recursions import Floats, backward, forward, stationary, stationary_gradient
 from .season import log_shares
-from .terms import (
-    EFFECT_SCALE,
-    FIRST_EFFECT,
-    PERIOD_VARIANCE,
-    TREND,
-    TREND_DEGREES,
-    TREND_SCALE,
-    YEAR_VARIANCE,
-)
+from .terms import DEGREES, EFFECT_SCALE, FIRST_EFFECT, PERIOD_VARIANCE, TREND, TREND_SCALE, YEAR_VARIANCE
 
 
 @kernel
@@ -137,12 +129,12 @@ def penalised(
     by_rate, by_mu, by_nu, by_transition, by_terms = differentiate(
         rate, transition, elapsed, np.ones(elapsed.size), filtered, log_filtered, slopes, log_share
     )
-    width = TREND_DEGREES * TREND_SCALE**2
-    value = -(TREND_DEGREES + 1) / 2 * np.log1p(terms[TREND] ** 2 / width)
-    by_terms[TREND] -= (TREND_DEGREES + 1) * terms[TREND] / (width + terms[TREND] ** 2)
-    for k in range(FIRST_EFFECT, terms.size):
-        value -= (terms[k] / EFFECT_SCALE) ** 2 / 2
-        by_terms[k] -= terms[k] / EFFECT_SCALE**2
+    value = 0.0
+    for k in range(terms.size):
+        if k == TREND or k >= FIRST_EFFECT:
+            width = DEGREES * (TREND_SCALE if k == TREND else EFFECT_SCALE) ** 2
+            value -= (DEGREES + 1) / 2 * np.log1p(terms[k] ** 2 / width)
+            by_terms[k] -= (DEGREES + 1) * terms[k] / (width + terms[k] ** 2)
     for t in range(elapsed.size):
         value += log_density[t]
     return value, by_rate, by_mu, by_nu, by_transition, by_terms

@@ -80,9 +80,18 @@ class Search:
         start = Point(
             one * counts.mean_rate, 2 * one, 2 * one, np.ones((1, 1)), one, terms * self.form.mask(periods)
         )
-        end = self.climb(start)[0]
-        # The search scales its steps by the noise at its start, so it is run again with the noise known.
-        return end if self.form == PAPER else self.climb(end)[0]
+        climbs = [self.climb(start)]
+        if "season_effect" in self.form.names(periods):
+            climbs.append(self.climb(self._with_observed_season(climbs[0][0], start)))
+        return max(climbs, key=lambda climb: climb[1][-1])[0]
+
+    def _with_observed_season(self, at: Point, start: Point) -> Point:
+        """Return a start with the counts' own season, lest a season far from a beta be taken for noise."""
+        counts, terms = self.counts, at.terms.copy()
+        expected = (counts.at_risk * at.growth(counts.elapsed)).sum(axis=0) * at.period_means()[0]
+        terms[FIRST_EFFECT:] += np.log((counts.claims.sum(axis=0) + 0.5) / (expected + 0.5))
+        terms[YEAR_VARIANCE:FIRST_EFFECT] = np.minimum(at.variances, start.variances)
+        return at._replace(terms=terms)
 
     def _climb_candidates(self, starts: Sequence[Point]) -> list[Climb]:
         rough = Search(self._as_poisson())

@@ -17,10 +17,11 @@ from .season import log_shares
 TREND, YEAR_VARIANCE, PERIOD_VARIANCE, FIRST_EFFECT = range(4)
 NAMES = ("trend", "sigma_year", "sigma_period", "season_effect")
 
-# The default priors of the two terms that `estimate` shrinks as well. A short record cannot tell growth from
-# luck, so the trend is thought to be a few percent a year, with tails that let strong growth through.
-TREND_SCALE, TREND_DEGREES = 0.02, 3
-EFFECT_SCALE = 0.3
+# The default priors of the two terms that `estimate` shrinks as well, both Student's t. A short record cannot
+# tell growth from luck, nor a season's shape from noise, so both are thought to be small. The heavy tails let
+# strong growth through, and a period with hardly any claims.
+DEGREES = 3
+TREND_SCALE, EFFECT_SCALE = 0.02, 0.3
 
 
 class Form(NamedTuple):

@@ -213,6 +213,13 @@ class TestEstimate:
         fit = hmm.estimate(as_table(claims), states=1, flexible_season=True)
         np.testing.assert_allclose(hmm.expected_counts(fit)[1], claims.mean(axis=0), rtol=1e-3)
 
+    @pytest.mark.parametrize("states", [1, 2])
+    def test_a_winter_peak_with_empty_summer_months_is_not_taken_for_noise(self, states):
+        claims = np.random.default_rng(1).poisson([900, 300, 50, 0, 0, 0, 10, 200, 1000], (12, 9))
+        table = as_table(claims).assign(month=lambda rows: rows["month"] - 5)
+        total = predictions(hmm.estimate(table, states=states, starts=10, **hmm.RECOMMENDED))["total"]
+        assert total.mean() == pytest.approx(2460, rel=0.03) and total.std() < 2 * np.sqrt(2460)
+
     def test_both_methods_agree_and_recover_the_truth(self):
         chain = {
             "rate": [60, 150],
