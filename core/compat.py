@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
+from scipy.special import rel_entr
 
 from .errors import InputError
 
@@ -122,3 +123,52 @@ def pointwise_loo(idata: InferenceData) -> tuple[np.ndarray, np.ndarray]:
         warnings.simplefilter("ignore", UserWarning)  # the caller reports k
         result = az.loo(idata, pointwise=True)
     return np.asarray(result.elpd_i if PYMC_6 else result.loo_i), np.asarray(result.pareto_k)
+
+
+def power_scaling(results: xr.Dataset, log_prior: xr.DataArray) -> np.ndarray:
+    """Return the sensitivity of each element of `results` to the power of a prior, as `az.psense` does."""
+    if PYMC_6:
+        found = az.psense(
+            from_groups({"posterior": results, "log_prior": log_prior.to_dataset(name="prior")})
+        )
+        return np.concatenate(
+            [found[name].transpose(*results[name].dims[2:]).values.ravel() for name in results]
+        )
+    draws = np.hstack([array.values.reshape(log_prior.size, -1) for array in results.values()])
+    order, slopes = np.argsort(draws, axis=0), []
+    widths = np.diff(np.take_along_axis(draws, order, axis=0), axis=0)
+    before = np.arange(1, len(draws))[:, None] / len(draws)
+    for power in (0.99, 1.01):
+        weights = np.exp(az.psislw((power - 1) * log_prior.values.ravel())[0])
+        after = np.cumsum(weights[order], axis=0)[:-1].clip(0, 1)
+        distances = []
+        for p, q in ((before, after), (1 - before, 1 - after)):  # the distance is not the same from both ends
+            divergence = (rel_entr(p, (p + q) / 2) + rel_entr(q, (p + q) / 2)) / np.log(2)
+            with np.errstate(invalid="ignore"):
+                distances.append(np.sqrt((widths * divergence).sum(0).clip(0) / (widths * (p + q)).sum(0)))
+        slopes.append(np.maximum(*distances) / abs(np.log2(power)))
+    return np.mean(slopes, axis=0)
+
+
+def plot_posteriors(posteriors: Mapping[str, xr.Dataset], *, forest: bool) -> Any:
+    """Draw several posteriors' densities or 90% intervals in one of ArviZ's plots, and return the figure."""
+    fits = {name: from_groups({"posterior": posterior}) for name, posterior in posteriors.items()}
+    if PYMC_6:
+        if forest:
+            plot = az.plot_forest(fits, combined=True, ci_probs=(0.5, 0.9), backend="matplotlib")
+        else:
+            hidden = dict.fromkeys(("credible_interval", "point_estimate", "point_estimate_text"), False)
+            plot = az.plot_dist(fits, visuals=hidden, backend="matplotlib")
+        plot.add_legend("model", title="")
+        return plot.viz["figure"].item()
+    if forest:
+        axes = az.plot_forest(list(fits.values()), model_names=list(fits), combined=True, hdi_prob=0.9)
+    else:
+        panels = max(sum(array[0, 0].size for array in one.values()) for one in posteriors.values())
+        rows, columns = -(-panels // 4), min(panels, 4)
+        layout = {"grid": (rows, columns), "figsize": (max(3 * columns, 5), 2.2 * rows), "textsize": 9}
+        shown = {"data_labels": list(fits), "hdi_prob": 0.995, "point_estimate": None, "shade": 0.1}
+        axes = az.plot_density(
+            list(fits.values()), **layout, **shown, backend_kwargs={"layout": "constrained"}
+        )
+    return np.ravel(axes)[0].figure

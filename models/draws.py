@@ -48,7 +48,10 @@ def require_variables(found: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
     """Return the named variables of a fit's group, refusing a fit that was sampled without some."""
     names = list(names)
     if missing := [name for name in names if name not in found]:
-        raise InputError(f"The fit lacks {', '.join(missing)}. Sample again without leaving them out.")
+        raise InputError(
+            f"The fit lacks {', '.join(missing)}. Sample again without leaving them out. To fix a parameter, "
+            "give its value in build's priors=, and not through pm.do or pm.observe."
+        )
     return found[names]
 
 

@@ -81,19 +81,35 @@ class Priors:
         prior = self._priors[name]
         if _is_unnamed_distribution(prior):
             variable = model.register_rv(_resized(name, prior, shape), name, dims=dims or None)
-            if np.isfinite([lower, upper]).any() and model.rvs_to_transforms[variable] is None:
-                raise InputError(
-                    f"{name} lies between {lower:g} and {upper:g}, so its prior must be continuous and "
-                    "bounded too. Use such a distribution, or pm.Truncated.dist."
-                )
-            return variable
+            return _bounded(variable, lower, upper)
         if hasattr(prior, "create_variable"):
-            made = _with_dims(prior, dims).create_variable(name)
+            made = _bounded(_with_dims(prior, dims).create_variable(name), lower, upper)
         elif callable(prior):
             made = _call(prior, name, dims)
         else:
             made = _fixed(name, _in_model_order(prior, dims), shape, lower, upper)
         return _named(name, made, dims, shape)
+
+
+def _bounded(variable: Any, lower: float, upper: float) -> Any:
+    """Return a prior's variable, unless it reaches over the whole real line where there is a bound."""
+    model = pm.modelcontext(None)
+    if not isinstance(variable, Variable) or not np.isfinite([lower, upper]).any():
+        return variable
+    if variable in model.free_RVs:
+        unbounded = model.rvs_to_transforms[variable] is None
+    else:  # a function of other variables, whose range shows only in its draws
+        try:
+            draws = pm.draw(variable, 200, random_seed=0, mode="FAST_COMPILE")
+        except NotImplementedError:  # a flat prior
+            return variable
+        unbounded = ((draws < min(lower, 0)) | (draws > upper)).any()
+    if unbounded:
+        raise InputError(
+            f"{variable.name} lies between {lower:g} and {upper:g}, so its prior must be continuous and "
+            "bounded too. Use such a distribution, or pm.Truncated.dist."
+        )
+    return variable
 
 
 def _is_unnamed_distribution(prior: Any) -> bool:
@@ -119,7 +135,11 @@ def _with_dims(prior: Any, dims: Dims) -> Any:
     """Give the variable's dims to a prior object that has none of its own."""
     if dims and hasattr(prior, "dims") and not prior.dims:
         prior = copy.deepcopy(prior)
-        prior.dims = dims
+        try:
+            prior.dims = dims
+        except AttributeError:  # a wrapper, such as pymc-extras' Scaled, has the dims of what it wraps
+            wrapped = {name: part for name, part in vars(prior).items() if hasattr(part, "create_variable")}
+            vars(prior).update({name: _with_dims(part, dims) for name, part in wrapped.items()})
     return prior
 
 

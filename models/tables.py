@@ -171,6 +171,17 @@ def describe_parameters(
 ) -> pd.DataFrame:
     """Summarise a model's parameters, and on request those `added` by priors, under ArviZ's labels."""
     found = fitted_group(idata)
+    tables = [
+        describe(found, name, quantiles, variables.laws.get(name), method).set_axis(
+            element_labels(found[name])
+        )
+        for name in parameter_names(found, variables, added=added)
+    ]
+    return pd.concat(tables).rename_axis("parameter")
+
+
+def parameter_names(found: xr.Dataset, variables: Variables, *, added: bool) -> list[str]:
+    """Return the model's parameters that a `fitted_group` has, and on request those `added` by priors."""
     names = [name for name in variables.parameters if name in found]
     if added and "draw" in found.dims:
         known = {*names, *variables.latent}
@@ -180,12 +191,14 @@ def describe_parameters(
         raise InputError(
             "The fit holds none of the model's parameters. Sample again without leaving them out."
         )
-    tables = []
-    for name in names:
-        axes = [found[name].get_index(dim) for dim in found[name].dims if dim not in _SAMPLE]
-        labels = [f"{name}[{', '.join(map(str, at))}]" if at else name for at in itertools.product(*axes)]
-        tables.append(describe(found, name, quantiles, variables.laws.get(name), method).set_axis(labels))
-    return pd.concat(tables).rename_axis("parameter")
+    return names
+
+
+def element_labels(array: xr.DataArray) -> list[str]:
+    """Label each element of a variable as ArviZ does, in the order of its values."""
+    axes = [array.get_index(dim) for dim in array.dims if dim not in _SAMPLE]
+    name = str(array.name)
+    return [f"{name}[{', '.join(map(str, at))}]" if at else name for at in itertools.product(*axes)]
 
 
 def describe_forecast(

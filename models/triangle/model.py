@@ -13,6 +13,7 @@ from ...data.triangles.reading import TriangleLike, as_triangle
 from ...data.triangles.triangle import Triangle
 from ...data.understanding import reader
 from ...samplers.sampling import Plan
+from ..fixed_data import fix_data
 from ..priors import PriorsArgument
 from .effects import case_reserves, evolving_effects, johnson_su
 from .fits import cell_names, evolving_settings, record
@@ -118,6 +119,7 @@ def build(
             negative_binomial("claims", mean, prior.create("sigma_cell", lower=1e-6), **observed)
         else:
             quasi_poisson("claims", mean, scale, **observed)
+    fix_data(model, changeable=["exposure"])
     # The log of a free rate with few claims has a long left tail and a steep right wall.
     Plan(target_accept=0.95 if smooth else 0.99).attach(model)
     return model
@@ -134,5 +136,6 @@ def _evolving_model(triangle: Triangle, priors: PriorsArgument, tail: int) -> pm
         if design.reserves is not None:
             design = replace(design, reserves=case_reserves(triangle, design, design.reserves, values))
         johnson_su("claims", observed_claims(design, values, pt), observed=design.claims.amount, dims="cell")
+    fix_data(model, changeable=["exposure"])
     Plan(target_accept=0.95).attach(model)
     return model

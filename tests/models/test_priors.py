@@ -103,3 +103,45 @@ def test_fixed_values_follow_their_labels_if_those_are_the_models(value):
     with pm.Model(coords={"region": list("abc"), "lag": [0, 1]}):
         fixed = Priors({"level": value}, default=DEFAULT, paper=PAPER).create("level", ("region", "lag"))
     np.testing.assert_array_equal(pm.draw(fixed, mode="FAST_COMPILE"), GRID)
+
+
+class Made:
+    """Shaped like pymc-extras' Prior."""
+
+    def __init__(self, family):
+        self.family, self.dims = family, None
+
+    def create_variable(self, name):
+        return self.family(name, dims=self.dims)
+
+
+class Doubled:
+    """Shaped like its Scaled, whose dims cannot be set."""
+
+    def __init__(self, dist):
+        self.dist = dist
+
+    @property
+    def dims(self):
+        return self.dist.dims
+
+    def create_variable(self, name):
+        return pm.Deterministic(name, 2 * self.dist.create_variable(f"{name}_unscaled"), dims=self.dims)
+
+
+def positive_by_region(prior):
+    with pm.Model(coords={"region": ["a", "b", "c"]}):
+        return Priors({"x": prior}, default={"x": 1}, paper={}).create("x", "region", lower=0)
+
+
+def test_a_wrapped_prior_object_gets_the_dims_and_is_left_as_it_was():
+    prior = Doubled(Doubled(Made(pm.HalfNormal)))
+    draws = pm.draw(positive_by_region(prior), 2000, random_seed=1, mode="FAST_COMPILE")
+    assert (prior.dims, len(set(draws[0]))) == (None, 3)
+    assert abs(draws.mean() - 4 * np.sqrt(2 / np.pi)) < 4 * draws.std() / np.sqrt(draws.size)
+
+
+@pytest.mark.parametrize("prior", [Made(pm.Normal), Doubled(Made(pm.Normal))], ids=["plain", "wrapped"])
+def test_a_prior_object_must_keep_within_the_bounds_too(prior):
+    with pytest.raises(InputError, match="x lies between 0 and inf"):
+        positive_by_region(prior)
