@@ -1,6 +1,5 @@
 """Ranking several fits of the same data by how well each predicts what it has not seen."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core.compat import InferenceData, az, from_groups, get_group, group_names
+from ..core.compat import InferenceData, comparison_table, from_groups, get_group, group_names
 from ..core.errors import InputError
 from ..models.settings import read_settings
 from .tables import MODELS, model_of
@@ -55,10 +54,7 @@ def compare(fits: Mapping[str, InferenceData], **options: Any) -> pd.DataFrame:
     for name, _ in others:
         if not units[name].equals(units[first_name]):
             raise InputError(f"The fits {first_name!r} and {name!r} cover different units. {_ADVICE}")
-    with warnings.catch_warnings():
-        # ArviZ 0 fills its table's columns in a way that pandas has deprecated.
-        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
-        return az.compare(scored)
+    return comparison_table(scored)
 
 
 def one_model(fits: Mapping[str, InferenceData], fewest: int = 1) -> str:

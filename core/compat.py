@@ -24,6 +24,7 @@ PYMC_6 = int(version("pymc").split(".")[0]) >= 6
 warnings.filterwarnings("ignore", "Numba will use object mode to run claimzoo_")
 # arviz-plots 1.3 calls a method that xarray has deprecated, which its users can do nothing about.
 warnings.filterwarnings("ignore", "Dataset.to_array is deprecated", FutureWarning, "arviz_plots")
+warnings.filterwarnings("ignore", "DataTree.ds is deprecated", FutureWarning, "arviz_stats")
 
 InferenceData: TypeAlias = Any
 """What the installed PyMC returns: `arviz.InferenceData` or `xarray.DataTree`."""
@@ -125,6 +126,11 @@ def pointwise_loo(idata: InferenceData) -> tuple[np.ndarray, np.ndarray]:
     return np.asarray(result.elpd_i if PYMC_6 else result.loo_i), np.asarray(result.pareto_k)
 
 
+def comparison_table(scored: Mapping[str, InferenceData]) -> Any:
+    """Return `az.compare`'s table, unrounded."""
+    return az.compare(dict(scored), **{"round_to": "none"} if PYMC_6 else {})
+
+
 def power_scaling(results: xr.Dataset, log_prior: xr.DataArray) -> np.ndarray:
     """Return the sensitivity of each element of `results` to the power of a prior, as `az.psense` does."""
     if PYMC_6:
@@ -168,7 +174,5 @@ def plot_posteriors(posteriors: Mapping[str, xr.Dataset], *, forest: bool) -> An
         rows, columns = -(-panels // 4), min(panels, 4)
         layout = {"grid": (rows, columns), "figsize": (max(3 * columns, 5), 2.2 * rows), "textsize": 9}
         shown = {"data_labels": list(fits), "hdi_prob": 0.995, "point_estimate": None, "shade": 0.1}
-        axes = az.plot_density(
-            list(fits.values()), **layout, **shown, backend_kwargs={"layout": "constrained"}
-        )
+        axes = az.plot_density(list(fits.values()), **layout, **shown)
     return np.ravel(axes)[0].figure

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ...core.compat import InferenceData, get_group, plot_posteriors
 from ...core.errors import InputError
@@ -47,4 +48,9 @@ def plot_fits(
     panels = max(sum(array[0, 0].size for array in one.values()) for one in posteriors.values())
     if kind == "density" and panels > MOST_PANELS:
         raise InputError(f'That would be {panels:,} panels. Name fewer variables, or pass kind="forest".')
-    return plot_posteriors(posteriors, forest=kind == "forest" or panels > MOST_PANELS)
+    forest = kind == "forest" or panels > MOST_PANELS
+    figure = plot_posteriors(posteriors, forest=forest)
+    figure.set_layout_engine("constrained")
+    for axes in () if forest else figure.axes:
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+    return figure

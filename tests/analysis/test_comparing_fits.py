@@ -90,8 +90,8 @@ def exact_sensitivity(shape, inverse_scale, column):
 def test_prior_sensitivity_matches_the_exact_distance_and_names_the_rate_that_leans():
     table = analysis.prior_sensitivity(*exact_fit(4, 8))
     assert table["leans_on"].to_dict() == {"rate[0]": "", "rate[1]": "", "rate[2]": "rate"}
-    # The distance depends on the draws' range, whose sd over seeds moves it by 4%.
-    assert table.loc["rate[2]", "rate"] == pytest.approx(exact_sensitivity(4, 8, 2), rel=0.15)
+    # Over seeds, the estimate has a relative sd of 2.5%.
+    assert table.loc["rate[2]", "rate"] == pytest.approx(exact_sensitivity(4, 8, 2), rel=0.1)
 
 
 def test_prior_sensitivity_refuses_a_model_of_other_data_or_another_support():
