@@ -102,7 +102,7 @@ def _storable(group: xr.Dataset) -> xr.Dataset:
         if values.dtype.kind in "OT":
             values = np.asarray(np.frompyfunc(str, 1, 1)(values), dtype=object)
         large = values.dtype.kind in "biuf" and values.nbytes >= _COMPRESS_FROM_BYTES
-        encoding = {"zlib": True, "complevel": 1} if large else {}
+        encoding = {"zlib": True, "complevel": 1, "shuffle": True} if large else {}
         return xr.Variable(variable.dims, values, _storable_attrs(variable.attrs), encoding)
 
     return xr.Dataset(

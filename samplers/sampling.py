@@ -9,7 +9,7 @@ import pymc as pm
 from pytensor.compile.sharedvalue import SharedVariable
 
 from ..core.arguments import check_whole
-from ..core.compat import InferenceData
+from ..core.compat import InferenceData, get_group
 from ..core.errors import ConvergenceWarning, InputError, warn
 from .chains import sample_chains
 from .choosing import choose_sampler
@@ -29,6 +29,8 @@ class Plan:
         For NUTS.
     latent : tuple of str
         Bulky or auxiliary variables to leave out of the trace.
+    rounded : tuple of str
+        Bulky variables to keep to 16 significant bits, about five digits, so that a saved fit is small.
     """
 
     draws: int = 1000
@@ -36,6 +38,7 @@ class Plan:
     chains: int = 4
     target_accept: float = 0.8
     latent: tuple[str, ...] = ()
+    rounded: tuple[str, ...] = ()
 
     def attach(self, model: pm.Model) -> None:
         """Make this the plan of the model, and of every copy that is made of it from now on.
@@ -157,9 +160,19 @@ def sample(
     else:
         idata, caught = sample_chains(run, executor, chains, random_seed, progressbar, options | kwargs)
         warn_again(caught)
+    posterior = get_group(idata, "posterior")
+    for name in set(plan.rounded) & set(posterior):
+        _round(posterior[name].values)
     if problems := convergence_problems(idata):
         warn(" ".join(["Do not rely on this fit yet.", *problems]), ConvergenceWarning)
     return idata
+
+
+def _round(draws: np.ndarray) -> None:
+    """Round in place to 16 significant bits, a chain at a time so as to need little memory."""
+    for chain in draws:
+        fraction, exponent = np.frexp(chain)
+        chain[...] = np.ldexp(np.round(fraction * 2**16), exponent - 16)
 
 
 def _usable_cores() -> int:
