@@ -81,6 +81,7 @@ def _letter_costs(alphabet: str) -> dict[str, float]:
 
 def _alphabetic(words: list[str], page: _Page) -> float:
     """A file is of one language, but any word may be of another that the page serves."""
+    words = [part for word in words for part in re.split(r'[|/:_"()-]', word) if not part.isascii()]
     by_language = [
         [
             sum(costs.get(letter, _ODD) for letter in word if letter.isalpha() and letter > "\x7f")
@@ -106,8 +107,8 @@ def _shape(word: str, page: _Page) -> float:
                 cost += _ODD if is_inside else 5 if is_beside else 1.5
             else:
                 cost += _ODD + 3
-        elif not letter.isascii() and (before.isdigit() or after.isdigit()):
-            cost += 4
+        elif not letter.isascii() and (before.isdigit() or after.isdigit() or word == letter):
+            cost += 4 if len(word) > 1 else 2
         elif before.isalpha() and letter.isalpha() and not (before + letter).isascii():
             cost += _ODD * (before.islower() and letter.isupper() and before != "ß")
             cost += _ODD * (before in _FINAL_LETTERS) + 1.0 * (letter.isupper() and not word.isupper())

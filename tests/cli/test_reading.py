@@ -5,6 +5,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from claimzoo.analysis import report
 from claimzoo.core.compat import get_group
 from claimzoo.data import load, read_table
 
@@ -108,3 +109,13 @@ def test_fitting_records_is_fitting_their_panel(command, tmp_path):
         estimates.append(get_group(load(tmp_path / name / "fit.nc"), "estimates")["intercept"].item())
     assert estimates[0] == pytest.approx(estimates[1], rel=1e-9)
     assert not (tmp_path / "monthly" / "panel.csv").exists()
+
+
+def test_the_command_prints_what_it_read_and_a_later_report_keeps_it(command, tmp_path):
+    (tmp_path / "a.csv").write_text("Reported claims\n\norigin;0;1\n2019;12;3\n2020;14;\n")
+    status, printed = command("fit", "triangle", tmp_path / "a.csv", "--out", tmp_path / "out")
+    line = "Read a.csv: 2 rows and 3 columns under the header in row 3"
+    assert (status, printed.count(line)) == (0, 1)
+    later = report(load(tmp_path / "out" / "fit.nc"), tmp_path / "later.html").read_text(encoding="utf-8")
+    assert line in later
+    assert str(tmp_path) not in later

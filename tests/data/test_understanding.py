@@ -8,7 +8,7 @@ import pytest
 from claimzoo import data
 from claimzoo.core.compat import from_groups
 from claimzoo.data.tables import columns
-from claimzoo.data.understanding import listening, reader, say
+from claimzoo.data.understanding import listening, reader, say, written_from
 from claimzoo.models.settings import read_settings, settings_dataset
 
 EXPORT = "Claims by month\n\nregion;date;claims\nA;31.01.2020;1\nB;29.02.2020;2\nB;31.03.2020;4\nTotal;;7\n"
@@ -76,3 +76,13 @@ def test_lines_stand_beside_a_frozen_result_and_survive_pickling():
         return data.Graph.from_edges([("a", "b")])
 
     assert data.understood(pickle.loads(pickle.dumps(read()))) == ("Two regions.",)
+
+
+def test_a_panel_that_the_command_wrote_carries_the_account_of_its_records(tmp_path):
+    records = pd.DataFrame({"region": "A", "date": ["2020-01-05", "2021-01-05"]})
+    with listening(print):
+        made = data.records_to_panel(records, start=2020, end=2020)
+        data.write_csv(made.table, path := tmp_path / "panel.csv")
+        written_from(path, made)
+        assert "Read 2 claim records: 1 used, 1 after the period." in data.understood(estimate(path))
+    assert "claim records" not in repr(data.understood(estimate(path)))

@@ -5,6 +5,7 @@ import random
 import warnings
 from pathlib import Path
 
+import pandas as pd
 import random_records
 
 from claimzoo import data
@@ -86,6 +87,10 @@ def damaged(seed: int, folder: Path) -> str:
     rng = random.Random(seed)
     if rng.random() < 0.25:
         path, content = folder / "table.txt", bytearray(rng.choice([*_NOAA, _ALIGNED]))
+    elif rng.random() < 0.1:
+        path = folder / "table.parquet"
+        pd.DataFrame({"region": ["a", "b"], "date": ["2020-01-05", None], "claims": [1, 2]}).to_parquet(path)
+        content = bytearray(path.read_bytes())
     else:
         path = rng.choice([random_records.claim_records, random_records.panel])(seed, folder)[0]
         content = bytearray(path.read_bytes())
