@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow notebooks calibrate lint
+.PHONY: demo test test-slow test-lowest notebooks calibrate lint
 
 demo: $(VENV)/.installed-examples
 	$(BIN)/claimzoo demo --out demo
@@ -12,6 +12,14 @@ test: $(VENV)/.installed-test
 
 test-slow: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 -m "slow and not notebook"
+
+# The fast tests, with each dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/python .ci/lowest.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/constraints.txt -e '.[test]'
+	@touch .venv-lowest/.installed-test
+	$(MAKE) test VENV=.venv-lowest
 
 notebooks: $(VENV)/.installed-test
 	$(BIN)/pytest -m notebook --durations 7
