@@ -1,5 +1,6 @@
 """The README and the manual: their examples run, their flags exist, and their links lead somewhere."""
 
+import functools
 import itertools
 import re
 import shlex
@@ -13,6 +14,7 @@ from manual_files import FILES
 
 from claimzoo.cli import app
 from claimzoo.core.compat import az
+from claimzoo.samplers import sampling
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -48,11 +50,15 @@ def each(pages):
 @pytest.fixture
 def shortened(monkeypatch):
     """Cut every run of a sampler short, and keep a cluster in this process, where that holds too."""
-    sample, client = pm.sample, dask.distributed.Client
+    choose, client = sampling.choose_sampler, dask.distributed.Client
 
-    def short_sample(draws=1000, **options):
+    def short(run, draws=1000, **options):
         asked = {"draws": draws, **options}
-        return sample(**asked | {name: min(asked.get(name, most), most) for name, most in SHORT_RUN.items()})
+        return run(**asked | {name: min(asked.get(name, most), most) for name, most in SHORT_RUN.items()})
+
+    def choose_short(*arguments):
+        run, options = choose(*arguments)
+        return functools.partial(short, run), options
 
     def local_client(**options):
         local = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
@@ -60,7 +66,8 @@ def shortened(monkeypatch):
             **options, **local, scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"}
         )
 
-    monkeypatch.setattr(pm, "sample", short_sample)
+    monkeypatch.setattr(pm, "sample", functools.partial(short, pm.sample))
+    monkeypatch.setattr(sampling, "choose_sampler", choose_short)
     monkeypatch.setattr(dask.distributed, "Client", local_client)
     yield
     plt.close("all")

@@ -3,13 +3,12 @@
 import csv
 import html
 import json
-from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from prior_fit import prior_as_fit
+from prior_fit import without_sampling
 from pytensor.compile import SharedVariable
 from pytensor.graph import Constant, ancestors
 from saved_forms import FORMS, save
@@ -137,7 +136,7 @@ def fit_storms(command, folder, out):
     PHASES.replace({"warm": "@warm$_{$"}).rename_axis("year").to_csv(folder / "phases.csv", header=["phase"])
     # In a list of locations, / and + are separators, so the first two names stand alone.
     table = storm_list().assign(name=HOSTILE[0], states=[*HOSTILE, ", ".join(HOSTILE[2:])] * 6)
-    with mock.patch("pymc.sample", prior_as_fit):
+    with without_sampling():
         return command(
             *("fit", "storms", save(table, FORMS["tsv"], folder)),
             *("--phases", folder / "phases.csv", "--first-year", 2001, "--last-year", 2010, "--harmonics", 0),

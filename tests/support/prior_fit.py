@@ -1,5 +1,7 @@
 """A stand-in for a sampler, for tests of what is done with a fit, and not of how good it is."""
 
+from unittest import mock
+
 import pymc as pm
 import pytensor
 
@@ -13,3 +15,8 @@ def prior_as_fit(model, draws=50, **_):
     del groups["prior_predictive"]
     groups["posterior"] = groups.pop("prior")
     return from_groups(groups)
+
+
+def without_sampling():
+    """Return a context in which `samplers.sample` returns `prior_as_fit`."""
+    return mock.patch("claimzoo.samplers.sampling.choose_sampler", lambda *_: (prior_as_fit, {}))
