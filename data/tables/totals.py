@@ -35,6 +35,8 @@ _WORDS = (
 )
 _WORD_ALONE = re.compile(rf"(?:{_WORDS}) ?:?", re.IGNORECASE)
 _WORD_AT_AN_END = re.compile(rf"(?:{_WORDS})\b.*|.*\b(?:{_WORDS}):?", re.IGNORECASE)
+# In a row that has no gaps, these describe a claim.
+_KINDS_OF_CLAIM = ("total loss", "total write-off", "total theft", "total disability", "perte totale")
 # Each of the words holds one of these, so most columns are passed over after one quick search.
 _HINTS = ("tota", "sum", "gesamt", "somme", "i alt", "yhteensä", "razem", "celkem", "итого", "合")
 
@@ -52,7 +54,8 @@ def totals_rows(sheet: Sheet, rows: NDArray[np.intp], filled: Mask) -> NDArray[n
 
     `filled` marks the sheet's cells that are not empty, by column and row.
     """
-    labels, filled = _find_labels(sheet, rows), filled.take(rows, axis=1)
+    filled = filled.take(rows, axis=1)
+    labels = _find_labels(sheet, rows, filled)
     found = _labelled_totals(sheet, rows, filled, labels)
     if not labels.candidate[-1:].all() and _ends_in_unlabelled_total(sheet, rows, filled):
         found.append(len(rows) - 1)
@@ -69,7 +72,7 @@ def totals_rows(sheet: Sheet, rows: NDArray[np.intp], filled: Mask) -> NDArray[n
     return np.array(found, dtype=np.intp)
 
 
-def _find_labels(sheet: Sheet, rows: NDArray[np.intp]) -> _Labels:
+def _find_labels(sheet: Sheet, rows: NDArray[np.intp], filled: Mask) -> _Labels:
     marks = np.zeros((3, len(rows)), dtype=bool)
     for whole in sheet.columns:
         text = joined(whole.values).lower()
@@ -81,7 +84,11 @@ def _find_labels(sheet: Sheet, rows: NDArray[np.intp]) -> _Labels:
             )
             others = [cell for at, cell in enumerate(column.values) if cell != "" and not candidate[at]]
             holds_values = alone.any() and bool(others) and all(map(is_value, others))
-            marks |= np.array([candidate, alone, alone & holds_values])[:, column.codes]
+            is_kind = np.array(
+                [str(cell).casefold() in _KINDS_OF_CLAIM for cell in column.values], dtype=bool
+            )
+            is_claim = is_kind[column.codes] & filled[filled.sum(axis=1) > len(rows) / 2].all(axis=0)
+            marks |= np.array([candidate, alone, alone & holds_values])[:, column.codes] & ~is_claim
     return _Labels(*marks)
 
 

@@ -263,3 +263,9 @@ def test_regular_gaps_are_pointed_out(times, message):
 )
 def test_ordinary_gaps_are_not(times):
     Timeline.of(pd.DataFrame({"time": times}), "time", None)
+
+
+def test_a_total_loss_is_a_claim_even_where_it_equals_a_sum(saved):
+    path = saved("region,claims,kind\n1,1,hail\n2,1,leak\n3,2,Total loss\nTotal,4,\n")
+    with pytest.warns(DataWarning, match=r"Row\(s\) 5 of a.csv were left out as totals"):
+        assert read_table(path)["claims"].tolist() == [1, 1, 2]
