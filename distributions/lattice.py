@@ -2,12 +2,14 @@
 
 The cluster update is that of Swendsen and Wang (1987). Each pair of agreeing neighbours is bonded with
 probability 1 - exp(-omega * weight), and each cluster of bonded sites then takes a new value as one.
+In an external field h, a cluster of n sites takes the value 1 with log-odds n * h.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import logit
 
 from ..core.jit import kernel
 
@@ -99,8 +101,37 @@ def sweep_prior(rng: Generator, lattice: Lattice, spins: np.ndarray, omega: floa
     return expected
 
 
-def draw_field(rng: Generator, graph: "Graph", omega: float) -> np.ndarray:
+@kernel
+def sweep_in_field(
+    rng: Generator, lattice: Lattice, spins: np.ndarray, omega: float, field: float, sweeps: int
+) -> np.ndarray:
+    """Do as `sweep_prior` does, in an external field. Return each sweep's expected disagreement and ones."""
+    root, size, chance = np.empty(spins.size, np.int64), np.empty(spins.size, np.int64), np.empty(spins.size)
+    expected, alone = np.empty((sweeps, 2)), 1 / (1 + np.exp(-field))
+    for sweep in range(sweeps):
+        draw_clusters(rng, lattice, spins, omega, root)
+        for site in range(spins.size):
+            size[site] = 0
+            size[root[site]] += 1
+        apart, ones = 0.0, 0.0
+        for site in range(spins.size):
+            if root[site] == site:
+                chance[site] = alone if size[site] == 1 else 1 / (1 + np.exp(-field * size[site]))
+                spins[site] = rng.random() < chance[site]
+                ones += size[site] * chance[site]
+            spins[site] = spins[root[site]]
+        for edge in range(lattice.weights.size):
+            a, b = root[lattice.edges[edge, 0]], root[lattice.edges[edge, 1]]
+            apart += (a != b) * lattice.weights[edge] * (chance[a] + chance[b] - 2 * chance[a] * chance[b])
+        expected[sweep, 0], expected[sweep, 1] = apart, ones
+    return expected
+
+
+def draw_field(rng: Generator, graph: "Graph", omega: float, inclusion: float = 0.5) -> np.ndarray:
     """Draw one field from the prior. Swendsen-Wang forgets its start within tens of sweeps."""
     spins = np.zeros(len(graph), np.int64)
-    sweep_prior(rng, lattice_of(graph), spins, float(omega), _DRAW_SWEEPS)
+    if inclusion == 0.5:
+        sweep_prior(rng, lattice_of(graph), spins, float(omega), _DRAW_SWEEPS)
+    else:
+        sweep_in_field(rng, lattice_of(graph), spins, float(omega), float(logit(inclusion)), _DRAW_SWEEPS)
     return spins

@@ -11,9 +11,10 @@ import contextlib
 import hashlib
 import os
 import zipfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -30,7 +31,8 @@ _FROZEN = 20.0  # at omega * weight = 20, a pair disagrees twice in a billion
 _PILOT_SWEEPS = 100
 _EDGE_VISITS = 1.5e8  # about two seconds, spread over the grid
 _SWEEP_RANGE = (20_000, 3_000_000)
-_in_memory: dict[str, "IsingNormaliser"] = {}
+_in_memory: dict[str, Any] = {}
+_Table = TypeVar("_Table")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +70,18 @@ class IsingNormaliser:
         ----------
         omega : tensor_like of float
         """
-        inside = pt.clip(omega, 0, self.knots[-1])
-        piece = pt.ge(pt.expand_dims(inside, -1), self.knots[1:-1]).sum(axis=-1)
-        along = inside - pt.constant(self.knots)[piece]
+        piece, along = piece_and_offset(self.knots, omega)
         value = pt.zeros_like(along)
         for column in self.coefficients.T:
             value = value * along + pt.constant(column.copy())[piece]
         return value
+
+
+def piece_and_offset(knots: np.ndarray, x: Any) -> tuple[Any, Any]:
+    """Return the piece of a spline that the tensor `x` lies in, and how far along it, up to the last knot."""
+    inside = pt.clip(x, 0, knots[-1])
+    piece = pt.ge(pt.expand_dims(inside, -1), knots[1:-1]).sum(axis=-1)
+    return piece, inside - pt.constant(knots)[piece]
 
 
 def ising_normaliser(graph: Graph) -> IsingNormaliser:
@@ -91,16 +98,23 @@ def ising_normaliser(graph: Graph) -> IsingNormaliser:
     -------
     IsingNormaliser
     """
+    return remembered(graph, _METHOD, IsingNormaliser, _integrate)
+
+
+def remembered(
+    graph: Graph, method: bytes, kind: type[_Table], integrate: Callable[[Graph], _Table]
+) -> _Table:
+    """Return ``integrate(graph)``, a dataclass of arrays, from memory or from disk if it is there."""
     lattice = lattice_of(graph)
-    content = [_METHOD, str(len(graph)).encode(), lattice.edges.tobytes(), lattice.weights.tobytes()]
+    content = [method, str(len(graph)).encode(), lattice.edges.tobytes(), lattice.weights.tobytes()]
     key = hashlib.sha256(b"|".join(content)).hexdigest()[:32]
     if key not in _in_memory:
         path = _cache_folder() / f"ising-{key}.npz"
         try:
             with np.load(path) as saved:
-                found = IsingNormaliser(**{name: saved[name][()] for name in saved})
+                found = kind(**{name: saved[name][()] for name in saved})
         except (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile):
-            found = _integrate(graph)
+            found = integrate(graph)
             with contextlib.suppress(OSError), replacing(path, at_once=True) as temporary:
                 np.savez(temporary, **vars(found))
         _in_memory[key] = found
@@ -112,14 +126,19 @@ def _cache_folder() -> Path:
     return Path(os.environ.get("CLAIMZOO_CACHE") or users)
 
 
-def _integrate(graph: Graph) -> IsingNormaliser:
-    free = len(graph) * np.log(2)
+def omega_knots(graph: Graph) -> np.ndarray:
+    """Return even steps up to about the critical point, and geometric ones until all is frozen."""
     if not len(graph.edges):
-        return IsingNormaliser(np.array([0.0, 1.0]), np.array([[0.0, 0.0, 0.0, 0.0, free]]), 0.0, 0.0)
-    # Even steps up to about the critical point, and geometric ones beyond.
+        return np.array([0.0, 1.0])
     unit = 2 / graph.adjacency().sum(axis=0).max()
     reach = np.arcsinh(_FROZEN / graph.weights.min() / unit)
-    knots = unit * np.sinh(np.arange(0, reach + _GRID_STEP, _GRID_STEP))
+    return unit * np.sinh(np.arange(0, reach + _GRID_STEP, _GRID_STEP))
+
+
+def _integrate(graph: Graph) -> IsingNormaliser:
+    free, knots = len(graph) * np.log(2), omega_knots(graph)
+    if not len(graph.edges):
+        return IsingNormaliser(knots, np.array([[0.0, 0.0, 0.0, 0.0, free]]), 0.0, 0.0)
     quadrature = CubicSpline(knots, np.eye(knots.size)).integrate(0, knots[-1])
     mean, variance = _mean_disagreement(graph, knots, np.abs(quadrature))
     # At infinite omega each component has two fields left, so the whole integral is known. Sharing out

@@ -10,16 +10,13 @@ import pymc as pm
 from pymc.step_methods import STEP_METHODS, CompoundStep
 from pymc.step_methods.compound import BlockedStep, Competence
 
-from ..core.errors import warn
 from ..distributions.ising import is_ising
 from .hurdle.parts import role_of
 from .hurdle.steps import CollapsedGibbs, ReversibleJump
-from .hurdle.targets import UnsuitedError, find_target
+from .hurdle.targets import SlowSamplingWarning as SlowSamplingWarning
+from .hurdle.targets import UnsuitedError, find_target, warn_of_slowness
 from .ising.steps import IsingCoupling, IsingGibbs
-
-
-class SlowSamplingWarning(UserWarning):
-    """General step methods stand in for the compiled ones. The posterior is right, but slower to reach."""
+from .missing_latents import allow_missing_latents
 
 
 class _Assigner(BlockedStep):
@@ -45,19 +42,21 @@ class _Assigner(BlockedStep):
         try:
             steps.append(cls.step_class(find_target(model, part_name, vars), **common, **options))
         except UnsuitedError as reason:
-            _warn(f"General steps sample the {part_name} part, because {reason}.")
+            warn_of_slowness(f"General steps sample the {part_name} part, because {reason}.")
         left = [model.values_to_rvs[value] for value in vars if not steps or value not in steps[0].vars]
         fields = [variable for variable in left if is_ising(variable)]
-        omegas = [variable for variable in left if hasattr(variable.tag, "claimzoo_omega")]
-        others = [variable for variable in left if variable not in fields + omegas]
+        sliced = [variable for variable in left if hasattr(variable.tag, "claimzoo_sliced")]
+        others = [variable for variable in left if variable not in fields + sliced]
         if steps and others:
             names = ", ".join(variable.name for variable in others)
-            _warn(f"A general step samples {names}, as the compiled one cannot follow its prior or its uses.")
+            warn_of_slowness(
+                f"A general step samples {names}, as the compiled one cannot follow its prior or its uses."
+            )
         discrete = [variable for variable in others if not variable.dtype.startswith("float")]
         smooth = [variable for variable in others if variable not in discrete]
         general = (
             (IsingGibbs, fields),
-            (IsingCoupling, omegas),
+            (IsingCoupling, sliced),
             (pm.NUTS, smooth),
             (pm.Metropolis, discrete),
         )
@@ -83,12 +82,9 @@ class _AssignCount(_Assigner):
     step_class = CollapsedGibbs
 
 
-def _warn(what: str) -> None:
-    warn(f"{what} The posterior is right, but a large panel will be slow.", SlowSamplingWarning)
-
-
 def register() -> None:
     """Add claimzoo's steps to those that `pm.sample` chooses from. Calling it again changes nothing."""
+    allow_missing_latents()
     for method in (_AssignOccurrence, _AssignCount, IsingGibbs, IsingCoupling):
         if method not in STEP_METHODS:
             STEP_METHODS.append(method)

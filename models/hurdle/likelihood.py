@@ -7,7 +7,10 @@ import pymc as pm
 
 from ...data.graphs.graph import Graph
 from ...distributions import GPrior, Ising
-from ...samplers.hurdle.parts import Design
+from ...distributions.ising import offer_to_slice_step
+from ...samplers.hurdle.parts import Design, Variables
+from ..priors import Priors
+from .priors import selection_priors
 from .regressions.designs import Designs, Panel
 
 _BY_REGION = ("region", "covariate")
@@ -45,13 +48,19 @@ def add_data(panel: Panel, designs: Designs) -> tuple[Rows, Rows]:
 
 
 def select_covariates(
-    part: str, omega: Any, graph: Graph, design: Design, scale: Any
-) -> tuple[Any, Any, Any]:
-    """Add a part's indicators, its standardised coefficients, and its coefficients in the user's units."""
-    gamma = Ising(f"gamma_{part}", omega, graph, dims=_BY_REGION)
+    part: str, prior: Priors, graph: Graph, design: Design, omega: Any, intercept: Any, scale: Any
+) -> tuple[Variables, Any]:
+    """Add a part's indicators and standardised coefficients, whose g-prior is in units of `scale`.
+
+    Returns the part's variables so far, and its coefficients in the user's units.
+    """
+    inclusion, slab_scale = selection_priors(prior, part)
+    gamma = Ising(f"gamma_{part}", omega, graph, inclusion=inclusion, dims=_BY_REGION)
     included = gamma * design.usable
-    slab = GPrior(f"slab_{part}", included, design.correlation, scale, dims=_BY_REGION)
-    return gamma, slab, pm.Deterministic(f"beta_{part}", included * slab / design.spread, dims=_BY_REGION)
+    slab = GPrior(f"slab_{part}", included, design.correlation, slab_scale * scale, dims=_BY_REGION)
+    offer_to_slice_step(slab_scale)
+    beta = pm.Deterministic(f"beta_{part}", included * slab / design.spread, dims=_BY_REGION)
+    return Variables(omega, inclusion, intercept, scale, slab_scale, gamma, slab), beta
 
 
 def predictor(intercept: Any, beta: Any, design: Design, rows: Rows) -> Any:

@@ -10,7 +10,7 @@ from ...core.old_names import read_only_options, renamed
 from ...data.tables.reading import Table
 from ...data.understanding import reader
 from ...distributions import PositivePoisson
-from ...samplers.hurdle.parts import Variables, mark_parts
+from ...samplers.hurdle.parts import mark_parts
 from ...samplers.sampling import Plan
 from ..priors import PriorsArgument
 from ..settings import record_settings
@@ -20,7 +20,7 @@ from .priors import choose_priors
 from .regressions.designs import make_designs
 from .regressions.features import Features
 
-_PLAN = Plan(tune=200, latent=("log_rate", "slab_occurrence", "slab_count"))
+_PLAN = Plan(tune=200, latent=("log_rate",))
 
 RECOMMENDED: Mapping[str, Any] = read_only_options(
     {"harmonics": 1, "trend": 1, "clamp": True, "dependence": True, "saturate": True, "max_harmonics": 4},
@@ -81,7 +81,9 @@ def build(
         The column of insured units. As in the paper, it scales the count part only.
     priors : None, "paper" or mapping
         Its keys are `intercept_occurrence`, `omega_occurrence`, `intercept_count`, `omega_count` and
-        `sigma_count`.
+        `sigma_count`; `inclusion_occurrence` and `inclusion_count`, each covariate's chance of acting in a
+        region on its own (0.5); and `slab_scale_occurrence` (2) and `slab_scale_count` (1, in units of
+        sigma), the prior spread of an effect for one standard deviation of its covariate.
     derived : mapping, optional
         Columns to compute first, here and in every forecast, such as ``{"rain_3day": "sum(rain, 3)"}``.
         See `data.add_derived`. List them in `covariates` to use them.
@@ -139,23 +141,23 @@ def build(
         design = designs.occurrence
         omega = prior.create("omega_occurrence", "covariate", lower=0)
         intercept = prior.create("intercept_occurrence", "region")
-        scale = pm.math.constant(2.0, dtype="float64")  # eq. 4: unit information for a logit at even odds
-        gamma, slab, beta = select_covariates("occurrence", omega, panel.graph, design, scale)
+        unit = pm.math.constant(1.0, dtype="float64")
+        variables, beta = select_covariates("occurrence", prior, panel.graph, design, omega, intercept, unit)
         logit = predictor(intercept, beta, design, days)
         occurred = pm.Bernoulli("occurred", logit_p=logit, observed=design.response, dims="row")
-        occurrence = design, Variables(omega, intercept, scale, gamma, slab, observed=occurred)
+        occurrence = design, variables._replace(observed=occurred)
 
         # How many, if it has: a positive Poisson count, whose log-rate is a normal regression.
         design, log_rate, claims = designs.positive, None, None
         omega = prior.create("omega_count", "covariate", lower=0)
         intercept = prior.create("intercept_count", "region")
         sigma = prior.create("sigma_count", "region", lower=np.finfo(float).tiny)
-        gamma, slab, beta = select_covariates("count", omega, panel.graph, design, sigma)
+        variables, beta = select_covariates("count", prior, panel.graph, design, omega, intercept, sigma)
         if design.response.size:
             mean = pm.math.log(claim_days.exposure) + predictor(intercept, beta, design, claim_days)
             log_rate = pm.Normal("log_rate", mean, sigma[claim_days.region], dims="claim_day")
             claims = PositivePoisson("positive_claims", log_rate, observed=design.response, dims="claim_day")
-        counts = design, Variables(omega, intercept, sigma, gamma, slab, log_rate, claims)
+        counts = design, variables._replace(log_rate=log_rate, observed=claims)
 
         mark_parts({"occurrence": occurrence, "count": counts}, data)
     _PLAN.attach(model)

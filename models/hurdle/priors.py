@@ -1,6 +1,7 @@
 """The hurdle model's priors: the library's defaults and the paper's."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -12,6 +13,14 @@ from .regressions.designs import CountModel, Designs, Panel
 
 OMEGA_MAX = 2.0
 _LEAST_FOR_FLAT_PRIORS = 2
+_TINY = 1e-6
+# The paper's: even odds, and the information of one day, which for a logit is taken at even odds (eq. 4).
+_SELECTION = {
+    "inclusion_occurrence": 0.5,
+    "inclusion_count": 0.5,
+    "slab_scale_occurrence": 2.0,
+    "slab_scale_count": 1.0,
+}
 
 
 def choose_priors(given: PriorsArgument, panel: Panel, designs: Designs, smoothed: bool) -> Priors:
@@ -32,6 +41,7 @@ def choose_priors(given: PriorsArgument, panel: Panel, designs: Designs, smoothe
             "omega_count": omega,
             "intercept_count": pm.Normal.dist(-usual, 2.5),
             "sigma_count": pm.LogNormal.dist(np.log(0.7), 0.75),
+            **_SELECTION,
         },
         paper={
             "intercept_occurrence": pm.Normal.dist(0, 2),
@@ -50,3 +60,14 @@ def choose_priors(given: PriorsArgument, panel: Panel, designs: Designs, smoothe
             f"Use min_multi_claim_days={_LEAST_FOR_FLAT_PRIORS} or more, or the default priors."
         )
     return priors
+
+
+def selection_priors(prior: Priors, part: str) -> tuple[Any, Any]:
+    """Return a part's inclusion, by covariate, and its slab scale. Only a user's own become variables."""
+
+    def create(name: str, dims: tuple[str, ...], upper: float) -> Any:
+        if prior.source(name) != "user":
+            return pm.math.constant(_SELECTION[name], dtype="float64")
+        return prior.create(name, dims, lower=_TINY, upper=upper)
+
+    return create(f"inclusion_{part}", ("covariate",), 1 - _TINY), create(f"slab_scale_{part}", (), np.inf)

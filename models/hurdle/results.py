@@ -22,6 +22,7 @@ VARIABLES = Variables(
     parameters=[
         *(f"{name}_{part}" for part in PARTS for name in ("intercept", "beta", "gamma", "omega")),
         "sigma_count",
+        *(f"{name}_{part}" for part in PARTS for name in ("inclusion", "slab_scale")),
     ],
     latent=("log_rate", "slab_occurrence", "slab_count"),
     outcomes=["claims"],

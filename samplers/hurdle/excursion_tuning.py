@@ -8,7 +8,8 @@ much as in multicanonical sampling (Berg and Neuhaus, 1992):
    omega by about one bin, so it crosses its posterior by a random walk, in a number of updates that is
    proportional to its variance in bins.
 2. Make a pilot run early in the warm-up, of many cheap updates that trust the Laplace approximations.
-   Exact updates find a second mode too rarely for the histogram to show it.
+   Exact updates find a second mode too rarely for the histogram to show it. The pilot leaves the chain at a
+   draw from an approximate posterior, so exact sweeps must follow it, however short the warm-up.
 3. Every few sweeps, set each field's bias in inverse proportion to its histogram, which fills the valleys and
    tails. A narrow posterior needs no bias, and gets little.
 4. Give each field updates in proportion to its variance under that bias, less what the ordinary ones cover.
@@ -23,7 +24,8 @@ from scipy.interpolate import PPoly
 from .kernels.excursions import Excursions
 from .kernels.fields import Fields
 
-_PILOT = range(20, 60)  # sweeps
+PILOT = range(20, 60)  # sweeps
+SETTLED = 100  # the sweep by which exact updates have undone the pilot's approximations
 _EVERY = 4  # sweeps between two tunings
 _PILOT_EFFORT, _PILOT_WEIGHT = 15, 1 / 8  # the pilot's updates, and the worth of each, against exact ones
 _UPDATES_PER_VARIANCE = 1.5
@@ -50,7 +52,7 @@ class ExcursionTuner:
 
     def warm_up_schedule(self, sweeps: int) -> Excursions:
         """Return the schedule for the warm-up sweep that follows a chain's first `sweeps`."""
-        if sweeps not in _PILOT:
+        if sweeps not in PILOT:
             return self.schedule
         effort = _PILOT_EFFORT * self.schedule.effort
         return self.schedule._replace(effort=effort, visits=self._pilot_visits, refresh=0.0, exact=False)
@@ -58,14 +60,14 @@ class ExcursionTuner:
     def tune(self, sweeps: int) -> None:
         """Learn from the visits so far, that sweep's included."""
         schedule = self.schedule
-        if sweeps < _PILOT.start:
+        if sweeps < PILOT.start:
             self.reset()
         elif sweeps % _EVERY == 0:
             visits = schedule.visits + _PILOT_WEIGHT * self._pilot_visits
             histogram = np.array([np.bincount(self._bin, row) for row in visits])
             histogram /= histogram.sum(axis=1, keepdims=True)
             bias = _bias(histogram, np.minimum(_variance(histogram) / _WIDE, 1))
-            if sweeps not in _PILOT:
+            if sweeps not in PILOT:
                 # The fields compete for an excursion's time, so favour the one that reaches furthest.
                 reach = _variance(histogram * bias)
                 bias = _bias(histogram, (reach / max(reach.max(), 2 * _WIDE)) ** 2)
@@ -79,7 +81,7 @@ class ExcursionTuner:
             need = np.maximum(_variance(histogram * bias) - _VARIANCE_PER_ROUND * self._rounds, 0)
             updates = min(_UPDATES_PER_VARIANCE * need.sum(), _MOST_UPDATES)
             # The slowest field sets the run's length, so once it is known it gets more than its share.
-            weights = need if sweeps in _PILOT else need**1.5
+            weights = need if sweeps in PILOT else need**1.5
             # Effort is in counted updates, and under a bias only some updates count.
             updates_per_count = 1 + (histogram * (bias - 1)).sum()
             schedule.effort[:] = weights / (weights.sum() or 1) * updates / updates_per_count
@@ -97,7 +99,7 @@ def _variance(weights: np.ndarray) -> np.ndarray:
 
 def _bins(fields: Fields) -> np.ndarray:
     """Return the bin of each piece of the normaliser's spline, whose curvature is omega's precision."""
-    knots = fields.knots
-    information = PPoly(fields.coefficients.T, knots).derivative(2)((knots[1:] + knots[:-1]) / 2)
+    knots, without_field = fields.knots, fields.coefficients[:, 0, :, -1]
+    information = PPoly(without_field.T, knots).derivative(2)((knots[1:] + knots[:-1]) / 2)
     lengths = np.sqrt(np.maximum(information, 0)) * np.diff(knots)
     return (np.cumsum(lengths) - lengths).astype(np.int64)

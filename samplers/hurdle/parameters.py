@@ -47,9 +47,10 @@ def _family(variable: Any) -> tuple[int, Callable[..., tuple[Any, ...]]] | None:
     return next((family for distribution, family in _FAMILIES.items() if distribution.rv_type is kind), None)
 
 
-def kernels_know(model: pm.Model, variable: Any, length: int) -> bool:
-    """Return whether `variable` is a free vector whose prior and transform the kernels can follow."""
-    if variable not in model.free_RVs or variable.ndim != 1 or variable.type.shape[0] not in (None, length):
+def kernels_know(model: pm.Model, variable: Any, length: int | None) -> bool:
+    """Return whether the kernels can follow the prior and transform of a free vector, or of a scalar."""
+    shapes = [()] if length is None else [(None,), (length,)]
+    if variable not in model.free_RVs or variable.type.shape not in shapes:
         return False
     transform = model.rvs_to_transforms[variable]
     # PyMC's own intervals run between the bounds of the support; one that the user set may not.
@@ -83,10 +84,12 @@ class _Bounds(NamedTuple):
 class Parameter:
     """A vector in a model, as `values` and a `prior` that `read` refreshes in place from a point.
 
-    If the step does not sample it, its prior has the family HELD, and it may be any tensor.
+    If the step does not sample it, its prior has the family HELD, and it may be any tensor. A scalar has the
+    length None, and one value.
     """
 
-    def __init__(self, model: pm.Model, variable: Any, length: int, sampled: bool) -> None:
+    def __init__(self, model: pm.Model, variable: Any, length: int | None, sampled: bool) -> None:
+        self._shape, length = ((), 1) if length is None else ((length,), length)
         family = _family(variable) if sampled else None
         self._row = family[1] if family else None
         self.name = model.rvs_to_values[variable].name if sampled else None
@@ -112,12 +115,14 @@ class Parameter:
                 given[:, index] = column
             self._bounds = _Bounds.between(*self.prior.parameters[:, :2].T)
         if self.name is not None:
-            self.values[:] = self._transform(point[self.name], expit, np.exp, forward=False)
+            self.values[:] = self._transform(np.ravel(point[self.name]), expit, np.exp, forward=False)
         return changed
 
     def write(self, point: dict[str, np.ndarray], values: np.ndarray) -> None:
         if self.name is not None:
-            point[self.name] = np.array(self._transform(values, logit, np.log, forward=True))
+            point[self.name] = np.array(self._transform(values, logit, np.log, forward=True)).reshape(
+                self._shape
+            )
 
     def nearest(self, wanted: Any) -> np.ndarray:
         """Return values near `wanted` that are well inside the prior's support."""

@@ -5,12 +5,14 @@ and Chib, 1995), so writing a point draws it from that, which is its Gibbs updat
 """
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pymc as pm
 
 from ...core.errors import InputError
-from ...distributions.ising import ising_parameters
+from ...distributions.field_normaliser import field_normaliser
+from ...distributions.ising import is_even, ising_parameters
 from ...distributions.lattice import lattice_of
 from ...distributions.normaliser import ising_normaliser
 from ..terms import Point
@@ -18,13 +20,14 @@ from .excursion_tuning import ExcursionTuner
 from .kernels.fields import Fields, empty_column
 from .kernels.jumps import empty_jumps
 from .kernels.laplace import EMPTY, empty_approximations
-from .kernels.regressions import INTERCEPT, LOG_SCALE, Regressions, empty_block
+from .kernels.regressions import EXACT, INTERCEPT, LOG_SCALE, NOMINAL, Regressions, empty_block
 from .parameters import Parameter
 from .targets import Target
 
 _THIN = 100  # informative days
 _CACHE_BYTES = 2**28
 _FEWEST_SLOTS = 128  # for each region, however large the map: every subset of the paper's seven covariates
+_SLAB_SCALE_STEP = np.log(4)  # between two nominal values
 
 
 class PartState:
@@ -41,13 +44,12 @@ class PartState:
     def __init__(self, model: pm.Model, target: Target) -> None:
         self.part, self.variables = part, variables = target.part, target.variables
         design, (regions, covariates) = part.design, part.design.usable.shape
-        self._omega, self._intercept, self._scale = (
+        self._omega, self._inclusion, self._intercept, self._scale, self.slab_scale = (
             Parameter(model, variable, length, variable in target.sampled)
-            for variable, length in zip(variables.parameters, (covariates, regions, regions), strict=True)
+            for variable, length in zip(variables.parameters, design.lengths, strict=True)
         )
-        graph = ising_parameters(variables.gamma)[1]
-        table, omega = ising_normaliser(graph), self._omega
-        self.fields = Fields(lattice_of(graph), table.knots, table.coefficients, omega.values, omega.prior)
+        self.fields = _fields(variables.gamma, self._omega, self._inclusion)
+        self._usual_log_slab_scale: float | None = None
         self.column = empty_column(regions)
 
         rows = np.diff(design.start)
@@ -75,15 +77,20 @@ class PartState:
         )
         self.tuner = ExcursionTuner(self.fields, self.rounds, rows.mean())
 
-    def read(self, point: Point) -> bool:
-        """Load a point, and return whether all is as the kernels left it."""
+    def reset(self) -> None:
+        """Forget what an earlier chain has learnt."""
+        self.tuner.reset()
+        self._usual_log_slab_scale = None
+
+    def read(self, point: Point, tuning: bool) -> bool:
+        """Load a point, and return whether all is as the jumps left it."""
         before = self.model.gamma.copy(), self.model.parameters.copy()
         self._omega.read(point)
+        self._inclusion.read(point)
+        rescaled = self.slab_scale.read(point).any() or self.slab_scale.name is not None
         changed = self._intercept.read(point) | self._scale.read(point)
-        if not (np.all(self._omega.values >= 0) and np.all(self._scale.values > 0)):
-            raise InputError(f"The priors of the {self.part.name} part must keep omega and sigma positive.")
-        if np.isnan(self._intercept.values).any():
-            raise InputError(f"An intercept of the {self.part.name} part is not a number. Check its prior.")
+        self._require_support()
+        changed |= self._set_slab_scale(tuning)
         model, cache = self.model, self.jumps.cache
         model.gamma[:] = point[self.variables.gamma.name]
         model.parameters[:, :INTERCEPT] = point[self.variables.slab.name] * (model.gamma & model.usable)
@@ -95,11 +102,42 @@ class PartState:
             cache.origin[:, INTERCEPT] = self._intercept.nearest(self._rough_intercept)
             cache.origin[:, LOG_SCALE] = np.log(self._scale.nearest(1.0))
             return False
-        return np.array_equal(before[0], model.gamma) and np.array_equal(before[1], model.parameters)
+        return not rescaled and all(map(np.array_equal, before, (model.gamma, model.parameters)))
+
+    def _require_support(self) -> None:
+        name, inclusion = self.part.name, self._inclusion.values
+        if not (np.all(self._omega.values >= 0) and np.all(self._scale.values > 0)):
+            raise InputError(f"The priors of the {name} part must keep omega and sigma positive.")
+        if not np.all((inclusion > 0) & (inclusion < 1)):
+            raise InputError(f"The prior of inclusion_{name} must keep it strictly between 0 and 1.")
+        if not self.slab_scale.values[0] > 0:
+            raise InputError(f"The prior of slab_scale_{name} must keep it positive.")
+        if np.isnan(self._intercept.values).any():
+            raise InputError(f"An intercept of the {name} part is not a number. Check its prior.")
+
+    def _set_slab_scale(self, tuning: bool) -> bool:
+        """Round the slab scale to a nominal one, and return whether that is new.
+
+        The grid of nominal values is centred during the warm-up, so that a narrow posterior needs only one.
+        After that the choice depends on the present scale alone, which keeps the jumps exact.
+        """
+        scales, exact, usual = (
+            self.model.log_slab_scale,
+            np.log(self.slab_scale.values[0]),
+            self._usual_log_slab_scale,
+        )
+        if usual is None or (tuning and abs(exact - usual) > _SLAB_SCALE_STEP / 6):
+            usual = self._usual_log_slab_scale = exact
+        nominal = usual + _SLAB_SCALE_STEP * np.round((exact - usual) / _SLAB_SCALE_STEP)
+        is_new = nominal != scales[NOMINAL]
+        scales[EXACT], scales[NOMINAL] = exact, nominal
+        return bool(is_new)
 
     def write(self, point: dict[str, np.ndarray], rng: np.random.Generator) -> None:
         model = self.model
         self._omega.write(point, self._omega.values)
+        self._inclusion.write(point, self._inclusion.values)
+        self.slab_scale.write(point, np.exp(model.log_slab_scale[[EXACT]]))
         self._intercept.write(point, model.parameters[:, INTERCEPT])
         self._scale.write(point, np.exp(model.parameters[:, LOG_SCALE]))
         point[self.variables.gamma.name] = model.gamma.astype(self.variables.gamma.dtype)
@@ -130,5 +168,17 @@ class PartState:
             parameters=np.zeros_like(projection),
             intercept_prior=self._intercept.prior,
             scale_prior=self._scale.prior,
+            log_slab_scale=np.full(2, np.nan),
             block=empty_block(),
         )
+
+
+def _fields(gamma: Any, omega: Parameter, inclusion: Parameter) -> Fields:
+    _, tensor, graph = ising_parameters(gamma)
+    if is_even(tensor):
+        curve = ising_normaliser(graph)
+        spline = curve.knots, np.array([0.0, 1.0]), curve.coefficients[:, None, :, None].copy()
+    else:
+        surface = field_normaliser(graph)
+        spline = surface.knots, surface.field_knots, surface.coefficients
+    return Fields(lattice_of(graph), *spline, omega.values, omega.prior, inclusion.values, inclusion.prior)

@@ -44,16 +44,24 @@ class Design(NamedTuple):
     correlation: np.ndarray
     substitutes: tuple[tuple[int, int], ...] = ()
 
+    @property
+    def lengths(self) -> tuple[int | None, ...]:
+        """That of each of `Variables.parameters`, and None for a scalar."""
+        regions, covariates = self.usable.shape
+        return covariates, covariates, regions, regions, None
+
 
 class Variables(NamedTuple):
-    """A part's tensors in one model. `scale` is the g-prior's, and so the count part's sigma.
+    """A part's tensors in one model. `scale` is the count part's sigma, and 1 in the other part.
 
     Only the count part has a `log_rate`. Without rows, it has neither that nor an `observed` variable.
     """
 
     omega: Any
+    inclusion: Any
     intercept: Any
     scale: Any
+    slab_scale: Any
     gamma: Any
     slab: Any
     log_rate: Any = None
@@ -62,7 +70,7 @@ class Variables(NamedTuple):
     @property
     def parameters(self) -> list[Any]:
         """The tensors that the step can also hold fixed, whatever they are."""
-        return [self.omega, self.intercept, self.scale]
+        return [self.omega, self.inclusion, self.intercept, self.scale, self.slab_scale]
 
     @property
     def core(self) -> list[Any]:

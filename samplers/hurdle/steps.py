@@ -15,14 +15,16 @@ from ...core.errors import InputError
 from ..densities import HELD
 from ..ising.steps import ReportingStep, density_of_column, rates, sweep_with_any_likelihood
 from ..terms import Point, value_variables
-from .kernels import collapsed, exchanges, iwls, jumps, log_rates, sweeps
+from .excursion_tuning import PILOT, SETTLED
+from .kernels import collapsed, exchanges, iwls, jumps, log_rates, slab_scale, sweeps
 from .kernels.fields import Fields
 from .part_state import PartState
-from .targets import Target, UnsuitedError, find_target, require_unchanged
+from .targets import Target, UnsuitedError, find_target, require_unchanged, warn_of_slowness
 
 _EXCHANGES = 3  # pairs of covariates in a sweep
 _UNSMOOTHED_SWEEPS = 10
 _RESCUE_EVERY = 10
+_LARGE_MAP = 100  # regions: on a smaller one, excursions and cached approximations hardly matter
 _NO_COVARIATES = np.zeros(0, np.int64)
 
 
@@ -41,6 +43,7 @@ class _PartStep(ReportingStep):
             raise InputError(f"{argument} must be {default!r} or {papers!r}, not {choice!r}.")
         if choice == papers and found.extra is not None:
             raise InputError(f"{argument}={papers!r} cannot follow a term that was added on the indicators.")
+        _warn_of_lost_moves(found)
         self.vars, self._data = value_variables(model, found.sampled), found.data
         self._as_in_paper, self._extra, self._state = choice == papers, found.extra, PartState(model, found)
         # Take a step now, so that the kernels compile once and not again in each chain's process.
@@ -64,16 +67,30 @@ class _PartStep(ReportingStep):
 
     def start_chain(self, rng: np.random.Generator) -> None:
         require_unchanged(self._data)
-        self._state.tuner.reset()
-        self.rng, self.tune, self._sweeps = rng, True, 0
+        self._state.reset()
+        self.rng, self.tune, self._sweeps, self._unsettled = rng, True, 0, False
 
     def step(self, point: Any) -> Any:
+        if self._unsettled and not self.tune:
+            point = self._settle(point)
+        return self._advance(point)
+
+    def _settle(self, point: Any) -> Any:
+        """End a warm-up that stopped during the approximate pilot run, or just after, with exact sweeps."""
+        self.tune, self._sweeps = True, max(self._sweeps, PILOT.stop)
+        while self._unsettled:
+            point = self._advance(point)[0]
+        self.tune = False
+        return point
+
+    def _advance(self, point: Any) -> Any:
         state, new = self._state, dict(point)
         tally, gamma = state.jumps.tally, state.variables.gamma.name
-        self._unmoved = state.read(point) and self._sweeps > 0
+        self._unmoved = state.read(point, self.tune) and self._sweeps > 0
         tally[:] = 0
         stats = self._sweep(new)
         self._sweeps += 1
+        self._unsettled = self.tune and self._extra is None and PILOT.start < self._sweeps < SETTLED
         state.write(new, self.rng)
         stats["flip_rate"] = np.count_nonzero(new[gamma] != point[gamma]) / new[gamma].size
         stats["jump_accept"] = _share(tally[jumps.JUMPS_MADE], tally[jumps.JUMPS_TRIED])
@@ -112,11 +129,37 @@ class _PartStep(ReportingStep):
         name = state.variables.gamma.name
         point[name] = point[name].copy()
         for covariate in order:
-            sweeps.open_column(state.jumps, column, covariate)
+            sweeps.open_column(state.jumps, fields, column, covariate)
             rest, omega = density_of_column(self._extra, point, name, covariate), fields.omega.item(covariate)
             sweep_with_any_likelihood(rng, fields.lattice, omega, column.spins, column.log_odds, rest)
             point[name][:, covariate] = column.spins
             sweeps.close_column(rng, state.jumps, fields, column, covariate)
+
+    def _update_slab_scale(self) -> None:
+        state = self._state
+        if state.slab_scale.name is not None and not self._starting:
+            slab_scale.update_slab_scale(self.rng, state.model, state.slab_scale.prior)
+
+
+def _warn_of_lost_moves(target: Target) -> None:
+    part, variables = target.part, target.variables
+    if target.extra_names:
+        warn_of_slowness(
+            f"The added term {', '.join(target.extra_names)} depends on {variables.gamma.name}, so it is "
+            "evaluated at each flip, and the compiled field updates, excursions and exchanges are off. "
+            f"To favour fewer covariates without that, set the prior inclusion_{part.name}."
+        )
+    elif len(part.design.usable) >= _LARGE_MAP:
+        if variables.omega in target.moved_elsewhere:
+            warn_of_slowness(
+                f"Another step moves omega in the {part.name} part, so the excursions that carry a field "
+                "between its modes are off."
+            )
+        if {variables.intercept, variables.scale} & target.moved_elsewhere:
+            warn_of_slowness(
+                f"Another step moves the intercepts or sigma of the {part.name} part, so every sweep must "
+                "remake its Laplace approximations."
+            )
 
 
 def _share(made: float, tried: float) -> float:
@@ -167,6 +210,7 @@ class ReversibleJump(_PartStep):
             self._jump(point, self._unmoved and not self._as_in_paper)
         if self._as_in_paper:
             iwls.sweep_iwls(self.rng, self._state.jumps, self._fields(), self._state.column.spins)
+        self._update_slab_scale()
         return {}
 
 
@@ -215,6 +259,7 @@ class CollapsedGibbs(_PartStep):
         accepted = log_rates.update_residuals(rng, model, log_rate)
         if not self._as_in_paper:
             self._jump(point)
+        self._update_slab_scale()
         log_rates.restore_log_rates(model, log_rate)
         order = np.arange(model.gamma.shape[1]) if self._extra is None else _NO_COVARIATES
         collapsed.sweep_collapsed(rng, model, log_rate, self._fields(), state.column, order)

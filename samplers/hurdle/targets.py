@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pymc as pm
 import pytensor.tensor as pt
 
-from ...core.errors import InputError
+from ...core.errors import InputError, warn
 from ..patterns import Checksum, checksum_of, matches
 from ..terms import AtPoint, Terms, value_inputs
 from .parameters import kernels_know
@@ -23,6 +23,14 @@ class UnsuitedError(InputError):
     """The model is not one that a part's compiled step can sample."""
 
 
+class SlowSamplingWarning(UserWarning):
+    """General step methods stand in for compiled ones, or a fast move is off. The posterior is right."""
+
+
+def warn_of_slowness(what: str) -> None:
+    warn(f"{what} The posterior is right, but a large panel will be slow.", SlowSamplingWarning)
+
+
 class Target(NamedTuple):
     """A part as it stands in the model to be sampled.
 
@@ -30,8 +38,10 @@ class Target(NamedTuple):
     ----------
     sampled : list of variables
         Those that the step updates. It holds the other parameters fixed.
-    extra : AtPoint or None
-        The sum of the added terms that depend on the indicators.
+    extra, extra_names : AtPoint or None, and list of str
+        The sum of the added terms that depend on the indicators, and their names.
+    moved_elsewhere : set of tensors
+        The parameters that it holds, but that another step moves.
     data : dict
         The checksum that each of the model's `pm.Data` must keep.
     """
@@ -40,6 +50,8 @@ class Target(NamedTuple):
     variables: Variables
     sampled: list[Any]
     extra: AtPoint | None
+    extra_names: list[str]
+    moved_elsewhere: set[Any]
     data: dict[Any, Hashable]
 
 
@@ -82,7 +94,7 @@ def find_target(model: pm.Model, name: str, offered: list[Any] | None = None) ->
             raise UnsuitedError(f"the added term {', '.join(added)} depends on {variable.name}")
     extra = added_terms(variables.gamma)
 
-    def can_sample(variable: Any, length: int) -> bool:
+    def can_sample(variable: Any, length: int | None) -> bool:
         if variable not in available or variable in extra or not kernels_know(model, variable, length):
             return False
         # A mode against a bound defeats Laplace proposals, and the logit's intercept has no other move.
@@ -90,10 +102,11 @@ def find_target(model: pm.Model, name: str, offered: list[Any] | None = None) ->
             return False
         return uses(variable) == 1 and set(added_terms(variable)) <= {variable}
 
-    regions, covariates = part.design.usable.shape
-    lengths = (covariates, regions, regions)
+    lengths = part.design.lengths
     free = [v for v, length in zip(variables.parameters, lengths, strict=True) if can_sample(v, length)]
-    return Target(part, variables, [*variables.core, *free], terms.total(extra) if extra else None, data)
+    total, names = terms.total(extra) if extra else None, [owner.name for owner in extra]
+    moved = {v for v, values in zip(variables.parameters, inputs, strict=True) if values and v not in free}
+    return Target(part, variables, [*variables.core, *free], total, names, moved, data)
 
 
 def require_unchanged(data: Mapping[Any, Hashable], checksum: Checksum = checksum_of) -> None:

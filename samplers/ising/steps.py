@@ -1,7 +1,8 @@
-"""The steps that sample an Ising variable and its omega under any likelihood, through the model's own terms.
+"""The steps that sample an Ising variable and its parameters under any likelihood, by the model's own terms.
 
 A field is swept twice: each site is drawn from its full conditional, and then each cluster of Swendsen and
-Wang (1987) is flipped or kept, with the odds that the likelihood gives. Omega is slice sampled (Neal, 2003).
+Wang (1987) is flipped or kept, with the odds that the likelihood gives. Omega and the inclusion are
+slice sampled (Neal, 2003).
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ import pymc as pm
 from pymc.step_methods.compound import BlockedStep, Competence
 from rich.progress import TextColumn
 from rich.table import Column
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from ...core.compat import ChainStart
 from ...core.errors import InputError
@@ -115,19 +116,19 @@ class IsingGibbs(ReportingStep):
             variable = terms.model.values_to_rvs[value]
             if not is_ising(variable):
                 raise InputError(f"IsingGibbs samples Ising variables, and {variable.name} is not one.")
-            omega, graph = ising_parameters(variable)
+            *parameters, graph = ising_parameters(variable)
             others = terms.total([owner for owner in terms.dependents(variable) if owner is not variable])
-            self._fields.append((value.name, lattice_of(graph), AtPoint(terms.model, [omega]), others))
+            self._fields.append((value.name, lattice_of(graph), AtPoint(terms.model, parameters), others))
 
     def step(self, point: Any) -> Any:
         new = dict(point)
-        for name, lattice, omegas, others in self._fields:
+        for name, lattice, parameters, others in self._fields:
             new[name] = point[name].copy()
             fields = new[name].reshape(len(new[name]), -1)
-            for column, omega in enumerate(np.ravel(omegas(new)[0])):
-                spins = fields[:, column].astype(np.int64)
+            for column, (omega, inclusion) in enumerate(zip(*map(np.ravel, parameters(new)), strict=True)):
+                spins, log_odds = fields[:, column].astype(np.int64), np.full(len(fields), logit(inclusion))
                 rest = density_of_column(others, new, name, column)
-                sweep_with_any_likelihood(self.rng, lattice, float(omega), spins, np.zeros(spins.size), rest)
+                sweep_with_any_likelihood(self.rng, lattice, float(omega), spins, log_odds, rest)
                 fields[:, column] = spins
         changed = np.concatenate([np.ravel(new[value.name] != point[value.name]) for value in self.vars])
         return new, [{"ising_flip_rate": changed.mean()}]
@@ -155,10 +156,10 @@ def _element_density(element: _Element, x: float) -> float:
 
 
 class IsingCoupling(ReportingStep):
-    """Slice sampling of an Ising variable's omega, under any prior.
+    """Slice sampling of an Ising variable's omega or inclusion, or of a slab's scale, under any prior.
 
     `pm.sample` assigns it by itself. Unlike PyMC's general steps it evaluates only the terms that depend on
-    omega, and so never the likelihood.
+    the variable, and so never the likelihood.
 
     Parameters
     ----------
@@ -190,5 +191,5 @@ class IsingCoupling(ReportingStep):
 
     @staticmethod
     def competence(var: Any, has_grad: bool = False) -> Competence:
-        wanted = hasattr(var.tag, "claimzoo_omega") and not hasattr(var.tag, "claimzoo_part")
+        wanted = hasattr(var.tag, "claimzoo_sliced") and not hasattr(var.tag, "claimzoo_part")
         return Competence.IDEAL if wanted else Competence.INCOMPATIBLE

@@ -1,5 +1,7 @@
 """A joint-distribution (Geweke) test of each custom step, as it is and broken on purpose."""
 
+from functools import partial
+
 import numpy as np
 import pymc as pm
 from hurdle_joint import (
@@ -26,6 +28,9 @@ from claimzoo.samplers.hurdle.kernels.laplace import EMPTY
 def _moments(drawn):
     """Return each scalar of a draw, its square, and what couples omega to the fields."""
     drawn = drawn | {"coupling": drawn["omega"] * agreement(GRAPH, drawn["gamma"].T)}
+    if "inclusion" in drawn:
+        drawn["pull"] = (drawn["inclusion"] - 0.4) * (drawn["gamma"].mean(axis=0) - 0.4)
+        drawn["stretch"] = np.log1p(np.abs(drawn["beta"]) / drawn["slab_scale"]).sum()
     values = np.concatenate([np.ravel(value) for value in drawn.values()])
     return np.concatenate([values, values**2])
 
@@ -41,11 +46,11 @@ def _z_scores(forward, chain):
     )
 
 
-def part_scores(kind, sweeps, *, sabotage=None, **options):
+def part_scores(kind, sweeps, *, sabotage=None, uncertain_selection=False, **options):
     """Return the Geweke z-scores of a part's step. `sabotage(step, point)` is called before each sweep."""
     rng, table = np.random.default_rng(1), panel().groupby("region").head(5).assign(claims=1)
-    point, weather = starting_point(len(table)), by_region(table)
-    step = kind(model=build(table), initial_point=point, **options)
+    point, weather = starting_point(len(table), uncertain_selection), by_region(table)
+    step = kind(model=build(table, uncertain_selection), initial_point=point, **options)
     arrays, chain = step._state.model, []
     now = read_part(point, step)
     for _ in range(sweeps):
@@ -60,12 +65,14 @@ def part_scores(kind, sweeps, *, sabotage=None, **options):
         step._state.jumps.cache.entries["subset"] = EMPTY
         step.start_chain(rng)
         step.stop_tuning()
+        if uncertain_selection:  # as if tuned: in a new chain the nominal slab scale is the exact one
+            step._state._usual_log_slab_scale = 0.0
         if sabotage:
             sabotage(step, point)
         point = step.step(point)[0]
         now = read_part(point, step)
         chain.append(with_fit(now, weather, observed, point["log_rate"]))
-    priors = [draw_part(rng, step.part_name, weather) for _ in range(sweeps // 2)]
+    priors = [draw_part(rng, step.part_name, weather, uncertain_selection) for _ in range(sweeps // 2)]
     forward = [with_fit(drawn, weather, *draw_data(rng, drawn, weather)) for drawn in priors]
     return _z_scores(forward, chain[100:])
 
@@ -100,6 +107,11 @@ def leave_out_the_normaliser(step, point):
     step._state.fields = fields._replace(coefficients=np.zeros_like(fields.coefficients))
 
 
+def leave_out_the_field(step, point):
+    fields = step._state.fields
+    step._state.fields = fields._replace(field_knots=fields.field_knots[:2] * 0)
+
+
 def drop_the_proposal_ratio(step, point):
     """Take the proposal's determinant out of the jump ratio. A discarded step first fills the cache."""
     step.step(point)
@@ -121,6 +133,18 @@ RIGHT = {
     "CollapsedGibbs, centred": lambda sweeps: part_scores(samplers.CollapsedGibbs, sweeps, moves="centred"),
     "IsingGibbs and IsingCoupling": ising_scores,
 }
+_UNCERTAIN = partial(part_scores, uncertain_selection=True)
+UNCERTAIN_SELECTION = {
+    "ReversibleJump": partial(_UNCERTAIN, samplers.ReversibleJump),
+    "CollapsedGibbs": partial(_UNCERTAIN, samplers.CollapsedGibbs),
+    "ReversibleJump, IWLS": lambda sweeps: _UNCERTAIN(
+        samplers.ReversibleJump, sweeps, sabotage=_iwls_alone, proposal="iwls"
+    ),
+    "CollapsedGibbs, centred": partial(_UNCERTAIN, samplers.CollapsedGibbs, moves="centred"),
+}
+UNCERTAIN_SELECTION = {
+    f"{name}, uncertain inclusion and slab scale": run for name, run in UNCERTAIN_SELECTION.items()
+}
 BROKEN = {
     f"{kind.__name__}, {sabotage.__name__.replace('_', ' ')}": (
         lambda sweeps, kind=kind, sabotage=sabotage: part_scores(kind, sweeps, sabotage=sabotage)
@@ -130,7 +154,10 @@ BROKEN = {
 } | {
     "CollapsedGibbs, excursions without their correction": lambda sweeps: part_scores(
         samplers.CollapsedGibbs, sweeps, sabotage=_approximate_excursions
-    )
+    ),
+    "ReversibleJump, a normaliser without the external field": partial(
+        _UNCERTAIN, samplers.ReversibleJump, sabotage=leave_out_the_field
+    ),
 }
 
 

@@ -18,6 +18,9 @@ SUBSETS = all_fields(2).astype(bool)
 INTERCEPTS = np.linspace(-9, 5, 141)
 LOG_SIGMAS = np.linspace(-4, 2.4, 33)
 OMEGAS = np.linspace(0, 8, 800, endpoint=False) + 0.005
+INCLUSIONS = np.linspace(0, 1, 75, endpoint=False) + 1 / 150  # with 0.5 among them
+SLAB_FACTORS = np.append(np.linspace(0.225, 0.975, 16), 1)  # times the paper's slab scale
+PAPERS_SLAB_SCALE = {"occurrence": 2.0, "count": 1.0}
 
 
 @cache
@@ -39,38 +42,40 @@ def panel():
 
 
 def _g_prior_grid(x, subset, reach):
-    """Nodes and log-weights of N(0, n (X'X)^-1) over the subset's coefficients, in the data's units."""
+    """Nodes in the data's units, and for each slab factor f their weights under N(0, f^2 n (X'X)^-1)."""
     size, axis = subset.sum(), np.linspace(-reach, reach, 31)
     u = np.array(list(itertools.product(axis, repeat=size)))
     beta = np.zeros((len(u), subset.size))
     beta[:, subset] = u @ np.linalg.cholesky(len(x) * np.linalg.inv(x[:, subset].T @ x[:, subset])).T
-    return beta, (stats.norm.logpdf(u) + np.log(axis[1] - axis[0])).sum(axis=1)
+    return beta, (stats.norm.pdf(u, 0, SLAB_FACTORS[:, None, None]) * (axis[1] - axis[0])).prod(axis=-1)
 
 
-def _integrate(log_likelihood, beta):
-    """From (intercept, node) to each intercept's log marginal likelihood and mean coefficients."""
-    total = logsumexp(log_likelihood, axis=1)
-    return total, np.exp(log_likelihood - total[:, None]) @ beta
+def _integrate(log_likelihood, weights, beta):
+    """From (intercept, node) to the log marginal likelihood and mean slopes, by factor and intercept."""
+    peak = log_likelihood.max(axis=1)
+    likelihood = np.exp(log_likelihood - peak[:, None])
+    total = weights @ likelihood.T
+    return np.log(total) + peak, likelihood @ (weights[..., None] * beta) / total[..., None]
 
 
 @cache
 def _tables(part):
-    """Log marginal likelihoods (region, subset, sigma, intercept), and the mean coefficients of each."""
+    """Log marginal likelihoods (slab factor, region, subset, sigma, intercept), and the mean coefficients."""
     sigmas = np.exp(LOG_SIGMAS) if part == "count" else [2.0]
-    likelihood = np.zeros((4, 4, len(sigmas), INTERCEPTS.size))
+    likelihood = np.zeros((SLAB_FACTORS.size, 4, 4, len(sigmas), INTERCEPTS.size))
     means = np.zeros((*likelihood.shape, 2))
     for k, (_, rows) in enumerate(panel().groupby("region")):
         rows = rows[rows["claims"] > 0] if part == "count" else rows
         x = (rows[COVARIATES] - rows[COVARIATES].mean()).to_numpy()
         for (s, subset), (i, sigma) in itertools.product(enumerate(SUBSETS), enumerate(sigmas)):
-            beta, total = _g_prior_grid(x, subset, 3.6 if part == "count" else 1.5)
+            (beta, weights), total = _g_prior_grid(x, subset, 3.6 if part == "count" else 1.5), 0.0
             for weather, claims, exposure in zip(x, rows["claims"], rows["exposure"], strict=True):
                 predictor = INTERCEPTS[:, None] + sigma * beta @ weather
                 if part == "count":
                     total = total + np.interp(predictor + np.log(exposure), *_count_curve(claims, sigma))
                 else:
                     total = total - np.logaddexp(0, -predictor if claims else predictor)
-            likelihood[k, s, i], means[k, s, i] = _integrate(total, sigma * beta)
+            likelihood[:, k, s, i], means[:, k, s, i] = _integrate(total, weights, sigma * beta)
     return likelihood, means
 
 
@@ -88,38 +93,53 @@ def fixed_at(value):
     return lambda x: np.where(np.abs(x - value) == np.abs(x - value).min(), 0.0, -np.inf)
 
 
-def posterior_means(part, *, intercept, omega, sigma=None, potential=None, hyper=None):
+def posterior_means(
+    part, *, intercept, omega, sigma=None, potential=None, hyper=None, inclusion=None, slab_scale=None
+):
     """Return the part's posterior means by name. Those by region cover a, b and c, but gamma has d too.
 
     `intercept`, `omega` and `sigma` are log-densities; `intercept` may differ by region along a first axis.
     `potential` adds a term in gamma, and `hyper` is the log-density of a shift shared by all intercepts.
+    `inclusion` is a log-density, or one for each covariate along a first axis. `slab_scale` is a
+    log-density too, which must keep within `SLAB_FACTORS`.
     """
-    likelihood, beta = _tables(part)
+    likelihoods, betas = _tables(part)
     if part == "count":
-        likelihood = likelihood + (sigma(np.exp(LOG_SIGMAS)) + LOG_SIGMAS)[:, None]
+        likelihoods = likelihoods + (sigma(np.exp(LOG_SIGMAS)) + LOG_SIGMAS)[:, None]
     shifts = np.linspace(-4, 4, 41) if hyper else np.zeros(1)
     subsets = np.array(list(itertools.product(range(4), repeat=4)))
     gamma = SUBSETS[subsets]
-    joint = log_prior(GRAPH, OMEGAS) + omega(OMEGAS)[:, None]
-    field_prior = logsumexp(joint, axis=0)
-    field = np.einsum("nkq,k->nq", gamma, 2 ** np.arange(4))
+    shares = np.broadcast_to((inclusion or fixed_at(0.5))(INCLUSIONS), (2, INCLUSIONS.size))
+    used = np.isfinite(shares).any(axis=0)
+    # By covariate, inclusion, omega and field.
+    joint = log_prior(GRAPH, OMEGAS, INCLUSIONS[used, None]) + omega(OMEGAS)[:, None]
+    joint = joint + shares[:, used, None, None]
+    field_prior = logsumexp(joint, axis=(1, 2))
+    given_field = np.exp(joint - field_prior[:, None, None])
+    field = np.arange(2), np.einsum("nkq,k->nq", gamma, 2 ** np.arange(4))
     prior = field_prior[field].sum(axis=1) + (potential(gamma) if potential else 0)
+    of_fields = {"gamma": gamma, "omega": (OMEGAS @ given_field.sum(axis=1))[field]}
+    if inclusion:
+        of_fields["inclusion"] = (INCLUSIONS[used] @ given_field.sum(axis=2))[field]
+    scales = PAPERS_SLAB_SCALE[part] * SLAB_FACTORS
+    scale_prior = (slab_scale or fixed_at(scales[-1]))(scales)
     log_weights, results = [], []
-    for shift in shifts:
+    for shift, f in itertools.product(shifts, np.flatnonzero(np.isfinite(scale_prior))):
+        likelihood, beta = likelihoods[f], betas[f]
         level = np.broadcast_to(intercept(INTERCEPTS - shift), (4, INTERCEPTS.size))
         within = (likelihood + level[:, None, None, :])[:3]
         evidence = logsumexp(within, axis=(2, 3))
         weight = np.exp(within - evidence[..., None, None])
         pick = (np.arange(3), subsets[:, :3])
-        log_weight = prior + evidence[pick].sum(axis=1) + (hyper(shift) if hyper else 0)
-        given = {
-            "gamma": gamma,
-            "omega": (OMEGAS @ np.exp(joint - field_prior))[field],
+        log_weight = prior + scale_prior[f] + evidence[pick].sum(axis=1) + (hyper(shift) if hyper else 0)
+        given = of_fields | {
             "intercept": (weight.sum(axis=2) @ INTERCEPTS)[pick],
             "beta": np.einsum("ksib,ksibq->ksq", weight, beta[:3])[pick],
         }
         if part == "count":
             given["sigma"] = (weight.sum(axis=3) @ np.exp(LOG_SIGMAS))[pick]
+        if slab_scale:
+            given["slab_scale"] = np.full(len(gamma), scales[f])
         log_weights.append(log_weight)
         results.append(given)
     weights = np.exp(log_weights - logsumexp(log_weights))

@@ -1,7 +1,7 @@
 """The Ising model by brute force, for graphs of a few regions."""
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logit, logsumexp
 
 from claimzoo.data import Graph
 
@@ -14,13 +14,19 @@ def agreement(graph, fields):
     return (fields[..., graph.edges[:, 0]] == fields[..., graph.edges[:, 1]]) @ graph.weights
 
 
-def log_normaliser(graph, omega):
-    return logsumexp(np.multiply.outer(omega, agreement(graph, all_fields(len(graph)))), axis=-1)
+def _energy(graph, omega, inclusion):
+    fields = all_fields(len(graph))
+    pull = np.multiply.outer(logit(inclusion), fields.sum(axis=1))
+    return np.multiply.outer(omega, agreement(graph, fields)) + pull
 
 
-def log_prior(graph, omega):
-    """Log-probability of every field, shaped (omega, field)."""
-    energy = np.multiply.outer(omega, agreement(graph, all_fields(len(graph))))
+def log_normaliser(graph, omega, inclusion=0.5):
+    return logsumexp(_energy(graph, omega, inclusion), axis=-1)
+
+
+def log_prior(graph, omega, inclusion=0.5):
+    """Log-probability of every field, along a last axis. `omega` and `inclusion` broadcast."""
+    energy = _energy(graph, omega, inclusion)
     return energy - logsumexp(energy, axis=-1, keepdims=True)
 
 

@@ -15,22 +15,27 @@ from numpy.random import Generator
 
 from ....core.jit import VECTORISE, kernel, routine
 from ...densities import HELD, NORMAL, ROOT_INVERSE_GAMMA, Location, Prior, log_density, slice_step
-from .fields import Column, Fields, sweep_sites, update_omega
-from .regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions, log_scale_prior, project, subset_of
+from .fields import Column, Fields, external_field, sweep_sites, update_prior
+from .references import by_reference
+from .regressions import BLOCK, EXACT, INTERCEPT, LOG_SCALE, Regressions, log_scale_prior, project, subset_of
 from .triangular import cholesky, copy, has, solve_lower, solve_upper
 
 
-class _LogSigma(NamedTuple):
+class LogSpread(NamedTuple):
+    """The log of the standard deviation of some normal numbers, given their sum of squares."""
+
     prior: Prior
-    region: int
-    days: int
+    element: int
+    count: int
     squares: float
 
 
-@log_density.register(_LogSigma)
+@log_density.register(LogSpread)
 @routine
-def _log_sigma(given: _LogSigma, x: float) -> float:
-    return log_scale_prior(given.prior, given.region, x) - given.days * x - given.squares * np.exp(-2 * x) / 2
+def _log_spread(given: LogSpread, x: float) -> float:
+    return (
+        log_scale_prior(given.prior, given.element, x) - given.count * x - given.squares * np.exp(-2 * x) / 2
+    )
 
 
 @kernel
@@ -43,6 +48,7 @@ def sweep_collapsed(
     order: np.ndarray,
 ) -> None:
     """Draw the indicators and omega of the covariates in `order`, then sigma, intercepts and coefficients."""
+    model, fields, column = by_reference(model), by_reference(fields), by_reference(column)
     regions, covariates = model.gamma.shape
     sums, work = np.empty((3, regions)), np.empty((covariates + 1, covariates))
     squares, residual, other, root, white = sums[0], sums[1], sums[2], work[:covariates], work[covariates]
@@ -51,22 +57,23 @@ def sweep_collapsed(
         residual[k] = squares[k] - _explained(model, k, subset_of(model, k), root, white)
 
     for j in order:
+        external = external_field(fields.inclusion[j])
         for k in range(regions):
-            column.spins[k], column.log_odds[k], other[k] = model.gamma[k, j], 0.0, residual[k]
+            column.spins[k], column.log_odds[k], other[k] = model.gamma[k, j], external, residual[k]
             if model.usable[k, j]:
                 other[k] = squares[k] - _explained(model, k, subset_of(model, k) ^ (1 << j), root, white)
                 gain = _log_marginal(model, k, other[k]) - _log_marginal(model, k, residual[k])
-                days = model.start[k + 1] - model.start[k]
-                column.log_odds[k] = (1 - 2 * model.gamma[k, j]) * gain - np.log(1.0 + days) / 2
+                penalty = np.log(_weight(model, k)) / 2 + model.log_slab_scale[EXACT]
+                column.log_odds[k] += (1 - 2 * model.gamma[k, j]) * gain - penalty
         sweep_sites(rng, fields.lattice, fields.omega[j], column, None, j)
-        update_omega(rng, fields, j, column.spins)
+        update_prior(rng, fields, j, column.spins)
         for k in range(regions):
             if column.spins[k] != model.gamma[k, j]:
                 model.gamma[k, j], residual[k] = column.spins[k], other[k]
 
     for k in range(regions):
         _draw_sigma_and_intercept(rng, model, k, residual[k])
-        subset, weight = subset_of(model, k), model.start[k + 1] - model.start[k] + 1.0
+        subset, weight = subset_of(model, k), _weight(model, k)
         _explained(model, k, subset, root, white)
         spread = np.exp(model.parameters[k, LOG_SCALE]) / np.sqrt(weight)
         for j in range(covariates):
@@ -100,11 +107,17 @@ def _summarise(model: Regressions, k: int, log_rate: np.ndarray) -> float:
 
 
 @routine
+def _weight(model: Regressions, k: int) -> float:
+    """Return a region's days, plus the days that the g-prior is worth: one, at the paper's slab scale."""
+    return model.start[k + 1] - model.start[k] + np.exp(-2 * model.log_slab_scale[EXACT])
+
+
+@routine
 def _explained(model: Regressions, k: int, subset: int, root: np.ndarray, white: np.ndarray) -> float:
-    """Return p/(p+1) theta'H theta. Leaves L^-1 X'theta in `white`, where LL' is the subset's correlation."""
+    """Return theta'H theta, shrunk. Leaves L^-1 X'theta in `white`, where LL' is the subset's correlation."""
     cholesky(model.correlation[k], subset, root, 0.0)
     copy(model.projection[k], white)
-    return solve_lower(root, subset, white) / (model.start[k + 1] - model.start[k] + 1)
+    return solve_lower(root, subset, white) / _weight(model, k)
 
 
 @routine
@@ -146,7 +159,7 @@ def _draw_sigma_and_intercept(rng: Generator, model: Regressions, k: int, residu
         parameters[INTERCEPT] = mean + np.sqrt(variance / days) * rng.standard_normal()
         return
     if model.scale_prior.family != HELD:
-        given = _LogSigma(model.scale_prior, k, days, residual + days * (parameters[INTERCEPT] - mean) ** 2)
+        given = LogSpread(model.scale_prior, k, days, residual + days * (parameters[INTERCEPT] - mean) ** 2)
         parameters[LOG_SCALE] = slice_step(rng, given, parameters[LOG_SCALE], 2 / np.sqrt(days + 1.0))
     if model.intercept_prior.family != HELD:
         precision = days * np.exp(-2 * parameters[LOG_SCALE])

@@ -12,7 +12,7 @@ import numpy as np
 
 from ....core.jit import VECTORISE, routine
 from ...densities import HELD
-from .regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions, included, predict
+from .regressions import BLOCK, INTERCEPT, LOG_SCALE, NOMINAL, Regressions, included, predict
 from .triangular import has
 from .vector_math import rough_exp
 
@@ -21,7 +21,7 @@ from .vector_math import rough_exp
 def _spread(model: Regressions, region: int, log_scale: float) -> float:
     if model.scale_prior.family == HELD:
         return 1.0
-    return 1 / np.sqrt(model.information[region] + np.exp(-2 * log_scale))
+    return 1 / np.sqrt(model.information[region] + np.exp(-2 * (log_scale + model.log_slab_scale[NOMINAL])))
 
 
 @routine(forceinline=True)
@@ -117,7 +117,8 @@ def pull_back(
                 _shear(gradient, curvature, j, intercept, -moment / total)
     if model.scale_prior.family != HELD:
         spread = _spread(model, region, parameters[LOG_SCALE])
-        growth = spread * spread / variance  # of log(spread), with log(sigma)
+        # How log(spread) grows with log(sigma).
+        growth = spread * spread / (variance * np.exp(2 * model.log_slab_scale[NOMINAL]))
         for j in range(covariates):
             _shear(gradient, curvature, scale, j, growth * parameters[j])
         for j in range(covariates):

@@ -1,9 +1,9 @@
-"""Updates of one Ising field and its omega, given what the data say about each site.
+"""Updates of one Ising field, its omega and its inclusion, given what the data say about each site.
 
 Sites flip one at a time, or in the clusters of Swendsen and Wang (1987). A flip is proposed from approximate
 log-odds and then corrected by the exact ones (the delayed acceptance of Christen and Fox, 2005), so the
 costly exact value is needed only at sites that are about to change. Omega is slice sampled from its full
-conditional (Scheel et al., eq. 11).
+conditional (Scheel et al., eq. 11), and so is the external field, which is the logit of the inclusion.
 """
 
 from typing import NamedTuple
@@ -19,19 +19,32 @@ from .vector_math import exp
 
 
 class Fields(NamedTuple):
-    """The Ising prior of each covariate's indicators. `knots` and `coefficients` are the normaliser's."""
+    """The Ising prior of each covariate's indicators.
+
+    The knots and coefficients are those of a `FieldNormaliser`. Under even odds they have one piece and
+    one power in the external field.
+    """
 
     lattice: Lattice
     knots: np.ndarray
+    field_knots: np.ndarray
     coefficients: np.ndarray
     omega: np.ndarray
     omega_prior: Prior
+    inclusion: np.ndarray
+    inclusion_prior: Prior
+
+
+@routine
+def external_field(inclusion: float) -> float:
+    return np.log(inclusion / (1 - inclusion))
 
 
 class Column(NamedTuple):
     """One field's indicators, with the approximate log-odds of a 1 at each site, and scratch space.
 
-    `correction` is what the log-odds lack of the exact ones, and NaN until it is needed.
+    The log-odds include the external field. `correction` is what they lack of the exact ones, and
+    NaN until it is needed.
     """
 
     spins: np.ndarray
@@ -109,12 +122,14 @@ def sweep_clusters(
             spins[site] = 1 - spins[site]
 
 
-class _Coupling(NamedTuple):
-    knots: np.ndarray
-    coefficients: np.ndarray
-    prior: Prior
+class _Conditional(NamedTuple):
+    """That of omega or of the external field. They share a class, so that one slice sampler is compiled."""
+
+    fields: Fields
     covariate: int
+    of_omega: bool
     disagreement: float
+    ones: int
     log_bias: np.ndarray
     least_log_bias: float
 
@@ -128,31 +143,66 @@ def piece_of(knots: np.ndarray, omega: float) -> int:
     return piece
 
 
-@log_density.register(_Coupling)
 @routine
-def _coupling(given: _Coupling, omega: float) -> float:
-    """The full conditional of omega (eq. 11), times the bias unless that is empty."""
-    if omega <= 0:
-        return -np.inf
-    piece, normaliser = piece_of(given.knots, omega), 0.0
-    along = min(omega, given.knots[-1]) - given.knots[piece]
-    for power in range(given.coefficients.shape[1]):
-        normaliser = normaliser * along + given.coefficients[piece, power]
-    exact = log_prior(given.prior, given.covariate, omega) - omega * given.disagreement - normaliser
-    return exact + (max(given.log_bias[piece], given.least_log_bias) if given.log_bias.size else 0.0)
+def log_field_prior(fields: Fields, omega: float, external: float, apart: float, ones: int) -> float:
+    """Return the Ising log-probability of a field with this disagreement and this number of ones."""
+    knots, field_knots, strength = fields.knots, fields.field_knots, abs(external)
+    piece, field_piece, normaliser = piece_of(knots, omega), piece_of(field_knots, strength), 0.0
+    along = min(omega, knots[-1]) - knots[piece]
+    across = min(strength, field_knots[-1]) - field_knots[field_piece]
+    for power in range(fields.coefficients.shape[2]):
+        coefficient = 0.0
+        for field_power in range(fields.coefficients.shape[3]):
+            coefficient = coefficient * across + fields.coefficients[piece, field_piece, power, field_power]
+        normaliser = normaliser * along + coefficient
+    against = fields.lattice.first.size - 1 - ones if external > 0 else ones
+    return -omega * apart - strength * against - normaliser
+
+
+@log_density.register(_Conditional)
+@routine
+def _conditional(given: _Conditional, x: float) -> float:
+    """The full conditional of omega (eq. 11), times the bias unless that is empty; or that of the field."""
+    fields, covariate = given.fields, given.covariate
+    if given.of_omega:
+        if x <= 0:
+            return -np.inf
+        omega, external = x, external_field(fields.inclusion[covariate])
+        prior = log_prior(fields.omega_prior, covariate, x)
+        if given.log_bias.size:
+            prior += max(given.log_bias[piece_of(fields.knots, x)], given.least_log_bias)
+    else:
+        omega, external, inclusion = fields.omega[covariate], x, 1 / (1 + np.exp(-x))
+        prior = log_prior(fields.inclusion_prior, covariate, inclusion) + np.log(inclusion * (1 - inclusion))
+    return prior + log_field_prior(fields, omega, external, given.disagreement, given.ones)
 
 
 @routine
-def update_biased_omega(
+def count_ones(spins: np.ndarray) -> int:
+    ones = 0
+    for site in range(spins.size):
+        ones += spins[site]
+    return ones
+
+
+@routine
+def update_prior_with_bias(
     rng: Generator, fields: Fields, covariate: int, spins: np.ndarray, log_bias: np.ndarray, least: float
 ) -> None:
-    """Update omega under a bias for each piece between the knots, of at least `least`. See `excursions`."""
+    """Update a field's omega and inclusion, unless they are held.
+
+    Omega has a bias for each piece between the knots, of at least `least`. See `excursions`.
+    """
+    apart, ones = disagreement(fields.lattice, spins), count_ones(spins)
     if fields.omega_prior.family != HELD:
-        apart, prior = disagreement(fields.lattice, spins), fields.omega_prior
-        given = _Coupling(fields.knots, fields.coefficients, prior, covariate, apart, log_bias, least)
+        given = _Conditional(fields, covariate, np.bool_(True), apart, ones, log_bias, least)
         fields.omega[covariate] = slice_step(rng, given, fields.omega[covariate], 0.5)
+    if fields.inclusion_prior.family != HELD:
+        given = _Conditional(fields, covariate, np.bool_(False), apart, ones, log_bias, least)
+        external = slice_step(rng, given, external_field(fields.inclusion[covariate]), 1.0)
+        fields.inclusion[covariate] = 1 / (1 + np.exp(-external))
 
 
 @routine(inline="always")
-def update_omega(rng: Generator, fields: Fields, covariate: int, spins: np.ndarray) -> None:
-    update_biased_omega(rng, fields, covariate, spins, fields.knots[:0], 0.0)
+def update_prior(rng: Generator, fields: Fields, covariate: int, spins: np.ndarray) -> None:
+    update_prior_with_bias(rng, fields, covariate, spins, fields.knots[:0], 0.0)

@@ -10,10 +10,11 @@ from numpy.random import Generator
 
 from ....core.jit import kernel, routine
 from ....distributions.lattice import local_field
-from .fields import Fields, bernoulli_logit, update_omega
+from .fields import Fields, bernoulli_logit, external_field, update_prior
 from .jumps import JUMPS_MADE, JUMPS_TRIED, MOVES_MADE, MOVES_TRIED, Jumps
 from .laplace import expand_posterior, newton_step
 from .likelihood import log_likelihood
+from .references import by_reference
 from .regressions import log_parameter_prior, log_slab_constant, subset_of
 from .triangular import copy, has, solve_upper, standardise
 
@@ -56,15 +57,14 @@ def _try_jump(rng: Generator, jumps: Jumps, region: int, old: int, new: int) -> 
 
 @kernel
 def sweep_iwls(rng: Generator, jumps: Jumps, fields: Fields, spins: np.ndarray) -> None:
+    jumps, fields = by_reference(jumps), by_reference(fields)
     model = jumps.model
     for covariate in range(fields.omega.size):
         for region in range(spins.size):
             spins[region] = model.gamma[region, covariate]
         for region in range(spins.size):
-            flips = (
-                bernoulli_logit(rng, fields.omega[covariate] * local_field(fields.lattice, spins, region))
-                != spins[region]
-            )
+            pull = fields.omega[covariate] * local_field(fields.lattice, spins, region)
+            flips = bernoulli_logit(rng, pull + external_field(fields.inclusion[covariate])) != spins[region]
             if model.usable[region, covariate]:
                 old = subset_of(model, region)
                 made = _try_jump(rng, jumps, region, old, old ^ (1 << covariate) if flips else old)
@@ -73,4 +73,4 @@ def sweep_iwls(rng: Generator, jumps: Jumps, fields: Fields, spins: np.ndarray) 
                 flips = flips and made
             spins[region] ^= flips
             model.gamma[region, covariate] = spins[region]
-        update_omega(rng, fields, covariate, spins)
+        update_prior(rng, fields, covariate, spins)

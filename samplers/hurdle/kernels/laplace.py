@@ -4,8 +4,8 @@ Each is the normal distribution with the posterior's mode and curvature, which a
 marginal likelihood (Tierney and Kadane, 1986). Newton's method finds the mode, starting from that of the
 model with all covariates.
 
-An approximation depends on the data, the subset, the priors and the held parameters, and never on the sampled
-ones. So it does not matter when it was made, or whether it had to be made again.
+An approximation depends on the data, the subset, the priors, the held parameters and the nominal slab scale,
+and never on what the jumps move. So it does not matter when it was made, or whether it had to be made again.
 """
 
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from .prefetch import prefetch
 from .regressions import (
     INTERCEPT,
     LOG_SCALE,
+    NOMINAL,
     Regressions,
     has_data,
     included,
@@ -78,9 +79,10 @@ def expand_posterior(
     curvature: np.ndarray,
 ) -> float:
     """Do as `expand_likelihood` does, with the priors added."""
-    correlation, precision = model.correlation[region], np.exp(-2 * about[LOG_SCALE])
+    correlation, log_slab_scale = model.correlation[region], model.log_slab_scale[NOMINAL]
+    precision = np.exp(-2 * (about[LOG_SCALE] + log_slab_scale))
     height = expand_likelihood(model, region, subset, about, gradient, curvature)
-    height += log_slab(correlation, subset, about)
+    height += log_slab(correlation, subset, about, log_slab_scale)
     gradient[LOG_SCALE] -= included(subset, correlation.shape[0])
     for i in range(correlation.shape[0]):
         pull = 0.0

@@ -19,6 +19,7 @@ from numpy.random import Generator
 from scipy.special import zeta
 
 from ....core.jit import VECTORISE, kernel, routine
+from .references import by_reference
 from .regressions import BLOCK, INTERCEPT, LOG_SCALE, Regressions, predict
 from .vector_math import exp, polynomial, rough_exp, rough_inverse, rough_inverse_root, rough_log, sum_of_logs
 
@@ -212,6 +213,7 @@ def update_residuals(rng: Generator, model: Regressions, log_rate: np.ndarray) -
 
     The proposal is Student's t on 2 degrees of freedom: it outweighs every tail, and needs only square roots.
     """
+    model = by_reference(model)
     accepted, block = 0.0, model.block
     for region in range(model.gamma.shape[0]):
         end, sigma = model.start[region + 1], np.exp(model.parameters[region, LOG_SCALE])
@@ -228,6 +230,7 @@ def update_residuals(rng: Generator, model: Regressions, log_rate: np.ndarray) -
 @kernel
 def restore_log_rates(model: Regressions, log_rate: np.ndarray) -> None:
     """Fill `log_rate` with what the residuals stand for under the present parameters."""
+    model = by_reference(model)
     for region in range(model.gamma.shape[0]):
         end, sigma = model.start[region + 1], np.exp(model.parameters[region, LOG_SCALE])
         for first in range(model.start[region], end, BLOCK):

@@ -2,8 +2,9 @@
 
 The included coefficients have the g-prior of Zellner (1986): see `distributions.GPrior`.
 Covariates are standardised within their region. A region's parameters are one vector: the coefficients,
-the intercept, and the log of the g-prior's scale (in the count part, sigma). A subset is a bit mask of the
-entries that are in play. Outside it a coefficient is zero, and the last two entries are held as they are.
+the intercept, and the log of its scale: sigma in the count part, and 1 in the other. The g-prior's scale is
+that times the slab scale, which all regions share. A subset is a bit mask of the entries that are in play.
+Outside it a coefficient is zero, and the last two entries are held as they are.
 """
 
 from typing import NamedTuple
@@ -20,6 +21,7 @@ BLOCK = 1000  # rows at a time: they stay in the fastest cache, and 2^1000 is st
 SCRATCH_ROWS = 13
 _FIRST_ROWS = 64
 INTERCEPT, LOG_SCALE = -2, -1
+EXACT, NOMINAL = 0, 1
 
 
 def empty_block() -> np.ndarray:
@@ -45,6 +47,8 @@ class Regressions(NamedTuple):
         X'y in the occurrence part.
     counts, offset, residual : (rows,)
         Of the count part, and empty in the other. `residual` is explained in `log_rates`.
+    log_slab_scale : (2,)
+        The EXACT one, and a NOMINAL one near it, which the approximations assume. See `slab_scale`.
     block : (SCRATCH_ROWS, BLOCK)
         Scratch space.
     """
@@ -64,6 +68,7 @@ class Regressions(NamedTuple):
     parameters: np.ndarray
     intercept_prior: Prior
     scale_prior: Prior
+    log_slab_scale: np.ndarray
     block: np.ndarray
 
 
@@ -168,14 +173,14 @@ def log_scale_prior(prior: Prior, region: int, log_scale: float) -> float:
 
 
 @routine
-def log_slab(correlation: np.ndarray, subset: int, parameters: np.ndarray) -> float:
+def log_slab(correlation: np.ndarray, subset: int, parameters: np.ndarray, log_slab_scale: float) -> float:
     """Return the g-prior's log-density, less `log_slab_constant`."""
     square = 0.0
     for i in range(correlation.shape[0]):
         if has(subset, i):
             for j in range(correlation.shape[0]):
                 square += parameters[i] * correlation[i, j] * parameters[j]
-    log_scale = parameters[LOG_SCALE]
+    log_scale = parameters[LOG_SCALE] + log_slab_scale
     return -square * np.exp(-2 * log_scale) / 2 - included(subset, correlation.shape[0]) * log_scale
 
 
@@ -188,6 +193,6 @@ def log_slab_constant(correlation: np.ndarray, subset: int, scratch: np.ndarray)
 @routine(forceinline=True)
 def log_parameter_prior(model: Regressions, region: int, subset: int, parameters: np.ndarray) -> float:
     """Return the whole prior's log-density, less `log_slab_constant`."""
-    total = log_slab(model.correlation[region], subset, parameters)
+    total = log_slab(model.correlation[region], subset, parameters, model.log_slab_scale[EXACT])
     total += log_prior(model.intercept_prior, region, parameters[INTERCEPT])
     return total + log_scale_prior(model.scale_prior, region, parameters[LOG_SCALE])

@@ -9,7 +9,7 @@ the coefficients (see `jumps`). A sweep does this:
 1. Turn each region's parameters into z. A region without data draws its intercept from the prior.
 2. Move each z within its subset, by Metropolis-Hastings.
 3. For each covariate in turn, with z fixed: flip clusters of its field, then single sites, and then draw its
-   omega (see `fields`).
+   omega and any uncertain inclusion (see `fields`).
 4. Make an excursion: repeat 3 for the fields that mix slowly, chosen at random (see `excursions`).
 5. Turn z back into parameters, under the subsets that the regions have by then.
 
@@ -22,9 +22,18 @@ from numpy.random import Generator
 from ....core.jit import kernel, routine
 from ...densities import HELD, Location, log_prior, slice_step
 from .excursions import Excursions, choose_field, log_bias_without, record_visit
-from .fields import Column, Fields, sweep_clusters, sweep_sites, update_biased_omega, update_omega
+from .fields import (
+    Column,
+    Fields,
+    external_field,
+    sweep_clusters,
+    sweep_sites,
+    update_prior,
+    update_prior_with_bias,
+)
 from .jumps import Jumps, known_odds, locate, move_within_subset, odds_correction, place
 from .laplace import ensure_approximations
+from .references import by_reference
 from .regressions import INTERCEPT, LOG_SCALE, Regressions, has_data, log_scale_prior, subset_of
 from .triangular import copy
 
@@ -50,6 +59,8 @@ def sweep_jumps(
     `column` is scratch space for one field, and `moves` is the number of each region's proposals in step 2.
     `unmoved` says that no other step has changed the part since its last sweep.
     """
+    jumps, fields = by_reference(jumps), by_reference(fields)
+    schedule, column = by_reference(schedule), by_reference(column)
     # Steps 1 and 2. Typed constants, such as np.int64(0), keep Numba from compiling a routine twice.
     _move_empty_regions(rng, jumps.model)
     _find_subsets(jumps)
@@ -62,7 +73,7 @@ def sweep_jumps(
         on_excursion = updates >= order.size
         covariate = choose_field(rng, schedule.effort) if on_excursion else order[updates]
         ensure_approximations(jumps.model, jumps.cache, jumps.subset, covariate)
-        _load_field(jumps, column, covariate)
+        _load_field(jumps, column, covariate, fields.inclusion[covariate])
         # The warm-up's pilot run trusts the approximations, and so reads no data.
         for region in range(moves.size if on_excursion and not schedule.exact else 0):
             column.correction[region] = 0.0
@@ -73,7 +84,7 @@ def sweep_jumps(
         # In an excursion, omega is drawn under the bias. Outside one the slice is empty: there is none.
         log_bias = schedule.log_bias[covariate, : schedule.log_bias.shape[1] if on_excursion else 0]
         others = log_bias_without(fields, schedule, covariate)
-        update_biased_omega(rng, fields, covariate, column.spins, log_bias, others)
+        update_prior_with_bias(rng, fields, covariate, column.spins, log_bias, others)
         # Counting the update with probability 1 / bias takes the bias out again.
         chance = np.exp(-log_bias_without(fields, schedule, np.int64(-1))) if on_excursion else 1.0
         record_visit(fields, schedule, chance)
@@ -112,11 +123,13 @@ def _move_all(rng: Generator, jumps: Jumps, moves: np.ndarray, once: bool) -> No
 
 
 @routine
-def _load_field(jumps: Jumps, column: Column, covariate: int) -> None:
+def _load_field(jumps: Jumps, column: Column, covariate: int, inclusion: float) -> None:
     """Copy a field into `column`, with what is known of each site's log-odds without reading data."""
+    external = external_field(inclusion)
     for region in range(column.spins.size):
         column.spins[region] = jumps.model.gamma[region, covariate]
         column.log_odds[region], column.correction[region] = known_odds(jumps, region, covariate)
+        column.log_odds[region] += external
 
 
 @routine
@@ -142,17 +155,19 @@ def _z_to_parameters(jumps: Jumps) -> None:
 
 
 @kernel
-def open_column(jumps: Jumps, column: Column, covariate: int) -> None:
+def open_column(jumps: Jumps, fields: Fields, column: Column, covariate: int) -> None:
     """After a sweep, load one covariate's indicators and exact log-odds, for an update in Python."""
+    jumps, column = by_reference(jumps), by_reference(column)
     ensure_approximations(jumps.model, jumps.cache, jumps.subset, covariate)
-    _load_field(jumps, column, covariate)
+    _load_field(jumps, column, covariate, fields.inclusion[covariate])
     for region in range(column.spins.size):
         column.log_odds[region] += odds_correction(jumps, region, covariate)
 
 
 @kernel
 def close_column(rng: Generator, jumps: Jumps, fields: Fields, column: Column, covariate: int) -> None:
-    """Store the result of such an update, and update omega."""
+    """Store the result of such an update, and update omega and the inclusion."""
+    jumps, fields = by_reference(jumps), by_reference(fields)
     _store_field(jumps, column.spins, covariate)
     _z_to_parameters(jumps)
-    update_omega(rng, fields, covariate, column.spins)
+    update_prior(rng, fields, covariate, column.spins)

@@ -3,12 +3,14 @@
 import numpy as np
 import pymc as pm
 import pytest
+from hurdle_oracle import COVARIATES, GRAPH, panel
 from scipy import stats
 
 from claimzoo import data, samplers
 from claimzoo.distributions.lattice import lattice_of
 from claimzoo.models import hurdle
 from claimzoo.samplers.hurdle.excursion_tuning import ExcursionTuner
+from claimzoo.samplers.hurdle.kernels import sweeps
 from claimzoo.samplers.hurdle.kernels.fields import Fields
 
 
@@ -17,9 +19,8 @@ def tuned():
     """The schedule after visits to one narrow mode by the first field, and to two far modes by the second."""
     graph = data.Graph.from_edges([(f"r{k}", f"r{k + 1}") for k in range(400)])
     table = samplers.ising_normaliser(graph)
-    tuner = ExcursionTuner(
-        Fields(lattice_of(graph), table.knots, table.coefficients, np.zeros(2), None), 1, 100
-    )
+    spline = table.knots, None, table.coefficients[:, None, :, None]
+    tuner = ExcursionTuner(Fields(lattice_of(graph), *spline, np.zeros(2), None, None, None), 1, 100)
     low, high = (np.diff(stats.norm(centre, 0.1).cdf(table.knots)) for centre in (0.3, 1.8))
     tuner.schedule.visits[:] = low, low + high
     tuner.tune(100)
@@ -38,6 +39,27 @@ def test_only_the_early_warm_up_is_approximate(tuned):
     exact = [tuner.warm_up_schedule(sweeps).exact for sweeps in (0, 30, 60, 199)]
     assert exact == [True, False, True, True]
     assert tuner.schedule.exact
+
+
+@pytest.mark.parametrize(
+    ("tune", "after_pilot"), [(20, None), (21, 40), (45, 40), (60, 40), (70, 40), (110, 50)]
+)
+def test_exact_sweeps_stand_between_the_pilot_run_and_the_first_draw(monkeypatch, tune, after_pilot):
+    model, exact, sweep = hurdle.build(panel(), GRAPH, covariates=COVARIATES), [], sweeps.sweep_jumps
+    point = model.initial_point()
+    step = samplers.ReversibleJump(model=model, initial_point=point, rng=1)
+    monkeypatch.setattr(sweeps, "sweep_jumps", lambda *args: exact.append(args[3].exact) or sweep(*args))
+    for _ in range(tune):
+        point = step.step(point)[0]
+    step.stop_tuning()
+    point = step.step(point)[0]
+    assert (None if all(exact) else exact[:-1][::-1].index(False)) == after_pilot
+    # The draws themselves are one sweep apart, under a schedule that stays.
+    exact.clear()
+    for _ in range(30):
+        point = step.step(point)[0]
+    assert exact == [True] * 30
+    assert not step.tune
 
 
 def test_a_new_chain_starts_without_a_schedule(tuned):

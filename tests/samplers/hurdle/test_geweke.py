@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from calibration import FALSE_ALARM, assert_calibrated, overall_p_value, rank_table
 from hurdle_calibration import hurdle_case, ignore_the_data
-from hurdle_geweke import BROKEN, RIGHT
+from hurdle_geweke import BROKEN, RIGHT, UNCERTAIN_SELECTION
 from monte_carlo import STANDARD_ERRORS
 
 SWEEPS = 5000
@@ -14,6 +14,12 @@ SUBTLE = "ReversibleJump, drop the proposal ratio"
 @pytest.mark.parametrize("name", RIGHT)
 def test_each_step_passes(name):
     assert np.abs(RIGHT[name](SWEEPS)).max() < STANDARD_ERRORS
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", UNCERTAIN_SELECTION)
+def test_each_step_passes_with_priors_on_the_selection(name):
+    assert np.abs(UNCERTAIN_SELECTION[name](2 * SWEEPS)).max() < STANDARD_ERRORS
 
 
 @pytest.mark.parametrize("name", [name for name in BROKEN if name != SUBTLE])

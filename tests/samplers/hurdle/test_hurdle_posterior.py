@@ -99,7 +99,6 @@ def test_the_papers_priors(scheme):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("no_general_steps")
 def test_replaced_priors_and_a_potential_on_the_indicators():
     model = build(
         {
@@ -121,7 +120,12 @@ def test_replaced_priors_and_a_potential_on_the_indicators():
     count = {"intercept": stats.laplace(-1, 0.5).logpdf, "omega": stats.triang(0.25, 0, 2).logpdf}
     count["sigma"] = stats.halfnorm(0, 0.5).logpdf
     added = {"potential": potential}
-    assert_posterior_is(sample(model), {"occurrence": occurrence | added, "count": count | added})
+    with pytest.warns(samplers.SlowSamplingWarning) as caught:
+        idata = sample(model)
+    assert sorted(str(said.message).split(",")[0] for said in caught) == [
+        f"The added term belief_{part} depends on gamma_{part}" for part in ("count", "occurrence")
+    ]
+    assert_posterior_is(idata, {"occurrence": occurrence | added, "count": count | added})
 
 
 @pytest.mark.slow
