@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from .periods import MONDAY, months_apart, read, step_named
 from .tables import columns
 from .tables.period_text import BARE_QUARTERS, BARE_WEEKS, FINANCIAL, MONTHS_IN
-from .understanding import caution
+from .understanding import caution, counted, note_column
 
 MAX_YEARS = 200
 DAYS_A_YEAR = 365.2425
@@ -152,7 +152,15 @@ class Timeline:
         if not self.binned:
             advice = f"The fit's periods are {self.period_name}s. To put dates into periods, fit with step=."
             columns.refuse(table, name, offset > 0, "dates that fall between the fit's", advice)
+        note_column(name, lambda: self._in_words(np.unique(periods)))
         return periods
+
+    def _in_words(self, distinct: NDArray[np.int64]) -> str:
+        if not distinct.size:
+            return "empty"
+        (first, last), absent = self.texts(distinct[[0, -1]]), int(np.ptp(distinct)) + 1 - distinct.size
+        gaps = f", and {absent:,} between without a row" if absent else ""
+        return f"{counted(distinct.size, self.period_name)} from {first} to {last}{gaps}"
 
     def labels(self, periods: ArrayLike) -> NDArray[Any]:
         """Return the number or the date that stands for each period."""

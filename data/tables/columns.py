@@ -17,7 +17,7 @@ from ...core.errors import InputError, listing, suggestion
 from ..understanding import counted, note_column
 from .cells import Cell, tidy
 from .conventions import DAY_ORDER, DECIMAL, Convention, Readings, differences
-from .date_doubts import from_serials, warn_of_shifted_midnights
+from .date_doubts import from_serials, refuse_half_converted, warn_of_shifted_midnights
 from .date_text import DATES, date_readings, is_dotted
 from .number_text import currencies, is_missing, number_readings
 from .origin import file_row, origin
@@ -223,11 +223,12 @@ def _periods(table: pd.DataFrame, name: str, prefer: str, gapless: bool) -> Date
         return Dated(raw.dt.start_time.to_numpy(), np.full(len(raw), step) if step in "WMQY" else daily)
     if raw.dtype.kind == "M":
         raw = _local_times(raw)
-        is_numpy, gap = isinstance(raw.dtype, np.dtype), np.datetime64("NaT", "us")
-        return Dated(raw.to_numpy() if is_numpy else raw.to_numpy(DATES, na_value=gap), daily)
+        return Dated((raw if isinstance(raw.dtype, np.dtype) else raw.astype(DATES)).to_numpy(), daily)
     days, unread = _read_text(
         table, name, DAY_ORDER, as_label, date_readings, lambda cells: is_dotted(cells) or None
     )
+    if raw.dtype == object:  # as pandas gives a workbook's column of dates and text
+        refuse_half_converted(f"Column {name!r}", raw.iloc[:1000].tolist(), days)
     if not unread.any():
         return Dated(days, daily)
     codes, distinct = pd.factorize(raw)

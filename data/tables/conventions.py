@@ -106,8 +106,7 @@ def typed_table(
             doubts.warn_of_short_years(where, column.values, days[name])
             if doubts.are_in_utc(column.values):
                 doubts.warn_of_shifted_midnights(where, days[name])
-            if separator is None:
-                doubts.refuse_half_converted(where, column.values, days[name])
+            doubts.refuse_half_converted(where, column.values, days[name])
             typed[name] = days[name][column.codes]
         elif name in values:
             typed[name] = _narrowed(name, values[name], file, from_1904)[column.codes]

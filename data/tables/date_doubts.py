@@ -15,6 +15,7 @@ from .date_text import is_day
 _SYSTEM_OF_1904 = np.timedelta64(1462, "D")
 # Counted from 1960 or 1970, as SAS, Stata and R do, today's days have numbers below this day's.
 _DOUBTFUL_SERIALS = np.datetime64("1975-01-01")
+_FEW_DATES = 5  # that six fall on days up to the 12th has a chance of 0.4%
 _IN_UTC = re.compile(r".*(Z|UTC|GMT|[+]00(:?00)?)")
 _FIGURES = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?\d{2,4}\b.*")
 
@@ -67,13 +68,13 @@ def from_serials(where: str, days: NDArray[np.datetime64], from_1904: bool) -> N
 
 
 def refuse_half_converted(where: str, cells: Sequence[Cell], days: NDArray[np.datetime64]) -> None:
-    """Refuse dates that a spreadsheet of another locale has opened.
+    """Refuse dates that a spreadsheet of another locale has opened, or warn if they are few.
 
     It turns 01/02/2020 into a date with day and month swapped, and leaves 13/02/2020 as text. So the dates
     all have days up to 12, and the text all has days past 12.
     """
     converted, left = [], []
-    for cell, day in zip(cells, days, strict=True):
+    for cell, day in zip(cells[:5000], days, strict=False):
         if text := _FIGURES.fullmatch(str(cell)):
             if max(int(text[1]), int(text[2])) <= 12:
                 return
@@ -81,10 +82,13 @@ def refuse_half_converted(where: str, cells: Sequence[Cell], days: NDArray[np.da
         elif iso := re.match(r"\d{4}-(\d\d)-(\d\d)", str(cell)):
             if int(iso[2]) > 12:
                 return
-            converted += [day] * (iso[1] != iso[2])
-    if left and len(converted) > 1:
-        raise InputError(
+            converted += [day] * (iso[1] != iso[2] and not np.isnat(day))
+    if left and len(set(converted)) > 1:
+        message = (
             f"{where} has real dates only up to the 12th of a month, and later days only as text, such as "
             f"{left[0]!r}. A spreadsheet does that when it opens dates of another locale, and then swaps day "
             f"and month in the others, such as {in_words(converted[0])}. Read the original export instead."
         )
+        if len(set(converted)) > _FEW_DATES:
+            raise InputError(message)
+        caution(message)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...core.errors import InputError, import_extra
@@ -24,9 +25,15 @@ def as_pandas(source: Any) -> pd.DataFrame:
     try:
         # polars hands over its categories in a layout that pandas cannot take.
         table = source.to_arrow() if kind == "polars DataFrame" else arrow.table(source)
-        return table.to_pandas(date_as_object=False, use_threads=False)
+        frame = table.to_pandas(date_as_object=False, use_threads=False)
     except (arrow.ArrowException, TypeError, ValueError) as error:
         raise InputError(f"This {kind} cannot be turned into a pandas DataFrame ({error}).") from error
+    for name, values in zip(table.column_names, table.columns, strict=True):
+        # A gap turns whole numbers into floats, in which two long ids may be the same.
+        has_gaps = arrow.types.is_int64(values.type) and values.null_count
+        if has_gaps and (np.abs(values.to_numpy()) > 2**53).any():
+            frame[name] = pd.array(values.to_pylist(), dtype="Int64")
+    return frame
 
 
 def _is_lazy(source: object) -> bool:

@@ -44,7 +44,7 @@ def without_stray_quotes(text: str, separator: str, name: str) -> str:
             strays.append(opening)
             pieces += [text[copied:opening], '"', text[opening:at].replace('"', '""'), '"']
             copied = at
-        elif text[closing + 1 : at].strip():
+        elif text[closing + 1 : at].strip() or _begin_as_rows(text, opening, closing, separator):
             doubts.append(opening)
     if strays:
         caution(
@@ -53,8 +53,8 @@ def without_stray_quotes(text: str, separator: str, name: str) -> str:
         )
     if doubts:
         caution(
-            f"Line(s) {_line_numbers(text, doubts)} of {name} open a quotation that ends in the middle of a "
-            "cell on a later line. All between was read as one cell. If it holds rows, remove the mark."
+            f"Line(s) {_line_numbers(text, doubts)} of {name} open a quotation that runs over lines which "
+            "may be rows. All of it was read as one cell. If they are rows, remove the mark."
         )
     return "".join([*pieces, text[copied:]])
 
@@ -102,6 +102,17 @@ def _swallows_rows(text: str, opening: int, closing: int, separator: str, width:
     is_sound = text[closing + 1 : closing + 2] in ("", "\n", separator)
     signs = sum(alike) * (len(kinds) + ("day" in kinds.values()))
     return sum(alike) >= max(len(alike) / 2, 1) and (signs > 1 or not is_sound)
+
+
+def _begin_as_rows(text: str, opening: int, closing: int, separator: str) -> bool:
+    """Say whether the lines of a quotation have values where its own row has them before it, however long."""
+    before = _fields(text[text.rfind("\n", 0, opening) + 1 : opening], separator)[:-1]
+    kinds = [*map(_kind, before)]
+    if not any(kinds) or closing == len(text):
+        return False
+    inside = text[opening:closing].split("\n", _LINES_COMPARED + 1)[1 : _LINES_COMPARED + 1]
+    starts = [line.split(separator)[:-1][: len(kinds)] for line in inside]
+    return sum([_kind(cell.strip()) for cell in cells] == kinds for cells in starts) > len(starts) / 2
 
 
 def _kind(cell: str) -> str:

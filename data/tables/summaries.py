@@ -14,7 +14,10 @@ def of_numbers(values: NDArray[np.float64], *, total: bool = False) -> str:
     known = values[~np.isnan(values)]
     if not known.size:
         return "empty"
-    text = f"{_figure(known.sum())} in all" if total else f"{_figure(known.min())} to {_figure(known.max())}"
+    ends = [known.min(), known.max()]
+    are_years = all(1000 <= end < 3000 and end % 1 == 0 for end in ends)
+    span = " to ".join(f"{end:.0f}" if are_years else _figure(end) for end in ends)
+    text = f"{_figure(known.sum())} in all" if total else span
     return text + _empty(values.size - known.size)
 
 
@@ -36,9 +39,7 @@ def of_dates(starts: NDArray[np.datetime64], kind: str = "") -> str:
 
 
 def _figure(value: float) -> str:
-    if abs(value) < 1000:
-        return f"{value:.4g}"
-    return f"{value:.0f}" if abs(value) < 10_000 else f"{value:,.0f}"  # a year has no comma
+    return f"{value:.4g}" if abs(value) < 1000 else f"{value:,.0f}"
 
 
 def _empty(cells: int) -> str:

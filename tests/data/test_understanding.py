@@ -8,7 +8,8 @@ import pytest
 from claimzoo import data
 from claimzoo.core.compat import from_groups
 from claimzoo.data.tables import columns
-from claimzoo.data.understanding import listening, reader, say, written_from
+from claimzoo.data.timeline import Timeline
+from claimzoo.data.understanding import listening, reader, say, say_columns, written_from
 from claimzoo.models.settings import read_settings, settings_dataset
 
 EXPORT = "Claims by month\n\nregion;date;claims\nA;31.01.2020;1\nB;29.02.2020;2\nB;31.03.2020;4\nTotal;;7\n"
@@ -61,6 +62,17 @@ class TestAFile:
             fit = estimate(export)
             estimate(data.read_table(export).iloc[:2])
         assert heard == list(data.understood(fit))
+
+
+def test_a_timeline_says_its_step_and_its_gaps():
+    @reader
+    def read(table):
+        Timeline.of(table, "time", None).periods(table, "time")
+        return say_columns()
+
+    assert read(pd.DataFrame({"time": ["2020Q1", "2020Q2", "2021Q1"]})) == [
+        "Used 'time' (3 quarters from 2020-01 to 2021-01, and 2 between without a row)."
+    ]
 
 
 def test_a_doubtful_reading_stays_in_the_fit():

@@ -89,6 +89,25 @@ def test_aligned_text_is_read_by_position(saved, text):
     np.testing.assert_array_equal(table[["a", "b"]], [[np.nan, 1200], [11, 6], [7, np.nan]])
 
 
+@pytest.mark.parametrize("note", ['"burst, pipe', '"burst pipe'])
+def test_a_quotation_over_ragged_rows_is_doubted(saved, note):
+    text = (
+        f'id,date,note,x,y\n1,2023-01-01,{note}\n2,2023-01-02,leak\n3,2023-01-03,3"\n'
+        + "4,2023-01-04,,,\n" * 3
+    )
+    with pytest.warns(DataWarning, match=r"Line\(s\) 2 .* may be rows"):
+        read_table(saved(text))
+
+
+def test_gaps_in_arrow_columns():
+    table = pyarrow.table(
+        {"id": [2**60 + 1, 2**60 + 2, None], "date": [datetime.date(2023, 1, 2)] * 2 + [None]}
+    )
+    assert columns.labels_or_gaps(read_table(table), "id")[0].tolist() == [0, 1, -1]
+    days = columns.dates_or_gaps(table.to_pandas(types_mapper=pd.ArrowDtype), "date")
+    assert days.astype("M8[D]").astype(str).tolist() == ["2023-01-02", "2023-01-02", "NaT"]
+
+
 def test_a_gap_in_text_that_is_not_aligned_is_refused(saved):
     with pytest.raises(InputError, match=r"Row 4 .* empty cell before '5'"):
         read_table(saved("AY  1  2  3\n2018  100  5  1\n2019 1000   50  1\n2020          5\n", "a.txt"))
@@ -198,11 +217,15 @@ def test_day_numbers_of_other_programs_are_doubted(saved):
 
 
 def test_dates_that_a_spreadsheet_half_converted_are_refused(tmp_path):
-    swapped = [datetime.date(2023, 5, 1), datetime.date(2023, 9, 1), "13/01/2023", "27/01/2023"]
-    with pytest.raises(InputError, match="swaps day and month"):
-        read_table(workbook(tmp_path / "a.xlsx", [["n", "date"], *enumerate(swapped)]))
+    swapped = [*(datetime.date(2023, day, 1) for day in range(2, 9)), "13/01/2023", "27/01/2023"]
+    path = workbook(tmp_path / "a.xlsx", [["region", "date"], *enumerate(swapped)])
+    for source in (path, pd.read_excel(path)):
+        with pytest.raises(InputError, match="swaps day and month"):
+            claim_days(source)
+    with pytest.warns(DataWarning, match="swaps day and month"):
+        read_table(workbook(tmp_path / "a.xlsx", [["n", "date"], *enumerate(swapped[5:])]))
     typed_in_part = [*swapped, datetime.date(2023, 1, 20)]
-    assert len(read_table(workbook(tmp_path / "a.xlsx", [["n", "date"], *enumerate(typed_in_part)]))) == 5
+    assert len(read_table(workbook(tmp_path / "a.xlsx", [["n", "date"], *enumerate(typed_in_part)]))) == 10
 
 
 @pytest.mark.parametrize("zone", ["Europe/Oslo", "America/Chicago", "Pacific/Auckland"])
