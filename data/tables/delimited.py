@@ -40,14 +40,20 @@ def read_delimited(content: bytes, name: str, options: ReadOptions) -> Sheet:
     head = text[:500_000]
     separator = options.separator
     if separator is None or options.given_for == "another file":
-        separator = declared[1] if declared else _find_separator(head, name, (separator or "") + _SEPARATORS)
-    if separator == " " and (rows := rows_by_position(text, name)):
+        candidates = (separator or "") + _SEPARATORS
+        separator = declared[1] if declared else _find_separator(head, name, candidates, options.ragged)
+    if separator == " " and not options.ragged and (rows := rows_by_position(text, name)):
         _check_extent(name, [len(row) for row in rows], text)
         by_column = itertools.zip_longest(*rows, fillvalue="")
         columns = [Column.of(np.array(cells, dtype=object)) for cells in by_column]
         return Sheet(name, columns, separator, saved_as=[encoding, "columns by position"])
     text = without_stray_quotes(text, separator, name)
-    counts = [len(row) for row in itertools.islice(_rows(text[:500_000], separator), _HEAD_ROWS)]
+    measured = (
+        _rows(text, separator)
+        if options.ragged
+        else itertools.islice(_rows(text[:500_000], separator), _HEAD_ROWS)
+    )
+    counts = [len(row) for row in measured]
     width = max([*counts, 1])
     _check_extent(name, counts, text)
     try:
@@ -95,11 +101,13 @@ def _rows(text: str, separator: str) -> Iterator[list[str]]:
         return
 
 
-def _find_separator(head: str, name: str, candidates: str) -> str:
-    """Return the separator that gives the longest run of rows with one number of fields."""
+def _find_separator(head: str, name: str, candidates: str, ragged: bool) -> str:
+    """Return the separator that gives the longest run of equal rows or, if `ragged`, splits the most rows."""
 
     def longest_run(separator: str) -> int:
         counts = [len(row) for row in itertools.islice(_rows(head, separator), _HEAD_ROWS) if any(row)]
+        if ragged:
+            return sum(count > 1 for count in counts)
         if '"' in head:  # a stray one would hide rows
             counts += [0, *field_counts(head, separator)]
         return max((len(list(run)) for count, run in itertools.groupby(counts) if count > 1), default=0)

@@ -22,6 +22,7 @@ class ReadOptions:
     header_row: int | None = None
     keep_totals: bool | None = None
     map_region: str | None = None
+    ragged: bool = False  # whether lines may have any number of fields, as in a list of neighbours
     # One set of flags serves all of a command's files, so it binds less than an argument does.
     given_for: Literal["this file", "main file", "another file"] = "this file"
 

@@ -15,6 +15,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from claimzoo.data import DataWarning, InputError, read_table, records_to_panel, understood
 from claimzoo.data.tables import columns
+from claimzoo.data.tables.reading import read_cells
 from claimzoo.data.timeline import Timeline
 
 pytestmark = pytest.mark.filterwarnings("error::claimzoo.data.DataWarning")
@@ -292,3 +293,9 @@ def test_a_total_loss_is_a_claim_even_where_it_equals_a_sum(saved):
     path = saved("region,claims,kind\n1,1,hail\n2,1,leak\n3,2,Total loss\nTotal,4,\n")
     with pytest.warns(DataWarning, match=r"Row\(s\) 5 of a.csv were left out as totals"):
         assert read_table(path)["claims"].tolist() == [1, 1, 2]
+
+
+def test_ragged_cells_are_as_wide_as_the_longest_line(saved):
+    lines = [";".join(["a,b", *"c" * (1 + at % 3)][at % 5 // 4 :]) for at in range(300)] + [";".join("x" * 9)]
+    sheet, _ = read_cells(saved("\n".join(lines)), ragged=True)
+    assert (sheet.separator, sheet.row(300)) == (";", ["x"] * 9)
