@@ -74,16 +74,15 @@ def test_pymcs_replicates_agree_with_the_models_own(name):
 @uncompiled()
 def test_do_sets_a_parameter_and_a_fit_without_it_says_what_to_do(name):
     case = CASES[name]
-    value = np.full(get_group(default_fit(name), "posterior")[case.prior].shape[2:], 0.7)
-    changed = pm.do(case.model, {case.prior: value})
-    fixed = case.build({case.prior: 0.7})
-    point = fixed.initial_point()
-    assert set(point) == {one.name for one in changed.value_vars}
-    for one, other in zip(changed.observed_RVs, (fixed[v.name] for v in changed.observed_RVs), strict=True):
-        assert changed.compile_logp([one])(point) == pytest.approx(fixed.compile_logp([other])(point))
     groups = get_groups(default_fit(name))
+    point = groups["posterior"].isel(chain=0, draw=0)
+    changed = remove_value_transforms(pm.do(case.model, {case.prior: np.full(point[case.prior].shape, 0.7)}))
+    fixed = remove_value_transforms(case.build({case.prior: 0.7}))
+    values = {one.name: point[one.name].values for one in fixed.free_RVs}
+    assert changed.compile_logp()(values) == pytest.approx(fixed.compile_logp()(values))
+    without = groups["posterior"].rename({case.prior: "another"})
     with pytest.raises(data.InputError, match=r"build's priors="):
-        case.forecast(from_groups(groups | {"posterior": groups["posterior"].drop_vars(case.prior)}))
+        case.forecast(from_groups(groups | {"posterior": without}))
 
 
 @uncompiled()
