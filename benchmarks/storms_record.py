@@ -1,14 +1,17 @@
 """The storm model's prices beside real records, in the paper's form and the recommended one.
 
-    python benchmarks/storms_record.py STORMS.csv ... [--forms ...] [--seeds N] [--later LATER.csv]
+    python benchmarks/storms_record.py STORMS.csv ... [--forms ...] [--seeds N] [--later LATER.csv ...]
 
 Each file has the columns date, states and damage. The model is fitted to all its years, and to each half.
 Years before 1950, which have no El Niño index, put the whole record in one phase. With --later, the whole
-fit is scored on the years from the end of the first record to the last storm of that file.
+fit is scored on the years from the end of the first record to the last storm of those files, each of which is
+one source's account of the same years. To compare memory, run one form at a time.
 """
 
 import argparse
+import itertools
 import logging
+import resource
 import time
 import warnings
 from pathlib import Path
@@ -72,7 +75,9 @@ def main() -> None:
     parser.add_argument("--forms", nargs="+", choices=list(FORMS), default=list(FORMS))
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--draws", type=int, default=1000, help="in each of 4 chains")
-    parser.add_argument("--later", type=Path, help="storms after the first file's, on the same basis")
+    parser.add_argument(
+        "--later", nargs="+", type=Path, help="storms after the first file's, on the same basis"
+    )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     logging.getLogger("pymc").setLevel(logging.ERROR)
@@ -80,24 +85,28 @@ def main() -> None:
         table, phases = read(path)
         years, rows = phases.index, {}
         first, second = years[: len(years) // 2], years[len(years) // 2 :]
-        splits = [(years, np.zeros(0)), (first, annual(table, second)), (second, annual(table, first))]
+        splits = [(years, {"": np.zeros(0)})]
+        splits += [
+            (one, {"other half": annual(table, other)}) for one, other in ((first, second), (second, first))
+        ]
         if arguments.later:
-            later = read(arguments.later)[0]
-            splits = [(years, annual(later, range(years[-1] + 1, later["year"].max() + 1)))]
-        for form in arguments.forms:
-            for fitted, held_out in splits:
-                for seed in range(1, arguments.seeds + 1):
-                    started = time.process_time()
-                    model = storms.build(table[table["year"].isin(fitted)], phases[fitted], **FORMS[form])
-                    idata = samplers.sample(
-                        model, arguments.draws, random_seed=seed, cores=1, progressbar=False
-                    )
-                    rows[form, f"{fitted[0]}-{fitted[-1]}", seed] = beside(
-                        idata, annual(table, fitted), held_out, seed
-                    ) | {
-                        "divergences": int(get_group(idata, "sample_stats")["diverging"].sum()),
-                        "CPU seconds": time.process_time() - started,
-                    }
+            later = {file.stem: read(file)[0] for file in arguments.later}
+            after = range(years[-1] + 1, max(each["year"].max() for each in later.values()) + 1)
+            splits = [(years, {name: annual(each, after) for name, each in later.items()})]
+        for form, (fitted, tests), seed in itertools.product(
+            arguments.forms, splits, range(1, arguments.seeds + 1)
+        ):
+            started = time.process_time()
+            model = storms.build(table[table["year"].isin(fitted)], phases[fitted], **FORMS[form])
+            idata = samplers.sample(model, arguments.draws, random_seed=seed, cores=1, progressbar=False)
+            cost = {
+                "divergences": int(get_group(idata, "sample_stats")["diverging"].sum()),
+                "CPU seconds": time.process_time() - started,
+                "peak MB so far": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+            }
+            for name, held_out in tests.items():
+                key = form, f"{fitted[0]}-{fitted[-1]}", name, seed
+                rows[key] = beside(idata, annual(table, fitted), held_out, seed) | cost
         print(path.name, pd.DataFrame(rows).T.to_string(float_format="{:.3g}".format), sep="\n", flush=True)
 
 

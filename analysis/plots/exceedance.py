@@ -35,12 +35,11 @@ def plot_exceedance(forecast: Any, region: Any = None, *, var_name: str | None =
     matplotlib.figure.Figure
     """
     figure, (ax,) = panels(size=(6.5, 4.0))
-    record, drawn = record_of(forecast, var_name), []
+    record, drawn, longest = record_of(forecast, var_name), [], 0.0
     for kind in kinds_of(forecast, var_name)[::-1]:
         sample = _sample(forecast, kind, var_name, region)
-        periods = np.geomspace(
-            _SHORTEST, np.clip(sample.losses.size / MIN_TAIL_DRAWS, 2, RETURN_PERIODS[-1]), 50
-        )
+        longest = np.clip(sample.losses.size / MIN_TAIL_DRAWS, 2, RETURN_PERIODS[-1])
+        periods = np.geomspace(_SHORTEST, longest, 50)
         loss = np.array([sample.quantile(1 - 1 / period) for period in periods])
         low, high = np.transpose([sample.quantile_interval(1 - 1 / period) for period in periods])
         colour, label = _STYLES[kind]
@@ -49,8 +48,8 @@ def plot_exceedance(forecast: Any, region: Any = None, *, var_name: str | None =
         drawn += loss[loss > 0].tolist()
         if record is not None:
             drawn += _draw_record(ax, _sample(record, kind, var_name, region), sample, kind)
-    if record is not None and (trusted := TRUSTED_LENGTHS * recorded_years(record)) < periods[-1]:
-        ax.axvspan(trusted, periods[-1], color=GREY, alpha=0.12, linewidth=0, label="Extrapolation")
+    if record is not None and (trusted := TRUSTED_LENGTHS * recorded_years(record)) < longest:
+        ax.axvspan(trusted, longest, color=GREY, alpha=0.12, linewidth=0, label="Extrapolation")
     ax.set(xscale="log", xlabel="Return period, years", ylabel="Loss")
     if drawn and max(drawn) > 100 * min(drawn):
         ax.set_yscale("log", nonpositive="mask")

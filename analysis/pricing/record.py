@@ -27,7 +27,8 @@ def record_of(forecast: Any, var_name: str | None = None, by: str | None = "auto
     draw = years.get_indexer(events["year"].values)
     events = events.assign(draw=("hit", draw), year=("hit", np.zeros_like(draw)))
     damage = np.zeros((1, len(years), 1, len(locations)))
-    np.add.at(damage, (0, draw, 0, events["location_index"].values), events["damage"].values)
+    cell: Any = draw, events["location_index"].values
+    np.add.at(damage[0, :, 0], cell, events["damage"].values)
     coords = {"chain": [0], "draw": np.arange(len(years)), "year": [0], "location": locations}
     whole = xr.DataArray(damage, coords, list(coords))
     # The user may have selected some of the forecast's locations.

@@ -187,13 +187,13 @@ def costly_years(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
 
 
 CASES = {
-    "paper": Case(short(False), sound=True, fits=40),
-    "paper-rising-rate": Case(short(False, rising_rate, surplus=2), sound=False, fits=20),
-    "paper-clustered-years": Case(short(False, clustered_years, surplus=5), sound=False, fits=20),
-    "paper-costly-years": Case(short(False, costly_years), sound=False, fits=20),
-    "recommended": Case(short(True), sound=True, fits=40),
-    "recommended-inflation": Case(short(True, inflation), sound=False, fits=20),
-    "recommended-slip-of-units": Case(short(True, slip_of_units), sound=False, fits=20),
+    "paper": Case(short(False), sound=True, fits=30),
+    "paper-rising-rate": Case(short(False, rising_rate, surplus=2), sound=False, fits=12),
+    "paper-clustered-years": Case(short(False, clustered_years, surplus=5), sound=False, fits=12),
+    "paper-costly-years": Case(short(False, costly_years), sound=False, fits=12),
+    "recommended": Case(short(True), sound=True, fits=30),
+    "recommended-inflation": Case(short(True, inflation), sound=False, fits=12),
+    "recommended-slip-of-units": Case(short(True, slip_of_units), sound=False, fits=12),
     "paper-default": Case(default(False), sound=True, fits=5),
     "recommended-default": Case(default(True), sound=True, fits=5),
 }

@@ -80,7 +80,7 @@ def _read(exposure: Exposure, regions: Sequence[str]) -> pd.DataFrame | pd.Serie
     return books
 
 
-def _as_table(exposure: Exposure) -> pd.DataFrame:
+def _as_table(exposure: Any) -> pd.DataFrame:
     """Return a table that has its years and locations in columns, and none in its index."""
     if isinstance(exposure, xr.DataArray):
         exposure = exposure.to_series() if exposure.ndim else pd.Series()
@@ -168,7 +168,7 @@ def _regions_named(names: pd.Series, regions: Sequence[str]) -> list[str]:
             f"exposure has locations that the graph lacks: {columns.with_suggestions(unknown, regions)}. "
             f"Its locations are {listing(regions, len(regions))}."
         )
-    return [regions[position] for position in found]
+    return np.array(regions)[found].tolist()
 
 
 def _by_region(cells: pd.DataFrame, regions: Sequence[str]) -> pd.DataFrame | pd.Series:

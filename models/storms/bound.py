@@ -123,9 +123,9 @@ class WithinLimits(Transform):
         self.log_lower, self.log_upper = np.log(lower), np.log(upper)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        above = pt.log(value) - self.log_lower
-        free = pt.log(above) - (0 if np.isinf(self.log_upper) else pt.log(self.log_upper - pt.log(value)))
-        return pt.switch(pt.gt(value, pt.exp(self.log_lower)) & pt.gt(above, 0), free, 0.0)
+        above: Any = pt.log(value) - self.log_lower
+        free = pt.log(above if np.isinf(self.log_upper) else above / (self.log_upper - pt.log(value)))
+        return pt.switch(above > 0, free, 0.0)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         return pt.exp(self._logarithm(value))
@@ -133,8 +133,8 @@ class WithinLimits(Transform):
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         if np.isinf(self.log_upper):
             return self._logarithm(value) + value
-        slope = pt.log(self.log_upper - self.log_lower) - pt.softplus(value) - pt.softplus(-value)
-        return self._logarithm(value) + slope
+        log_width = np.log(self.log_upper - self.log_lower)
+        return self._logarithm(value) + log_width - pt.softplus(value) - pt.softplus(-value)
 
     def _logarithm(self, value: Any) -> Any:
         if np.isinf(self.log_upper):

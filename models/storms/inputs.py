@@ -87,7 +87,7 @@ class Record(NamedTuple):
 
 
 def read_record(
-    table: Table,
+    source: Table,
     phases: Any,
     graph: Any,
     season: Any,
@@ -99,7 +99,7 @@ def read_record(
     exposure: Exposure | None = None,
 ) -> Record:
     """Check the data that `build` is given."""
-    graph, table = checked_graph(graph), read_table(table, text=[locations])
+    graph, table = checked_graph(graph), read_table(source, text=[locations])
     arrivals = read_arrivals(table, phases, season, time=time, name=name)
     paths = _read_paths(table, arrivals, graph, locations)
     _refuse_split_storms(_given_names(table, name), arrivals, paths, graph)

@@ -83,7 +83,7 @@ def observe_damage(
         pt.log(bound) + np.log(impacts.bound_scale),
         logp=_bounded_log_density,
         random=_draw_bounded,
-        class_name="BoundedLogNormal",
+        class_name="claimzoo_bounded_lognormal",
         observed=impacts.damage,
         dims=dim,
     )

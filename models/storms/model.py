@@ -13,6 +13,7 @@ from ...data.understanding import reader
 from ...distributions.autologistic import ConnectedAutologistic
 from ...distributions.mcar import IntrinsicMCAR
 from ...samplers.sampling import Plan
+from ..fixed_data import fix_data
 from ..priors import PriorsArgument
 from ..settings import record_settings
 from .bound import FROM_RECORD, create_bound, separate_bound
@@ -175,5 +176,6 @@ def build(
         form = {"harmonics": int(harmonics), "spatial": spatial}
         form |= {"bounded": bound is not None, "year_effects": bool(year_effects)}
         record_settings("storms", **settings_of(arrivals, graph), **form)
+    fix_data(model)
     _PLAN.attach(model)
     return model

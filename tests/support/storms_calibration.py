@@ -17,6 +17,22 @@ from claimzoo.models.storms.fits import fitted_impacts
 LOWEST, HIGHEST = 1.0, 1000.0
 
 
+class _AboveEachRecord(WithinLimits):
+    """Takes its lower limit from the uniform prior, so that it can be swapped along with the data.
+
+    Raising that prior's lower end to the costliest storm leaves the posterior as it is.
+    """
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return WithinLimits(inputs[-2], HIGHEST).forward(value)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return WithinLimits(inputs[-2], HIGHEST).backward(value)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return WithinLimits(inputs[-2], HIGHEST).log_jac_det(value)
+
+
 def recommended_case(swapped_data: Any) -> Any:
     """Return the case, given the class `SwappedData`."""
     graph = Graph.from_edges([("A", "B"), ("B", "C"), ("A", "C"), ("C", "D")])
@@ -26,15 +42,15 @@ def recommended_case(swapped_data: Any) -> Any:
     )
     parameters = {"annual_rate": 2.0, "path_intercept": -1.0, "damage_intercept": -9, "max_damage": 500}
     table = storms.simulate(phases, graph, parameters=parameters, exposure=books, random_seed=0).table
-    priors = {"max_damage": pm.Uniform.dist(LOWEST, HIGHEST), "damage_level": pm.Normal.dist(-7.5, 1)}
+    priors = {
+        "max_damage": lambda name: pm.Uniform(name, pm.Data("lowest", LOWEST), HIGHEST),
+        "damage_level": pm.Normal.dist(-7.5, 1),
+    }
     fixed = {"annual_rate": 2.0, "path_intercept": -1.0, "clustering": 1.0, "path_covariance": 0}
     model = storms.build(
         table, phases, graph, harmonics=0, exposure=books, priors=priors | fixed, **storms.RECOMMENDED
     )
-    # The sampler stays above the costliest storm, which is another in each data set.
-    model.rvs_to_transforms[model["max_damage"]] = WithinLimits(
-        pm.Data("lowest", LOWEST, model=model), HIGHEST
-    )
+    model.rvs_to_transforms[model["max_damage"]] = _AboveEachRecord(LOWEST, HIGHEST)
 
     class Swapped(swapped_data):
         def _swapped(self, observed: xr.Dataset) -> dict[str, Any]:

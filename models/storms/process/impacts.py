@@ -77,6 +77,6 @@ class Impacts:
         return Impacts(self.paths[rows], self.damage[rows], self.exposure[rows], self.peak_exposure)
 
 
-def bound_scale(value_hit: Floats, peak_value_hit: Floats) -> Floats:
+def bound_scale(value_hit: np.ndarray, peak_value_hit: np.ndarray) -> Floats:
     """Return the factor on each storm's bound, which moves with the insured value on its path."""
     return np.divide(value_hit, peak_value_hit, out=np.ones(value_hit.shape), where=value_hit > 0)

@@ -45,12 +45,12 @@ class TotalDamageDensity:
         """Return the log-density of each year's totals, which share an effect. `law` is as above."""
         if year_sd == 0:
             return np.bincount(year, self.log_density(*law), years).astype(float)
-        local, severity = law[2:4]
+        total, log_median, local, severity, bound = law
         precision = 1 + year_sd**2 * np.bincount(year, 1 / (severity + local / self.size)).max()
         step = _STEP / np.sqrt(precision)
         nodes = step * np.arange(-np.ceil(_REACH / step), np.ceil(_REACH / step) + 1)
         by_year = np.zeros((years, nodes.size))
-        np.add.at(by_year, year, self._shifted(*law, year_sd * nodes))
+        np.add.at(by_year, year, self._shifted(total, log_median, local, severity, bound, year_sd * nodes))
         weights = np.exp(-(nodes**2) / 2)
         return _log_average(by_year, weights / weights.sum())
 

@@ -1,14 +1,12 @@
 """Insured values: reading them, fitting with them, and pricing another book."""
 
-from unittest import mock
-
 import numpy as np
 import pandas as pd
 import pytensor
 import pytest
 import xarray as xr
 from monte_carlo import assert_mean_matches
-from prior_fit import prior_as_fit
+from prior_fit import without_sampling
 from scipy import stats
 from storms_oracles import at_random_point, fit_at
 
@@ -224,7 +222,7 @@ def test_the_command_fits_one_book_and_prices_another(command, tmp_path):
         "--exposure",
         tmp_path / "books.csv",
     ]
-    with mock.patch("pymc.sample", lambda model, **_: prior_as_fit(model)):
+    with without_sampling():
         status, printed = command(
             "fit",
             "storms",
