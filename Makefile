@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-lowest notebooks calibrate lint
+.PHONY: demo test test-slow test-lowest notebooks calibrate lint docs
 
 demo: $(VENV)/.installed-examples
 	$(BIN)/claimzoo demo --out demo
@@ -23,6 +23,9 @@ test-lowest:
 
 notebooks: $(VENV)/.installed-test
 	$(BIN)/pytest -m notebook --durations 7
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/docs
 
 calibrate: $(VENV)/.installed-test
 	$(BIN)/python benchmarks/calibrate.py
