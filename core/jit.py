@@ -12,6 +12,7 @@ import numba
 from numba.core.registry import CPUDispatcher
 from numba.extending import overload
 
+from .deferred_compiler import DeferredCompiler, collection_paused
 from .interrupts import held_back, never_swallowed
 
 
@@ -43,7 +44,7 @@ class _Kernel(CPUDispatcher):
             return super().__call__(*args, **options)
 
     def _compile_for_args(self, *args: Any, **options: Any) -> Any:
-        with never_swallowed():
+        with never_swallowed(), collection_paused():
             return super()._compile_for_args(*args, **options)
 
 
@@ -79,7 +80,9 @@ def routine(function: Callable[..., Any] | None = None, /, **options: Any) -> An
     if function is None:
         return functools.partial(routine, **options)
     lean = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(error_model="numpy", **lean, **options)(function)
+    # Left unsaid, this is inherited from the first caller, and a large routine is copied into every other.
+    options.setdefault("forceinline", False)
+    return numba.njit(error_model="numpy", pipeline_class=DeferredCompiler, **lean, **options)(function)
 
 
 VECTORISE = {"contract", "reassoc", "nsz"}
