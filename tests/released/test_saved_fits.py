@@ -22,5 +22,5 @@ def test_a_released_fit_opens_forecasts_and_reports(name, version, tmp_path):
     forecast = getattr(models, model).forecast(fit, draws=50, random_seed=1, **ARGUMENTS.get(model, {}))
     predictions = get_group(forecast, "predictions")
     assert predictions.sizes["draw"] == 50
-    assert np.nansum(predictions["damage" if name == "storms" else "claims"]) > 0
+    assert np.nansum(predictions["damage" if model == "storms" else "claims"]) > 0
     assert "<img" in analysis.report(fit, tmp_path / "report.html").read_text(encoding="utf-8")

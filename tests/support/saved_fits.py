@@ -22,11 +22,11 @@ def _hurdle(**options):
     )
 
 
-def _storms():
+def _storms(**options):
     phases = pd.Series(["cold", "warm"] * 5, range(2001, 2011))
     parameters = {"annual_rate": 2.0, "path_intercept": -1.0}
     return storms.build(
-        storms.simulate(phases, GRAPH, parameters=parameters, random_seed=1).table, phases, GRAPH
+        storms.simulate(phases, GRAPH, parameters=parameters, random_seed=1).table, phases, GRAPH, **options
     )
 
 
@@ -40,6 +40,7 @@ BUILDERS = {
     "hmm": lambda: hmm.build(hmm.simulate(20, random_seed=1).table),
     "glmm": lambda: glmm.build(glmm.simulate(4, 5, 2, random_seed=1).table),
     "storms": _storms,
+    "storms_recommended": lambda: _storms(exposure={"A": 1e13, "B": 2e13, "C": 4e13}, **storms.RECOMMENDED),
 }
 
 if __name__ == "__main__":
