@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ default_role = "literal"
 autodoc_typehints = "none"
 add_module_names = False
 napoleon_use_ivar = True
-napoleon_use_rtype = False
+napoleon_use_param = napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "pydata_sphinx_theme"
@@ -41,23 +42,33 @@ API = [
 ]
 
 
-def _reference(name: str) -> str:
-    """Return the page of all that a package exports, with the plots of each model under `analysis.plots`."""
-    module, lines = importlib.import_module(f"claimzoo.{name}"), [name, "=" * len(name), ""]
-    lines += [f".. automodule:: {module.__name__}", "   :members:", "   :imported-members:", ""]
-    for part in (getattr(module, one) for one in getattr(module, "__all__", ())):
-        if inspect.ismodule(part) and part.__name__.removeprefix("claimzoo.") not in API:
-            title = part.__name__.rpartition(".")[2]
-            lines += [title, "-" * len(title), "", f".. automodule:: {part.__name__}", "   :members:", ""]
-    if not hasattr(module, "__all__"):
-        lines.remove("   :imported-members:")
-    return "\n".join(lines)
+def _section(module: Any, underline: str, shown: set[int]) -> str:
+    """Document what a module exports, but for what another page has already `shown`."""
+    own = [name for name, one in vars(module).items() if getattr(one, "__module__", "") == module.__name__]
+    members = {name: getattr(module, name) for name in getattr(module, "__all__", own) if name[0] != "_"}
+    fresh = [name for name, one in members.items() if not inspect.ismodule(one) and id(one) not in shown]
+    shown.update(id(one) for one in members.values() if callable(one))
+    title = module.__name__.removeprefix("claimzoo.")
+    lines = [title, underline * len(title), "", f".. automodule:: {module.__name__}", ""]
+    for name in fresh:
+        if inspect.isclass(members[name]):
+            lines += [f".. autoclass:: {name}", "   :members:", ""]
+        elif callable(members[name]):
+            lines += [f".. autofunction:: {name}", ""]
+        else:
+            value = dict(members[name]) if isinstance(members[name], Mapping) else members[name]
+            lines += [f".. data:: {name}", "", f"   ``{value!r}``", ""]
+    parts = (one for one in members.values() if inspect.ismodule(one))
+    inner = [_section(one, "-", shown) for one in parts if one.__name__.removeprefix("claimzoo.") not in API]
+    return "\n".join(lines + inner)
 
 
 def _write_reference(app: Any) -> None:
     (folder := Path(app.confdir) / "api").mkdir(exist_ok=True)
+    shown: set[int] = set()
     for name in API:
-        (folder / f"{name}.rst").write_text(_reference(name), encoding="utf-8")
+        page = _section(importlib.import_module(f"claimzoo.{name}"), "=", shown)
+        (folder / f"{name}.rst").write_text(page, encoding="utf-8")
 
 
 def _write_front_door(app: Any, error: Exception | None) -> None:
@@ -68,6 +79,12 @@ def _write_front_door(app: Any, error: Exception | None) -> None:
         (Path(app.outdir) / "index.html").write_text(page, encoding="utf-8")
 
 
+def _skip_fields(app: Any, what: str, name: str, member: Any, skip: bool, options: Any) -> bool:
+    """A named tuple's fields are described in its own docstring."""
+    return skip or str(member.__doc__).startswith("Alias for field")
+
+
 def setup(app: Any) -> None:
+    app.connect("autodoc-skip-member", _skip_fields)
     app.connect("builder-inited", _write_reference)
     app.connect("build-finished", _write_front_door)
