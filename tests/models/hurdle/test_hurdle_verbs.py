@@ -75,7 +75,7 @@ def test_new_weather_and_an_intervention_reach_the_replicates(model, fit):
 
 
 def test_the_log_prior_covers_every_free_variable_of_the_fit(model, fit):
-    found, drawn = pm.compute_log_prior(fit, model=model, **QUIET), get_group(fit, "posterior")
+    found, drawn = pm.stats.compute_log_prior(fit, model=model, **QUIET), get_group(fit, "posterior")
     assert set(found) == {variable.name for variable in model.free_RVs} - {"log_rate"}
     np.testing.assert_allclose(
         found["intercept_occurrence"], stats.norm.logpdf(drawn["intercept_occurrence"], -3, 3)
@@ -96,10 +96,10 @@ def test_what_needs_the_log_rates_says_how_to_get_it(model, fit):
     with pytest.raises(
         InputError, match=r"keep_latent=True, or pass var_names=\['occurred'\].*log_likelihood"
     ):
-        pm.compute_log_likelihood(fit, model=model, **QUIET)
+        pm.stats.compute_log_likelihood(fit, model=model, **QUIET)
     with model, pytest.raises(InputError, match="keep_latent=True"):
-        pm.compute_log_prior(fit, var_names=["log_rate"], **QUIET)
-    found = pm.compute_log_likelihood(fit, model=model, var_names=["occurred"], **QUIET)
+        pm.stats.compute_log_prior(fit, var_names=["log_rate"], **QUIET)
+    found = pm.stats.compute_log_likelihood(fit, model=model, var_names=["occurred"], **QUIET)
     own = get_group(hurdle.log_likelihood(fit, freq="D", part="occurrence"), "log_likelihood")
     np.testing.assert_allclose(found["occurred"], own["claims"])
 
@@ -108,7 +108,9 @@ def test_a_fit_that_kept_them_has_the_whole_log_likelihood(model):
     fit = sample(model, 5, keep_latent=True)
     rate, claims = np.exp(get_group(fit, "posterior")["log_rate"]), panel().query("claims > 0")["claims"]
     exact = stats.poisson.logpmf(claims, rate) - stats.poisson.logsf(0, rate)
-    np.testing.assert_allclose(pm.compute_log_likelihood(fit, model=model, **QUIET)["positive_claims"], exact)
+    np.testing.assert_allclose(
+        pm.stats.compute_log_likelihood(fit, model=model, **QUIET)["positive_claims"], exact
+    )
 
 
 def test_the_prior_predictive_and_the_graph(model):
