@@ -11,6 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from ...core.errors import InputError
 from .graph import Graph
 from .polygons import read_polygons
+from .projections import Outlines, fits_degrees, moved
 
 _DEFAULT_TOLERANCE = 1e-4  # of the map's diagonal
 
@@ -28,7 +29,8 @@ def line_of_sight_graph(
     polygons : path-like, mapping or GeoDataFrame
         The regions, as `read_polygons` takes them.
     land : shapely geometry, or anything that `read_polygons` takes, optional
-        Other land, in the same coordinates. It may overlap the regions.
+        Other land, in the same coordinates unless both maps state their reference systems. It
+        may overlap the regions.
     tolerance : float, optional
         Gaps narrower than this, in the map's units, are not sea. By default 1/10,000 of the regions' extent.
     viewpoints : int
@@ -39,14 +41,13 @@ def line_of_sight_graph(
     Graph
         With the regions in the order given.
     """
-    outlines = {name: shapely.make_valid(outline) for name, outline in read_polygons(polygons).items()}
+    regions = read_polygons(polygons)
+    outlines = {name: shapely.make_valid(outline) for name, outline in regions.items()}
     west, south, east, north = shapely.total_bounds(list(outlines.values()))
     gap = float(np.hypot(east - west, north - south) * _DEFAULT_TOLERANCE) if tolerance is None else tolerance
     if not gap > 0 or viewpoints < 1:
         raise InputError(f"tolerance and viewpoints must be positive, not {tolerance} and {viewpoints}.")
-    others = (
-        [] if land is None else [land] if isinstance(land, BaseGeometry) else read_polygons(land).values()
-    )
+    others = [] if land is None else _other_land(land, regions)
     # Widening the land closes the slivers that digitising leaves between neighbours.
     obstacle = shapely.union_all([*outlines.values(), *map(shapely.make_valid, others)]).buffer(gap / 2)
     shapely.prepare(obstacle)
@@ -65,6 +66,17 @@ def line_of_sight_graph(
         if shapely.dwithin(outlines[first], outlines[second], gap) or in_sight(first, second)
     ]
     return Graph.from_edges(pairs, regions=outlines)
+
+
+def _other_land(land: Any, regions: Outlines) -> list[BaseGeometry]:
+    found = Outlines(land=land) if isinstance(land, BaseGeometry) else moved(read_polygons(land), regions.crs)
+    extents = [shapely.box(*shapely.total_bounds(list(one.values()))) for one in (found, regions)]
+    if fits_degrees(found) != fits_degrees(regions) and not 1e-4 < extents[0].area / extents[1].area < 1e4:
+        raise InputError(
+            "One of the regions' map and land= seems to be in degrees, and the other not. Give both in one "
+            "reference system, or as maps that state theirs."
+        )
+    return list(found.values())
 
 
 def _viewpoints(outline: BaseGeometry, obstacle: BaseGeometry, gap: float, count: int) -> NDArray[np.float64]:

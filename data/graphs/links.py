@@ -1,9 +1,7 @@
-"""Taking the links between regions from an edge list, a GAL file, a matrix or another library's graph."""
+"""The links that one source gives, and taking them from pairs, a mapping, a matrix or a networkx graph."""
 
-import itertools
-import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,141 +11,117 @@ from scipy import sparse
 
 from ...core.errors import InputError, listing, warn
 from ..tables import columns
-from ..tables.columns import as_label
-from ..tables.decoding import decode, read_bytes
-from ..tables.number_text import is_number
-from ..tables.read_options import options_for
+from ..tables.spellings import as_label
+from ..understanding import counted, say
 
-END_COLUMNS = (
-    ("region_a", "region_b"),
-    ("from", "to"),
-    ("source", "target"),
-    ("focal", "neighbor"),
-    ("region", "neighbour"),
-    ("region", "neighbor"),
-)
+MOST_LINKS = 5_000_000
 
 
 class Links(NamedTuple):
-    """One source's regions, islands included, and its pairs. `weights` is None if it gives none."""
+    """One source's pairs, each in the direction given, and the regions that it names besides.
+
+    `weights` is None if it gives none. A source that `lists_regions` has an entry for each, with all of its
+    neighbours, as a matrix does and an edge list does not.
+    """
 
     names: list[str]
     pairs: list[tuple[str, str]]
     weights: NDArray[np.float64] | None = None
+    lists_regions: bool = False
 
 
 class Strength(NamedTuple):
-    """The column or attribute that gives the weights: as they are, or as distances to be inverted."""
+    """The column or attribute that gives the weights: as they are, or as distances to be inverted.
 
-    name: str
+    The numbers of a matrix have no name. They are distances if it is the only source, or under that word.
+    """
+
+    name: str = "weight"
     is_distance: bool = False
+    is_asked_for: bool = False
+    of_one_source: bool = True
 
-    def weights(self, table: pd.DataFrame) -> NDArray[np.float64] | None:
+    def weights(self, table: pd.DataFrame, linked: ArrayLike = True) -> NDArray[np.float64] | None:
+        """Return each row's weight. A row that is not `linked`, such as an island's, needs none."""
         if not columns.has(table, self.name):
             return None
-        values = columns.positive(table, self.name)
-        columns.refuse(table, self.name, np.isnan(values), "empty values", "Every link needs one.")
-        return 1 / values if self.is_distance else values
+        values = columns.numbers(table, self.name)
+        bad = values <= 0 if self.is_distance else values < 0
+        columns.refuse(table, self.name, bad & linked, "zero or negative values", "It must be positive.")
+        columns.refuse(table, self.name, np.isnan(values) & linked, "empty values", "Every link needs one.")
+        values = np.where(linked, values, 1.0)
+        with np.errstate(over="ignore"):
+            return 1 / values if self.is_distance else values
 
 
-def from_pairs(pairs: Iterable[Sequence[object]], names: Iterable[object] = ()) -> Links:
-    """Return the links in pairs of names."""
-    return Links([*map(as_label, names)], [(as_label(a), as_label(b)) for a, b in pairs])
+def check_size(links: int) -> None:
+    """Refuse more links than any map has, before they take any memory."""
+    if links > MOST_LINKS:
+        raise InputError(
+            f"The graph would have over {MOST_LINKS:,} links. A region should be linked to its neighbours "
+            "only: check for outlines that all overlap, a wide tolerance, or a matrix of all distances."
+        )
 
 
-def from_neighbours(neighbours: Mapping[Any, Any]) -> Links:
-    """Return the links in a mapping from each region to its neighbours."""
+def names_in(column: pd.Series | pd.Index) -> list[str]:
+    """Return a column's cells as text, with "" for an empty one."""
+    if column.dtype.kind in "iuf":
+        codes, distinct = pd.factorize(column)
+        return np.array([*map(as_label, distinct), ""], dtype=object)[codes].tolist()
+    return ["" if pd.api.types.is_scalar(cell) and pd.isna(cell) else as_label(cell) for cell in column]
+
+
+def from_pairs(pairs: Sequence[Sequence[Any]], strength: Strength) -> Links:
+    """Return the links in pairs of names, or in triples with a weight. No second name makes an island."""
+    table = pd.DataFrame([[*pair] for pair in pairs], dtype=object).reindex(columns=range(3))
+    table = table.set_axis(["first", "second", strength.name], axis="columns")
+    first, second = ([_name(name) for name in table.iloc[:, end]] for end in (0, 1))
+    if "" in first:
+        raise InputError(f"The pair {pairs[first.index('')]!r} has no first name.")
+    has_weights = any(len(pair) == 3 for pair in pairs)
+    return from_ends(first, second, table if has_weights else pd.DataFrame(), strength)
+
+
+def from_ends(first: list[str], second: list[str], attributes: pd.DataFrame, strength: Strength) -> Links:
+    """Return the links between two lists of names, in which "" stands for no neighbour."""
+    check_size(len(first))
+    linked = np.array([b not in ("", a) for a, b in zip(first, second, strict=True)], dtype=bool)
+    weights, named = strength.weights(attributes, linked), np.flatnonzero([*map(bool, second)])
+    islands = [a for a, b in zip(first, second, strict=True) if not b]
+    return Links(
+        islands, [(first[at], second[at]) for at in named], None if weights is None else weights[named]
+    )
+
+
+def from_neighbours(neighbours: Mapping[Any, Any], strength: Strength) -> Links:
+    """Return the links in a mapping from each region to its neighbours, or to their weights by name."""
+    pairs: list[tuple[Any, ...]] = []
     for name, others in neighbours.items():
         if isinstance(others, str) or not isinstance(others, Iterable):
-            raise InputError(f"The neighbours of {name!r} must be a list of names, not {others!r}.")
-    return from_pairs([(name, other) for name, others in neighbours.items() for other in others], neighbours)
+            raise InputError(f"The neighbours of {name!r} must be a list of names, not {str(others)[:80]!r}.")
+        for other in others:
+            value = others[other] if isinstance(others, Mapping) else None
+            if isinstance(value, Mapping):  # networkx's attributes
+                value = value.get(strength.name)
+            pairs.append((name, other) if value is None else (name, other, value))
+    return from_pairs(pairs, strength)._replace(names=[*map(_name, neighbours)], lists_regions=True)
 
 
-def from_table(table: pd.DataFrame, strength: Strength, expected: Sequence[str], is_file: bool) -> Links:
-    """Return the links in an edge list, or in a square table with the regions along both sides."""
-    if len(table) > 1:
-        for matrix, names in ((table, table.index), (table.iloc[:, 1:], table.iloc[:, 0])):
-            across = [as_label(name) for name in matrix.columns]
-            order = columns.match_labels(names, across) if len(names) == len(across) else []
-            is_numbered = isinstance(names, pd.RangeIndex)
-            if sorted(order) == [*range(len(across))] and across and not is_numbered:
-                values = np.array([columns.numbers(matrix, matrix.columns[at]) for at in order]).T
-                return from_matrix(np.nan_to_num(values), [across[at] for at in order])
-    usual = next((pair for pair in END_COLUMNS if all(columns.has(table, name) for name in pair)), None)
-    others = [name for name in table.columns if columns.folded(name) != columns.folded(strength.name)]
-    ends = usual or others[:2]
-    if len(ends) < 2:
-        headers = listing(map(as_label, table.columns))
-        raise InputError(f"An edge list needs two columns of names, and this has: {headers}.")
-    first, firsts = columns.labels(table, ends[0])
-    second, seconds = columns.labels_or_gaps(table, ends[1])
-    linked = second >= 0
-    pairs = [(firsts[a], seconds[b]) for a, b in zip(first[linked], second[linked], strict=True)]
-    if is_file and not usual and _header_is_a_link(ends, [*firsts, *seconds, *expected]):
-        top = [name for name in map(as_label, ends) if not name.startswith("Unnamed: ")]
-        return Links(firsts, [*pairs, (top[0], top[-1])])
-    return Links(firsts, pairs, strength.weights(table[linked]))
-
-
-def _header_is_a_link(ends: Sequence[str], names: Sequence[str]) -> bool:
-    """Say whether a file has no header, so that what was read as one is its first link."""
-    recurs = columns.match_labels(ends, names) >= 0
-    if tuple(ends) == ("0", "1") and not recurs.all():  # how pandas heads columns that have no names
-        return False
-    if recurs.any() or all(map(is_number, ends)):
-        return True
-    are_codes = all(map(is_number, names))
-    first, second = (str(end).casefold() for end in ends)
-    is_heading = first[:3] == second[:3] or (first, second) in (("a", "b"), ("i", "j"), ("u", "v"))
-    if not (are_codes or is_heading or re.search("_|from|region|name|neighbo", first + second)):
-        warn(
-            f"The edge list's first row ({listing(ends)}) was taken as its header. If it is a link, "
-            "put the header region_a,region_b above it."
-        )
-    return False
-
-
-def from_gal(path: Path) -> Links:
-    """Return the links in a GAL file: a header, then each region's name and count, and its neighbours."""
-    text = decode(read_bytes(path), path.name, options_for(path).encoding, insist=False)
-    header, *lines = text.strip().splitlines() or [""]
-    fields, words = header.split(), iter(" ".join(lines).split())
-    stated = fields[len(fields) > 1] if fields else ""
-    if not stated.isdecimal():
-        raise InputError(
-            f"{path.name} is not a GAL file: its first line does not give the number of regions."
-        )
-    neighbours = {}
-    for name in words:
-        count = next(words, "")
-        others = list(itertools.islice(words, int(count))) if count.isdecimal() else None
-        if others is None or len(others) != int(count) or name in neighbours:
-            raise InputError(
-                f"In {path.name}, the entry for {name!r} is repeated, or is not a name, a count and that "
-                "many neighbours. A name in a GAL file cannot hold a space."
-            )
-        neighbours[name] = others
-    if len(neighbours) != int(stated):
-        raise InputError(f"{path.name} says that it has {stated} regions, but has {len(neighbours)}.")
-    if unknown := sorted({other for others in neighbours.values() for other in others} - set(neighbours)):
-        raise InputError(f"{path.name} has no entry for {columns.with_suggestions(unknown, [*neighbours])}.")
-    return from_neighbours(neighbours)
-
-
-def from_networkx(graph: Any, strength: Strength) -> Links:
-    """Return the links in a networkx graph."""
-    edges = list(graph.edges(data=True))
+def from_attributes(nodes: Iterable[Any], edges: Sequence[tuple[Any, Any, Any]], strength: Strength) -> Links:
+    """Return the links in a networkx graph's nodes and edges, each edge with its mapping of attributes."""
     attributes = pd.DataFrame([data for *_, data in edges], [f"{a} - {b}" for a, b, _ in edges])
     if strength.name == "weight" and "weight" in attributes:
         attributes = attributes.fillna({"weight": 1})  # as networkx itself does
-    links = from_pairs([edge[:2] for edge in edges], graph.nodes)
-    return links._replace(weights=strength.weights(attributes))
+    first, second = ([as_label(edge[end]) for edge in edges] for end in (0, 1))
+    return from_ends(first, second, attributes, strength)._replace(
+        names=[*map(as_label, nodes)], lists_regions=True
+    )
 
 
-def from_matrix(matrix: ArrayLike | sparse.sparray, names: Sequence[object]) -> Links:
-    """Return the links in a square matrix of weights, whose rows and columns are `names`."""
+def from_matrix(matrix: ArrayLike | sparse.sparray, names: Sequence[object], strength: Strength) -> Links:
+    """Return the links in a square matrix of weights or distances, whose rows and columns are `names`."""
     try:
-        weights = sparse.csr_array(matrix, dtype=float, copy=True)
+        weights = sparse.coo_array(sparse.csr_array(matrix, dtype=float))
     except (TypeError, ValueError) as error:
         raise InputError(f"The graph's matrix is not a table of numbers: {error}") from error
     labels = [as_label(name) for name in names]
@@ -158,20 +132,60 @@ def from_matrix(matrix: ArrayLike | sparse.sparray, names: Sequence[object]) -> 
         )
     if not np.isfinite(weights.data).all() or (weights.data < 0).any():
         raise InputError("The graph's matrix has negative, infinite or missing weights.")
-    weights = sparse.csr_array(sparse.triu(weights, 1) + sparse.tril(weights, -1))
-    weights.eliminate_zeros()
-    rows = np.repeat(np.arange(len(labels)), np.diff(weights.indptr))
-    if np.allclose(weights.data * np.diff(weights.indptr)[rows], 1):
-        weights.data[:] = 1  # plain contiguity, with each row scaled to sum to 1
-    both = sparse.coo_array(sparse.triu(weights.maximum(weights.T)))
-    pairs = [(labels[a], labels[b]) for a, b in zip(both.row, both.col, strict=True)]
-    lesser = sparse.csr_array(weights.minimum(weights.T))[both.row, both.col] if pairs else np.empty(0)
-    if (uneven := np.flatnonzero((lesser > 0) & ~np.isclose(lesser, both.data, atol=0))).size:
-        raise InputError(
-            f"The link {' - '.join(pairs[uneven[0]])} has a different weight in each direction. Weights must "
-            "be symmetric; if they are row-standardised, give the original ones."
+    check_size(weights.nnz)
+    kept = (weights.data > 0) & (weights.row != weights.col)
+    row, column, values = weights.row[kept], weights.col[kept], weights.data[kept]
+    if np.allclose(values * np.bincount(row)[row], 1):
+        values = np.ones(len(values))  # plain contiguity, with each row scaled to sum to 1
+    if strength.is_distance and (strength.of_one_source or strength.name == "distance"):
+        with np.errstate(over="ignore"):
+            values = 1 / values
+    elif (
+        len(values) == len(labels) * (len(labels) - 1) > 6
+        and np.median(values) > 1
+        and not strength.is_asked_for
+    ):
+        warn(
+            "The matrix has a number for every pair of regions, so it may hold distances. They were read "
+            'as weights. Say which they are with distance="distance" or weight="weight".'
         )
-    if (lesser == 0).any() and (lesser > 0).any():
-        one_way = [" - ".join(pairs[at]) for at in np.flatnonzero(lesser == 0)]
+    pairs = [(labels[a], labels[b]) for a, b in zip(row, column, strict=True)]
+    return Links(labels, pairs, None if (values == 1).all() else values, lists_regions=True)
+
+
+def undirected(links: Links) -> dict[tuple[str, str], float]:
+    """Return the weight of each link once, under its names in sorted order, and say what that changed."""
+    weights = np.ones(len(links.pairs)) if links.weights is None else links.weights
+    given: dict[tuple[str, str], float] = {}
+    for (a, b), weight in zip(links.pairs, weights.tolist(), strict=True):
+        if a != b and weight and given.setdefault((a, b), weight) != weight:
+            raise InputError(f"The link {a} - {b} is given twice with different weights.")
+    loops = sum(a == b for a, b in links.pairs)
+    absent = sum(not weight and a != b for (a, b), weight in zip(links.pairs, weights, strict=True))
+    if loops or absent:
+        parts = [f"{counted(loops, 'pair')} of a region with itself"] * bool(loops)
+        say(f"Not links: {' and '.join(parts + [counted(absent, 'pair') + ' of weight 0'] * bool(absent))}.")
+    one_way = [" - ".join(sorted((a, b))) for a, b in given if (b, a) not in given]
+    both_ways = len(given) - len(one_way)
+    if one_way and both_ways > (0 if links.lists_regions else 2 * len(one_way)):
         warn(f"Links given one way only now go both ways: {listing(one_way)}.")
-    return Links(labels, pairs, None if (both.data == 1).all() else both.data)
+    if uneven := [
+        (a, b) for (a, b), weight in given.items() if abs(given.get((b, a), weight) - weight) > 1e-5 * weight
+    ]:
+        degree = Counter(a for a, _ in given)
+        # A file rounds 1/3 and 1/7.
+        if any(abs(weight * degree[a] - 1) > 0.05 for (a, _), weight in given.items()):
+            a, b = uneven[0]
+            raise InputError(
+                f"The link {a} - {b} has a different weight in each direction, so it is given twice with "
+                "different weights. If they are row-standardised, give the original, symmetric ones."
+            )
+        say("Each region's weights are equal and add up to 1, so every link was given the weight 1.")
+        given = dict.fromkeys(given, 1.0)
+    return {(min(pair), max(pair)): max(weight, given.get(pair[::-1], 0)) for pair, weight in given.items()}
+
+
+def _name(value: object) -> str:
+    if isinstance(value, list | Mapping):
+        raise InputError(f"A region's name must be text or a number, not {str(value)[:80]}.")
+    return "" if pd.api.types.is_scalar(value) and pd.isna(value) else as_label(value)

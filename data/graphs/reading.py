@@ -1,25 +1,44 @@
 """Reading a neighbourhood graph, from whatever form it is in."""
 
 import os
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ...core.errors import InputError, listing, suggestion, warn
+from ...core.errors import InputError
 from ..tables import columns
-from ..tables.reading import read_with_names
-from . import links
+from ..tables.decoding import read_bytes
+from ..tables.frames import is_foreign_table
+from ..tables.read_options import options_for
+from ..tables.reading import read_table
+from ..tables.spellings import one_spelling
+from ..understanding import reader
+from . import formats, links, sheets
 from .graph import Graph
 from .links import Links, Strength
+from .listings import from_table
+from .matching import combine
 from .polygons import is_map, named_outlines, touching
 
+_BINARY = (b"PK\x03\x04", b"PAR1", b"\xd0\xcf")  # workbooks and Parquet
 
+
+class _Request(NamedTuple):
+    """The arguments of `read_graph`. The `expected` names only help to choose among codes and names."""
+
+    given: Sequence[str] = ()
+    expected: Sequence[str] = ()
+    strength: Strength = Strength()
+    region: str | None = None
+    contiguity: str = "queen"
+    tolerance: float = 0.0
+
+
+@reader
 def read_graph(
     source: Any,
     *,
@@ -35,18 +54,20 @@ def read_graph(
     Parameters
     ----------
     source : path-like, table, map, graph or matrix, or a list of these to be combined
-        - An edge list: a file that `read_table` reads, a DataFrame, or pairs of names. A row whose
-          second name is empty declares an island.
-        - A GAL file, or a mapping from each region to its neighbours.
+        - A table, as a file that `read_table` reads or a DataFrame. A row is a link, or a region with its
+          neighbours in further columns or in one cell. A region without a neighbour is an island.
+        - Pairs of names, triples with a weight, or a mapping from each region to its neighbours.
+        - A GAL, GWT, INLA, BayesX, BUGS, Matrix Market or JSON file.
         - A map that `read_polygons` reads. Regions that touch are neighbours.
         - A networkx graph, libpysal weights, or a `Graph`.
         - A square matrix of weights, sparse or dense, whose rows `regions` names; or a square table
-          with the names along both sides.
+          with the names along one side or both.
     regions : iterable of names, optional
         Regions that the graph must have, first and in this order. Those that `source` does not name
         become islands. The code 301 and the name "0301" are one region, "0301".
     weight : str, optional
-        The column or edge attribute of positive weights. By default "weight", if there is one.
+        The column or edge attribute of weights, in which 0 means no link. By default "weight", if there is
+        one. Numbers that have no name, as in a matrix or a GWT file, are called "weight" or "distance".
     distance : str, optional
         A column or edge attribute of distances d, for the weights 1/d. In a list of sources, the
         links of a source without this column, or without `weight`, weigh 1.
@@ -60,6 +81,11 @@ def read_graph(
     Returns
     -------
     Graph
+
+    Examples
+    --------
+    >>> read_graph({"Oslo": ["Asker"], "Asker": ["Oslo", "Lier"], "Lier": ["Asker"]}, regions=["Utsira"])
+    Graph(4 regions: Utsira, Asker, Lier and 1 more; 2 neighbour pairs; 2 component(s))
     """
     if isinstance(regions, str):
         raise InputError(f"regions= takes a list of names. For a map's property, give region={regions!r}.")
@@ -68,98 +94,116 @@ def read_graph(
     if contiguity not in ("queen", "rook") or not 0 <= tolerance < np.inf:
         raise InputError('contiguity= must be "queen" or "rook", and tolerance= a distance from 0 up.')
     asked = distance or weight
-    strength = Strength(asked or "weight", distance is not None)
-    is_repeated = isinstance(regions, pd.Series | pd.Index | np.ndarray)  # such as a panel's whole column
-    given = list(dict.fromkeys(map(columns.as_label, pd.unique(regions) if is_repeated else regions)))
+    strength = Strength(asked or "weight", distance is not None, asked is not None)
+    is_column = isinstance(regions, pd.Series | pd.Index | np.ndarray)  # such as a panel's whole column
+    given = list(dict.fromkeys(map(columns.as_label, pd.unique(regions) if is_column else regions)))
+    if is_column:
+        given = list(dict.fromkeys(one_spelling(given, "regions=").values()))
     if isinstance(source, Graph) and not given and not asked:
         return source
+    return _read(source, _Request(given, given, strength, region, contiguity, tolerance))
 
-    found = []
-    is_several = _is_several(source)
-    required = [asked] if asked and not is_several else []
-    parts: Any = source if is_several else [source]
-    for part in parts:
-        if is_map(part):
-            outlines = named_outlines(part, region, given)
-            found.append(Links(list(outlines), touching(outlines, contiguity, tolerance)))
-        else:
-            found.append(_links(part, strength, given, required))
-    if asked and all(part.weights is None for part in found):
-        raise InputError(f"The graph has no column or edge attribute {asked!r} to take its weights from.")
-    return _combine(found, given)
+
+@reader
+def graph_for(source: Any, expected: Sequence[str]) -> Graph:
+    """Read a graph with the defaults. Where it has both codes and names, take those that a table uses."""
+    return source if isinstance(source, Graph) else _read(source, _Request(expected=expected))
+
+
+def _read(source: Any, request: _Request) -> Graph:
+    is_several, strength = _is_several(source), request.strength
+    request = request._replace(strength=strength._replace(of_one_source=not is_several))
+    found = [_links(part, request) for part in (source if is_several else [source])]
+    if strength.is_asked_for and all(part.weights is None for part in found):
+        raise InputError(
+            f"The graph has no column or edge attribute {strength.name!r} to take its weights from."
+        )
+    return combine(found, request.given)
 
 
 def _is_several(source: Any) -> bool:
     """Tell a list of sources from a list of pairs."""
-    if not isinstance(source, list | tuple) or not source:
-        return False
-    return not all(isinstance(item, list | tuple) and all(map(np.isscalar, item)) for item in source)
+    return isinstance(source, list | tuple) and not all(map(_is_row, source))
 
 
-def _links(source: Any, strength: Strength, given: Sequence[str], required: Sequence[str]) -> Links:
+def _is_row(item: Any) -> bool:
+    return isinstance(item, list | tuple | np.ndarray) and all(map(pd.api.types.is_scalar, item))
+
+
+def _links(source: Any, request: _Request) -> Links:
     """Tell the kind of source by what it offers, so that no optional library need be imported."""
-    is_file = isinstance(source, str | os.PathLike)
+    strength, given = request.strength, request.given
+    if is_map(source):
+        return _from_map(source, request)
+    if isinstance(source, str | os.PathLike):
+        return _from_file(Path(source).expanduser(), request)
     if isinstance(source, Graph):
         pairs = [(source.regions[a], source.regions[b]) for a, b in source.edges]
-        return Links(list(source.regions), pairs, None if (source.weights == 1).all() else source.weights)
-    if is_file and ".gal" in [suffix.lower() for suffix in Path(source).suffixes]:
-        return links.from_gal(Path(source).expanduser())
-    if is_file or isinstance(source, pd.DataFrame):
-        table = read_with_names(source, [name for ends in links.END_COLUMNS for name in ends])
-        columns.require(table, required)
-        return links.from_table(table, strength, given, is_file)
+        weights = None if (source.weights == 1).all() else source.weights
+        return Links(list(source.regions), pairs, weights, lists_regions=True)
+    if isinstance(source, pd.Series):
+        source = source.to_frame(source.name or ("weight" if source.index.nlevels > 1 else "neighbours"))
+        source = source.rename_axis(
+            [name or f"region_{end}" for name, end in zip(source.index.names, "ab", strict=False)]
+        )
+    if isinstance(source, pd.DataFrame) or is_foreign_table(source):
+        return _from_listing(sheets.Listing(read_table(source)), request)
     if hasattr(source, "nodes") and hasattr(source, "edges"):
-        return links.from_networkx(source, strength)
+        return links.from_attributes(source.nodes, list(source.edges(data=True)), strength)
     if hasattr(source, "sparse") and (hasattr(source, "id_order") or hasattr(source, "unique_ids")):
         ids = source.id_order if hasattr(source, "id_order") else source.unique_ids
-        return links.from_matrix(source.sparse, given if ids is None else list(ids))
+        return links.from_matrix(source.sparse, given if ids is None else list(ids), strength)
     is_square = isinstance(source, np.ndarray) and source.shape == source.shape[:1] * 2
     if sparse.issparse(source) or (is_square and source.dtype.kind in "biuf"):
-        return links.from_matrix(source, given)
+        return links.from_matrix(source, given, strength)
     if isinstance(source, Mapping):
-        return links.from_neighbours(source)
-    if isinstance(source, Iterable):
-        pairs = list(source)
-        if all(isinstance(pair, tuple | list | np.ndarray) and len(pair) == 2 for pair in pairs):
-            return links.from_pairs(pairs)
+        return formats.from_node_link(source, strength) or links.from_neighbours(source, strength)
+    rows = list(source) if isinstance(source, Iterable) else [None]
+    if all(isinstance(row, tuple | list | np.ndarray) for row in rows):
+        if len(rows) > 2 and all(
+            len(row) == len(rows) and str(row[at]) in ("0", "0.0") for at, row in enumerate(rows)
+        ):
+            return links.from_matrix(rows, given, strength)
+        if {len(row) for row in rows} <= {2, 3}:
+            return links.from_pairs(rows, strength)
     raise InputError(
         f"A graph cannot be read from this {type(source).__name__}. Give an edge list, pairs of names, a GAL "
         "file, a map, libpysal weights, a networkx graph or a square matrix."
     )
 
 
-def _combine(found: Sequence[Links], given: Sequence[str]) -> Graph:
-    named = [{*part.names, *chain(*part.pairs)} for part in found]
-    # A spreadsheet strips leading zeros, so codes that differ only in those are one region, unless a
-    # single source uses both.
-    spelling = columns.longest_spellings(chain(given, *named))
-    uses = [Counter(map(columns.unpadded, names)) for names in (given, *named)]
-    kept_apart = {code for used in uses for code, times in used.items() if times > 1}
-
-    def spelt(name: str) -> str:
-        return name if columns.unpadded(name) in kept_apart else spelling[columns.unpadded(name)]
-
-    own = {spelt(name) for names in named for name in names}
-    first = [spelt(name) for name in given]
-    if not own and not first:
-        raise InputError("The graph names no region.")
-    _check_names(first, own)
-    pairs = [(spelt(a), spelt(b)) for part in found if part.weights is not None for a, b in part.pairs]
-    values = [value for part in found if part.weights is not None for value in part.weights]
-    weighted = {frozenset(pair) for pair in pairs}
-    plain = [(spelt(a), spelt(b)) for part in found if part.weights is None for a, b in part.pairs]
-    plain = [pair for pair in plain if frozenset(pair) not in weighted]
-    return Graph.from_edges(pairs + plain, values + [1.0] * len(plain), regions=[*first, *sorted(own)])
+def _from_map(source: Any, request: _Request, parsed: Any = None) -> Links:
+    outlines = named_outlines(source, request.region, request.expected, parsed)
+    return Links(
+        list(outlines), touching(outlines, request.contiguity, request.tolerance), lists_regions=True
+    )
 
 
-def _check_names(given: Sequence[str], own: set[str]) -> None:
-    """Speak up when regions would become islands only because they are spelt otherwise in the source."""
-    islands, others = [name for name in given if name not in own], sorted(own - set(given))
-    if len(islands) == len(given) == len(own) > 0 and own == set(map(str, range(len(own)))):
-        raise InputError(
-            f"The graph numbers its regions from 0, and has none of {listing(given)}. Regions are matched by "
-            "name, never by position: build the graph with their names (ids= in libpysal)."
-        )
-    lists_most = len(others) <= len(own) / 2  # and not just the islands
-    if lists_most and (near := [name for name in islands if not name.isdigit() and suggestion(name, others)]):
-        warn(f"The graph lacks these regions, so they are islands: {columns.with_suggestions(near, others)}.")
+def _from_file(path: Path, request: _Request) -> Links:
+    formats.refuse_other_formats(path)
+    suffix, strength = formats.suffix_of(path), request.strength
+    if suffix == ".json":
+        parsed = formats.read_json(path)
+        if is_map(parsed):
+            return _from_map(path, request, parsed)
+        if isinstance(parsed, list) and parsed and all(isinstance(item, Mapping) for item in parsed):
+            parsed = pd.DataFrame(parsed, dtype=object)
+        if not isinstance(parsed, Mapping | list | pd.DataFrame):
+            raise InputError(f"{path.name} holds no map, links or lists of neighbours.")
+        return _links(parsed, request)
+    if suffix not in (".csv", ".tsv") and path.is_file() and not read_bytes(path).startswith(_BINARY):
+        text = formats.text_of(path)
+        if found := formats.from_text(path, text, strength, request.given):
+            return found
+        if sheet := sheets.split_loosely(path.name, text):
+            listing = sheets.listing_of(sheet, options_for(path), strength, request.expected)
+            return _from_listing(listing, request)
+    return _from_listing(sheets.read_listing(path, strength, request.expected), request)
+
+
+def _from_listing(listing: sheets.Listing, request: _Request) -> Links:
+    strength = request.strength
+    found = from_table(listing, strength, request.given, request.expected)
+    if strength.of_one_source and strength.is_asked_for and found.weights is None:
+        columns.require(listing.table, [strength.name])
+    return found

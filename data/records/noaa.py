@@ -15,6 +15,7 @@ from ...core.errors import InputError, listing, warn
 from ...core.files import FilePath
 from ..examples.storm_states import storm_polygons
 from ..graphs.polygons import read_polygons
+from ..graphs.projections import in_degrees
 from ..tables.decoding import read_bytes
 from ..understanding import counted, reader, say
 
@@ -185,7 +186,8 @@ def storm_paths(tracks: pd.DataFrame, polygons: Any = None, *, min_wind: float =
     tracks : pandas.DataFrame
         From `read_hurdat2`.
     polygons : path-like, mapping or GeoDataFrame, optional
-        Outlines in degrees. By default the 14 states of `storm_polygons`.
+        Outlines in degrees, or in a reference system that the map states. By default
+        the 14 states of `storm_polygons`.
     min_wind : float
         A stretch of track counts if it starts as a tropical or subtropical storm with this wind, in knots.
 
@@ -195,7 +197,7 @@ def storm_paths(tracks: pd.DataFrame, polygons: Any = None, *, min_wind: float =
         One row a storm: `storm`, `name`, the `date` (UTC) of its first crossing, the `states` in the order
         crossed, with commas between, and the highest `wind` on those stretches.
     """
-    outlines = storm_polygons() if polygons is None else read_polygons(polygons)
+    outlines = storm_polygons() if polygons is None else in_degrees(read_polygons(polygons))
     ahead = tracks.groupby("storm", sort=False)[["time", "longitude", "latitude"]].shift(-1)
     is_storm = (tracks["wind"] >= min_wind) & tracks["status"].isin(_TROPICAL)
     # A step across the date line would be drawn the long way round the globe.

@@ -10,7 +10,8 @@ import xarray as xr
 
 from ...core.errors import DataWarning, InputError, listing, suggestion, warn
 from ...data.graphs.graph import Graph
-from ...data.graphs.reading import read_graph
+from ...data.graphs.matching import check_coverage, refuse_positions
+from ...data.graphs.reading import graph_for
 from ...data.tables import columns
 from ...data.tables.derived import add_derived, derive, parse_derived
 from ...data.tables.reading import Table, read_table
@@ -41,7 +42,6 @@ def read_panel(
     Without a graph, the regions are the table's, and none has neighbours.
     """
     recipes = parse_derived(derived)
-    graph = None if graph is None else read_graph(graph)
     table = add_derived(read_table(table, text=[region]), recipes, region=region, time=time)
     if count in features.weather:
         raise InputError(f"{count!r} is the count, and cannot also be a covariate.")
@@ -49,7 +49,11 @@ def read_panel(
         position, names = columns.labels(table, region)
         graph = Graph.from_edges([], regions=tuple(names))
     else:
+        named = [*map(columns.as_label, columns.column(table, region).dropna().unique())]
+        graph = graph_for(graph, named)
+        refuse_positions(graph.regions, named)
         position = columns.positions(table, region, graph.regions, "the graph", _ISLANDS)
+        check_coverage(graph, np.unique(position))
     day = read_days(table, time, {region: position})
     values = {name: columns.numbers(table, name) for name in features.weather}
     values[count] = columns.counts(table, count)

@@ -1,10 +1,8 @@
 """Random triangles, written as actuaries keep them: in any layout and spelling, with clutter around them."""
 
-import csv
 from dataclasses import dataclass, field
 
 import numpy as np
-import openpyxl
 import pandas as pd
 
 WORDS = ["One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine", "Ten"]
@@ -44,25 +42,6 @@ class Sheet:
     exposure: np.ndarray
     calendar_index: np.ndarray
     traits: list = field(default_factory=list)
-
-
-class Dice:
-    """Random choices that remember their names, so that a failure says what the sheet was like."""
-
-    def __init__(self, seed):
-        self.rng, self.traits = np.random.default_rng(seed), []
-
-    def pick(self, *choices):
-        return choices[self.rng.integers(len(choices))]
-
-    def named(self, choices):
-        self.traits.append(name := self.pick(*choices))
-        return choices[name] if isinstance(choices, dict) else name
-
-    def maybe(self, trait, chance=0.25):
-        if happens := self.rng.random() < chance:
-            self.traits.append(trait)
-        return happens
 
 
 def random_sheet(dice):
@@ -190,31 +169,3 @@ def _wide(dice, values, origins, lags, exposure, cumulative):
     if dice.maybe("spanning heading", 0.2):
         rows = [["", "", "Accident period" if turned else "Development period"], *rows]
     return rows
-
-
-def saved(dice, rows, folder):
-    """Return the rows as a file in some locale, as a workbook, or as a DataFrame without headers."""
-    width = max(map(len, rows))
-    rows = [["" if pd.isna(cell) else cell for cell in row] + [""] * (width - len(row)) for row in rows]
-    kind = dice.named(["csv", "csv", "thousands", "semicolons", "tabs", "workbook", "DataFrame"])
-    if kind == "DataFrame":
-        return pd.DataFrame([[None if cell == "" else cell for cell in row] for row in rows])
-    if kind == "workbook":
-        book = openpyxl.Workbook()
-        for row in rows:
-            book.active.append([None if cell == "" else cell for cell in row])
-        book.save(folder / "sheet.xlsx")
-        return folder / "sheet.xlsx"
-
-    def shown(cell):
-        if not isinstance(cell, float):
-            return cell
-        text = f"{cell:,.12g}" if kind == "thousands" else f"{cell:.12g}"
-        return text.replace(".", ",") if kind == "semicolons" else text
-
-    with (folder / "sheet.csv").open(
-        "w", newline="", encoding=dice.pick("utf-8", "utf-8-sig", "utf-16")
-    ) as file:
-        writer = csv.writer(file, delimiter={"semicolons": ";", "tabs": "\t"}.get(kind, ","))
-        writer.writerows([*map(shown, row)] for row in rows)
-    return folder / "sheet.csv"

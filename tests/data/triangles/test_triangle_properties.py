@@ -5,8 +5,8 @@ import contextlib
 import numpy as np
 import pandas as pd
 import pytest
-from damage import damaged
-from triangle_sheets import Dice, random_sheet, saved
+from random_files import Dice, damaged, saved
+from triangle_sheets import random_sheet
 
 from claimzoo.data import InputError, read_triangle
 
