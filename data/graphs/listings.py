@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...core.errors import InputError, listing
 from ..tables import columns
+from ..tables.spellings import as_label
 from ..understanding import say
 from . import headers
 from .edge_lists import from_edge_list
@@ -19,14 +20,14 @@ from .matrices import matrix_links
 from .neighbour_lists import in_columns, in_one_cell, not_used
 from .sheets import Listing
 
-_WHOLE = re.compile(r"[1-9]\d{0,2}([ ,'\xa0\u202f\u2019]\d{3})+|(?P<plain>\d(\.\d+)?e\+0\d|\d{1,15}\.0+)")
+_WHOLE = re.compile(r"[1-9]\d{0,2}([ ,'\xa0\u202f\u2019]\d{3})+|(?P<plain>\d(\.\d+)?[eE]\+0\d|\d{1,15}\.0+)")
 
 
 def from_table(source: Listing, strength: Strength, given: Sequence[str], expected: Sequence[str]) -> Links:
     """Return the links. `given` names the rows of a bare matrix, and `expected` are names to look for."""
     table, headless = source
     if not headers.known_ends(list(table.columns)):
-        if found := matrix_links(table, headless, strength, given):
+        if found := matrix_links(table, strength, given):
             return found
         table = _with_index(table)
     if table.columns.has_duplicates:
@@ -38,7 +39,7 @@ def from_table(source: Listing, strength: Strength, given: Sequence[str], expect
         raise InputError(f"An edge list needs two columns of names, and this has: {listing(table.columns)}.")
     texts = {name: names_in(table[name]) for name in others}
     names = {name: _as_codes(column) for name, column in texts.items()}
-    if lists := in_one_cell(table, texts) or in_columns(names):
+    if lists := in_columns(names) or in_one_cell(table, texts):
         key, neighbours, used = lists
         columns.refuse(table, key, [not name for name in names[key]], "empty names")
         where = listing(map(repr, used), 3)
@@ -75,7 +76,7 @@ def _as_codes(texts: list[str]) -> list[str]:
     if not all(odd.values()):
         return texts
     whole = {
-        text: f"{float(text):.0f}" if found and found["plain"] else re.sub(r"\D", "", text)
+        text: as_label(float(text)) if found and found["plain"] else re.sub(r"\D", "", text)
         for text, found in odd.items()
     }
     return [whole.get(text, text) for text in texts]

@@ -77,10 +77,11 @@ def _spellings(found: Sequence[Links], given: Sequence[str]) -> dict[str, str]:
             codes_apart |= _repeated(map(unpadded, set(part.names)))
         else:
             codes_apart |= _codes_apart(part)
-    cased, padded = one_spelling(uses, "The graph", apart), longest_spellings(uses)
+    cased = one_spelling(uses, "The graph", apart)
+    padded = longest_spellings(cased.values())
     return {
-        name: padded[unpadded(name)] if name.isdigit() and unpadded(name) not in codes_apart else cased[name]
-        for name in uses
+        name: spelt if unpadded(spelt) in codes_apart else padded[unpadded(spelt)]
+        for name, spelt in cased.items()
     }
 
 

@@ -23,28 +23,27 @@ _MARKS = dict.fromkeys(["x", "true", "yes", "y", "✓"], "1") | dict.fromkeys(
 _TOTAL = re.compile(r"(grand |row ?)?(totals?|sums?)|all|degree", re.IGNORECASE)
 
 
-def matrix_links(
-    table: pd.DataFrame, headless: bool, strength: Strength, given: Sequence[str]
-) -> Links | None:
+def matrix_links(table: pd.DataFrame, strength: Strength, given: Sequence[str]) -> Links | None:
     """Return the links if the table is a matrix. Refuse one whose two sides differ."""
     if len(table) < 2 or table.shape[1] < 2 or (len(table) > 2 * table.shape[1] + 3 and table.shape[1] < 6):
         return None
-    tables = [(table, [*map(as_label, table.columns)])]
-    if headless:
-        tables.append((table.iloc[1:], names_in(table.iloc[0])))
+    # The first row may be the true header: the file has none, or a heading above it was taken for one.
+    tables = [(table, [*map(as_label, table.columns)]), (table.iloc[1:], names_in(table.iloc[0]))]
     fault = None
     for rows, headers in tables:
         for down, across, cells in _readings(rows, headers):
-            values = _numbers(cells)
-            if values is None or (rows is not table and not values.any()):
-                continue
             try:
+                values = _numbers(cells, is_vouched_for=_mostly_match(down, across))
+                if values is None or (rows is not table and not values.any()):
+                    continue
                 found = _named(values, down, across, given, is_guess=rows is not table)
             except InputError as error:
                 fault = fault or error
                 continue
             if found:
-                say("The table is a matrix, with a row and a column for each region.")
+                others = [name for name in headers if name not in across and not is_nameless(name) and name]
+                rest = f" Its other columns are {listing(map(repr, others))}." * bool(others)
+                say(f"The table is a matrix, with a row and a column for each region.{rest}")
                 return from_matrix(*found, strength)
     if fault:
         raise fault
@@ -55,25 +54,42 @@ def _readings(
     table: pd.DataFrame, headers: list[str]
 ) -> Iterator[tuple[list[str] | None, list[str], pd.DataFrame]]:
     """Yield the ways in which the rows may be labelled: their labels or None, the headers, and the cells."""
-    sides: list[tuple[Any, list[str], int]] = [
-        (table.iloc[:, at], headers[at + 1 :], at + 1) for at in (0, 1)
-    ]
+    places = [*range(len(headers))]
+    ways: list[tuple[Any, list[str], list[int]]] = []
+    if not isinstance(table.index, pd.RangeIndex):
+        ways.append((table.index, headers, places))
+    ways += [(table.iloc[:, at], headers[at + 1 :], places[at + 1 :]) for at in (0, 1)]
+    ways.append((table.iloc[:, -1], headers[:-1], places[:-1]))
     if is_blank(headers[-1]):  # R writes no header over the rows' names
-        sides.append((table.iloc[:, 0], headers[:-1], 1))
-    has_index = not isinstance(table.index, pd.RangeIndex)
-    for labels, across, first in [*[(table.index, headers, 0)] * has_index, *sides, (None, headers, 0)]:
+        ways.append((table.iloc[:, 0], headers[:-1], places[1:]))
+    for labels, across, columns in [*ways, (None, headers, places)]:
         down = None if labels is None else names_in(labels)
-        rows = [
-            at
-            for at in range(len(table))
-            if not (down and _TOTAL.fullmatch(down[at]) and at == len(table) - 1)
-        ]
-        across = across[:-1] if across and _TOTAL.fullmatch(across[-1]) else across
-        if len(across) > 1:
-            yield down and [down[at] for at in rows], across, table.iloc[rows, first : first + len(across)]
+        rows = [*range(len(table) - bool(down and _TOTAL.fullmatch(down[-1])))]
+        kept = [*range(len(across) - bool(across and _TOTAL.fullmatch(across[-1])))]
+        if down and _mostly_match(down, across):
+            matched = set(_places(down, across).tolist())
+            cells = table.iloc[:, [columns[at] for at in sorted(matched - {-1})]]
+            rows = [at for at in rows if down[at] or any(map(is_number, names_in(cells.iloc[at])))]
+            # Unlike a region whose row is lacking, a column of remarks or sizes has values of its own.
+            usual = {"", *names_in(pd.Series(pd.unique(cells.astype(str).to_numpy().ravel())))}
+            kept = [
+                at
+                for at in kept
+                if at in matched or -1 in matched or {*names_in(table.iloc[:, columns[at]])} <= usual
+            ]
+        if len(kept) > 1 and rows:
+            cells = table.iloc[rows, [columns[at] for at in kept]]
+            yield down and [down[at] for at in rows], [across[at] for at in kept], cells
 
 
-def _numbers(cells: pd.DataFrame) -> NDArray[np.float64] | None:
+def _mostly_match(down: list[str] | None, across: list[str]) -> bool:
+    """Say whether the two sides have the same names, and these are not just small numbers."""
+    if not down or all(is_number(name) and len(name) < 3 for name in across if name):
+        return False
+    return bool((_places(down, across) >= 0).sum() > max(0.7 * len(down), 2))
+
+
+def _numbers(cells: pd.DataFrame, *, is_vouched_for: bool = False) -> NDArray[np.float64] | None:
     """Return the cells as numbers, with 0 for a blank and 1 for a tick; or None if one is neither."""
     if all(kind.kind in "biuf" for kind in cells.dtypes):
         return np.nan_to_num(cells.to_numpy(float, na_value=np.nan), posinf=np.inf, neginf=-np.inf)
@@ -87,6 +103,10 @@ def _numbers(cells: pd.DataFrame) -> NDArray[np.float64] | None:
     texts = ["0" if is_missing(text) else text for text in [*texts, ""]]
     readings, known = number_readings(texts, give_up=True), origin(cells)
     if not readings:
+        odd = [at for at, text in enumerate(texts) if not is_number(text)]
+        if is_vouched_for and np.isin(codes, odd).sum() < (codes >= 0).sum() / 4:
+            named = listing(repr(texts[at]) for at in odd)
+            raise InputError(f"The graph's matrix has cells that are not numbers: {named}.")
         return None
     mark = known.get("decimal") or ("." if known.get("separator") == "," or "file" not in known else None)
     if mark not in readings and differences(readings).any() and len(cells) == cells.shape[1]:

@@ -191,6 +191,7 @@ def _from_file(path: Path, request: _Request) -> Links:
         if not isinstance(parsed, Mapping | list | pd.DataFrame):
             raise InputError(f"{path.name} holds no map, links or lists of neighbours.")
         return _links(parsed, request)
+    text = ""
     if suffix not in (".csv", ".tsv") and path.is_file() and not read_bytes(path).startswith(_BINARY):
         text = formats.text_of(path)
         if found := formats.from_text(path, text, strength, request.given):
@@ -198,7 +199,9 @@ def _from_file(path: Path, request: _Request) -> Links:
         if sheet := sheets.split_loosely(path.name, text):
             listing = sheets.listing_of(sheet, options_for(path), strength, request.expected)
             return _from_listing(listing, request)
-    return _from_listing(sheets.read_listing(path, strength, request.expected), request)
+    return _from_listing(
+        sheets.read_listing(path, strength, request.expected, sheets.is_aligned(text)), request
+    )
 
 
 def _from_listing(listing: sheets.Listing, request: _Request) -> Links:

@@ -18,13 +18,13 @@ from ..tables.number_text import is_number
 from ..tables.origin import record_origin
 from ..tables.read_options import ReadOptions
 from ..tables.reading import read_cells, table_from
-from ..tables.spellings import as_label, unpadded
+from ..tables.spellings import as_label, name_key, unpadded
 from ..understanding import counted, say
 from .headers import are_headings, known_ends
 from .links import Strength, check_size
 
 _HEAD_ROWS = 60
-_NOTE = re.compile(r"[#%*]|[^\W\d][\w ]*:( |$)|(grand )?totals?$", re.IGNORECASE)
+_NOTE = re.compile(r"[#%*`]|[^\W\d][\w ]*:( |$)|(grand )?totals?$", re.IGNORECASE)
 
 
 class Listing(NamedTuple):
@@ -34,9 +34,9 @@ class Listing(NamedTuple):
     headless: bool = False
 
 
-def read_listing(path: Path, strength: Strength, expected: Sequence[str]) -> Listing:
+def read_listing(path: Path, strength: Strength, expected: Sequence[str], aligned: bool) -> Listing:
     """Read a file with all but the weights as text, so that no code is taken for a number or a date."""
-    sheet, options = read_cells(path, text=True)
+    sheet, options = read_cells(path, text=True, ragged=not aligned)
     if isinstance(sheet, pd.DataFrame):
         return Listing(sheet)
     return listing_of(sheet, options, strength, expected)
@@ -63,6 +63,7 @@ def listing_of(sheet: Sheet, options: ReadOptions, strength: Strength, expected:
 def _find_header(sheet: Sheet, has_cells: np.ndarray, expected: Sequence[str]) -> int | None:
     """Return the header's row, or None. A row is data if it starts with codes, or with names that recur."""
     uses = _uses(sheet, expected)
+    spellings = Counter(map(name_key, uses))
     rows = {
         at: [as_label(cell) for cell in sheet.row(at)]
         for at in np.flatnonzero(has_cells)[:_HEAD_ROWS].tolist()
@@ -77,7 +78,9 @@ def _find_header(sheet: Sheet, has_cells: np.ndarray, expected: Sequence[str]) -
         # pandas heads nameless columns 0 and 1, and exports that were joined repeat their header.
         is_repeated = sum(other == row for other in rows.values()) > 1 and are_headings(cells)
         recurs = [uses[unpadded(cell)] > row.count(cell) and not is_repeated for cell in cells[:2]]
-        if cells == ["0", "1"] and not above and not all(recurs):
+        if not are_headings(cells):  # the headers a and b may stand over the regions A and B
+            recurs += [spellings[name_key(cell)] > 1 for cell in cells[:2]]
+        if cells == ["0", "1"] and not above and not all(recurs[:2]):
             return at
         if any(recurs) or all(map(is_number, cells[:2])):
             break
@@ -155,13 +158,16 @@ def _without_header(
     return table
 
 
+def is_aligned(text: str) -> bool:
+    """Say whether several spaces part the words, which may then stand in columns and hold single spaces."""
+    return bool(re.search(r"\S  +\S", text) and re.search(r"[^\W\deE]", text)) and "\t" not in text
+
+
 def split_loosely(name: str, text: str) -> Sheet | None:
     """Split lines of any length such as "A B C" or "A: B, C". Return None for any other kind of file."""
     text = re.sub(r"(?m) \{(?:'weight': ([^,{}\s]+))?\}$", r" \1", text)  # networkx's attributes
     lines = ["" if line.startswith(("#", "%")) else line.strip() for line in text.splitlines()]
     body = "\n".join(filter(None, lines))
-    # Words that several spaces part may stand in columns, and hold single spaces themselves.
-    is_aligned = re.search(r"\S  +\S", body) and re.search(r"[^\W\deE]", body)
     if (
         body
         and all(":" in line for line in lines if line)
@@ -170,7 +176,7 @@ def split_loosely(name: str, text: str) -> Sheet | None:
         separator = "," if "," in body else None
         parts = (line.partition(":") for line in lines)
         rows = [[region, *others.split(separator)] for region, _, others in parts]
-    elif body and not is_aligned and not re.search(r'[\t,;|"]', body):
+    elif body and not is_aligned(body) and not re.search(r'[\t,;|"]', body):
         rows = [line.split() for line in lines]
     else:
         return None

@@ -54,7 +54,9 @@ def uneven_valuations(grid: Grid, *, running_totals: bool) -> str | None:
             continue
         for months in (12, 6, 3):
             wide = gaps * grid.grain == months
-            if months > grid.grain and 2 * gaps[wide].sum() >= gaps.sum() and not wide[1:].all():
+            # The first gap alone may be a missing cell, unless it is as long as an origin.
+            is_habit = months > grid.grain and (wide[1:].any() or months == grid.origins.grain)
+            if is_habit and 2 * gaps[wide].sum() >= gaps.sum() and not wide[1:].all():
                 message = (
                     f"The {what} are uneven: {listing([names[at] for at in used[-6:]], 6)}. Most are a "
                     f"{GRAIN_NAMES[months]} apart, but a triangle's periods must all have one length. "

@@ -201,7 +201,7 @@ def _key_column(table: pd.DataFrame, periods: dict[int, Any], exposure: str | No
             name is None,
             regular and leads and not counts_rows,
             dated,
-            regular and leads,
+            regular and (leads or bool(named)),
             leads and bool(named),
             leads and bool(found),
             leads or "origin" in named,

@@ -47,6 +47,8 @@ def read(tmp_path):
         ("g.csv", '"","one","other"\n"1","A","B"\n"2","B","C"\n'),
         ("g.csv", ",0,1\n0,A,B\n1,B,C\n"),
         ("g.csv", "a,b\nA,B\nB,C\n"),
+        ("g.csv", "town,A,B,C,people,remark\nA,0,1,0,90,\nB,1,0,1,50,coast\nC,0,1,0,70,\n"),
+        ("g.csv", "C,B,A,town\n0,1,0,A\n1,0,1,B\n0,1,0,C\n"),
         ("g.csv", "state_a,town_a,state_b,town_b\nWA,A,WA,B\nWA,B,WA,C\n"),
         ("g.csv", "iso,name,border_iso,border_name\nA,Alba,B,Bora\nB,Bora,C,Cuma\n"),
         ("g.csv", "from,to,adjacent\nA,B,yes\nA,C,no\nB,C,yes\n"),
@@ -130,6 +132,7 @@ def test_weights_are_never_dropped_in_silence(read):
         ("g.csv", ",A,B,C\nA,0,1,0\nB,1,0,1\n", "Only a column: 'C'"),
         ("g.csv", "0,1,0\n1,0,1\n0,1,0\n", "regions= must give a different name for each row"),
         ("g.csv", "0,1,0,0,1,0\n1,0,1,0,0,0\n0,1,0,1,0,0\n", "not square"),
+        ("g.csv", "town,A,B,C\nA,0,1,0\nB,1,0,#REF!\nC,0,1,0\n", "not numbers: '#REF!'"),
         ("g.csv", "region,population\nA,10\nB,20\n", "share no name"),
         ("g.csv", ALL_PAIRS, "every pair.*weight=.*'x'"),
         ("g.csv", "1,2,3\n2,3,4\n3,4,1\n4,1,2\n", 'two ways.*weight="weight".*region,n1,n2'),
@@ -146,6 +149,12 @@ def test_weights_are_never_dropped_in_silence(read):
 def test_what_is_no_graph_is_refused_with_its_cause(read, name, text, message):
     with pytest.raises(InputError, match=message):
         read(text, name)
+
+
+def test_the_longest_row_may_come_last_and_aligned_names_may_hold_spaces(read):
+    spokes = [f"R{at}" for at in range(300)]
+    assert len(read("".join(f"{name},Hub\n" for name in spokes) + ",".join(["Hub", *spokes])).edges) == 300
+    assert read("from       to\nNew York   New Jersey\nOhio       Iowa\n", "g.txt").regions[1] == "New Jersey"
 
 
 def test_brackets_in_names_are_no_nesting(read):

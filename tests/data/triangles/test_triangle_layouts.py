@@ -193,6 +193,10 @@ def test_ages_that_turn_from_quarters_to_years_are_refused(read):
         read("AY,3,6,9,12,24,36\n2020,5,4,3,2,6,1\n2021,5,4,3,2,6\n2022,5,4,3,2\n", cumulative=False)
 
 
+def test_a_missing_first_cell_is_no_uneven_valuation(read):
+    assert read("AQ,3,6,9\n2020Q1,,8,9\n2020Q2,5,7\n2020Q3,6\n", blanks="missing").missing.sum() == 2
+
+
 def test_one_short_row_does_not_prove_a_shorter_lag():
     table = pd.DataFrame([[9, 4, 1], [8, 3, 2], [9, 5, 1], [7, NAN, NAN]], range(2019, 2023))
     with pytest.warns(DataWarning) as caught:
