@@ -162,6 +162,13 @@ def hmm_case() -> Case:
     return SwappedData(model, hmm, ["rate", "shape_mu", "shape_nu", "stationary", "transition"])
 
 
+def hmm_recommended_case() -> Case:
+    """Two states with all the shared terms, on 20 years of four months with about five claims each."""
+    table = hmm.simulate(20, season=(6, 9), random_seed=0).table
+    model = hmm.build(table, states=2, priors={"rate": pm.LogNormal.dist(3, 0.6)}, **hmm.RECOMMENDED)
+    return SwappedData(model, hmm, [variable.name for variable in model.free_RVs])
+
+
 def glmm_case() -> Case:
     """An unbalanced panel with gaps, a covariate and two rows in most cells."""
     table = glmm.simulate(5, 6, 2, random_seed=0).table.drop([2, 3, 17, 28, 29, 30, 31, 59])
@@ -197,6 +204,7 @@ CASES: dict[str, tuple[Callable[[], Case], int]] = {
     "triangle_importance": (triangle_importance_case, 200),
     "triangle_incurred": (functools.partial(triangle_importance_case, incurred=True), 100),
     "hmm": (hmm_case, 400),
+    "hmm_recommended": (hmm_recommended_case, 100),
     "glmm": (glmm_case, 400),
     "storms": (storms_case, 400),
 }
