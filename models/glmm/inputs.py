@@ -232,7 +232,7 @@ def _categories(table: pd.DataFrame, name: str, *, declared: bool) -> list[str] 
             raise InputError(f"The covariate {name!r} holds dates. For a trend, add a column of numbers.")
         if _is_numeric_text(table, name):
             return None
-    found = columns.labels(table, name)[1]
+    codes, found = columns.labels(table, name)
     if len(found) < 2:
         raise InputError(
             f"The covariate {name!r} has one category, so it is collinear with the intercept. Leave it out."
@@ -245,7 +245,7 @@ def _categories(table: pd.DataFrame, name: str, *, declared: bool) -> list[str] 
             f"Is it an identifier? To give each a coefficient anyway, pass categorical=[{name!r}]."
         )
     if ordered or pd.api.types.is_numeric_dtype(values):
-        return list(dict.fromkeys(map(columns.as_label, values.drop_duplicates().sort_values())))
+        return [found[code] for code in pd.unique(codes[values.argsort().to_numpy()])]
     return found
 
 
