@@ -227,7 +227,7 @@ def _from_matrix_market(name: str, text: str, strength: Strength, given: Sequenc
             and int(stated) == len(values)
         )
     except ValueError:
-        fits = False
+        size, values, fits = "0", np.empty((0, 3)), False
     if not fits or not np.isin(values[:, :2], np.arange(1, int(size) + 1)).all():
         raise InputError(
             f"{name} must be a square Matrix Market file of coordinates, with as many entries as it "

@@ -41,7 +41,7 @@ class Strength(NamedTuple):
     is_asked_for: bool = False
     of_one_source: bool = True
 
-    def weights(self, table: pd.DataFrame, linked: ArrayLike = True) -> NDArray[np.float64] | None:
+    def weights(self, table: pd.DataFrame, linked: NDArray[np.bool_]) -> NDArray[np.float64] | None:
         """Return each row's weight. A row that is not `linked`, such as an island's, needs none."""
         if not columns.has(table, self.name):
             return None
@@ -182,7 +182,7 @@ def undirected(links: Links) -> dict[tuple[str, str], float]:
             )
         say("Each region's weights are equal and add up to 1, so every link was given the weight 1.")
         given = dict.fromkeys(given, 1.0)
-    return {(min(pair), max(pair)): max(weight, given.get(pair[::-1], 0)) for pair, weight in given.items()}
+    return {(min(a, b), max(a, b)): max(weight, given.get((b, a), 0)) for (a, b), weight in given.items()}
 
 
 def _name(value: object) -> str:

@@ -158,7 +158,7 @@ def _links(source: Any, request: _Request) -> Links:
         return links.from_matrix(source, given, strength)
     if isinstance(source, Mapping):
         return formats.from_node_link(source, strength) or links.from_neighbours(source, strength)
-    rows = list(source) if isinstance(source, Iterable) else [None]
+    rows: list[Any] = list(source) if isinstance(source, Iterable) else [None]
     if all(isinstance(row, tuple | list | np.ndarray) for row in rows):
         if len(rows) > 2 and all(
             len(row) == len(rows) and str(row[at]) in ("0", "0.0") for at, row in enumerate(rows)

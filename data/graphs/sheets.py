@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...core.errors import InputError, listing, warn
 from ..tables.cells import Column, Sheet
@@ -60,7 +61,7 @@ def listing_of(sheet: Sheet, options: ReadOptions, strength: Strength, expected:
     return Listing(table_from(sheet, replace(options, header_row=header + 1), text))
 
 
-def _find_header(sheet: Sheet, has_cells: np.ndarray, expected: Sequence[str]) -> int | None:
+def _find_header(sheet: Sheet, has_cells: ArrayLike, expected: Sequence[str]) -> int | None:
     """Return the header's row, or None. A row is data if it starts with codes, or with names that recur."""
     uses = _uses(sheet, expected)
     spellings = Counter(map(name_key, uses))
@@ -116,7 +117,7 @@ def _without_header(
     if not (width > 1).any():
         raise InputError(f"An edge list needs two columns of names, and no row of {sheet.name} has two.")
     uses, (first, last) = _uses(sheet, expected), np.flatnonzero(width > 1)[[0, -1]]
-    starts = [as_label(sheet.columns[0].at(row)) for row in rows]
+    starts = [as_label(sheet.columns[0].at(row)) for row in rows.tolist()]
     are_codes = sum(map(is_number, starts)) > 0.8 * len(starts) - 3 and is_number(
         starts[rows.searchsorted(last)]
     )

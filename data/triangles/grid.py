@@ -115,7 +115,8 @@ def _lags(cells: Cells, origins: Axis, table: pd.DataFrame, grain: int | None, c
     # Round up, so that a period which overlaps the start of the origin is its lag 0.
     month = calendar.month + (origins.month.min() - calendar.month.min()) % calendar.grain
     lag = (month[None, :] - origins.month[:, None]) // calendar.grain
-    if origins.month.min() % calendar.grain and calendar.month.min() % calendar.grain == 0:
+    begins_midway = origins.month.min() % calendar.grain and calendar.month.min() % calendar.grain == 0
+    if begins_midway or (calendar.grain == 12 and all(map(labels.is_financial, cells.origin))):
         # Financial years, valued at each year's end: the first value of an origin is its lag 0.
         lag -= max(int(lag[~np.isnan(cells.values)].min(initial=1)), 0)
     return _Lags(lag, calendar.grain)

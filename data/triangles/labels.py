@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import periods
-from ..tables.period_text import numbered
+from ..tables.period_text import numbered, readings
 from ..tables.spellings import as_label
 
 Side = Literal["origin", "development"]
@@ -34,6 +34,7 @@ _RELATIVE = re.compile(r"([^\W\d][^\d+]*?)\s*([-+\u2013\u2212])\s*(\d{1,3})")
 _RANGE = re.compile(r"(\d{1,3})\s*(?:-|\u2013|to|:|→)\s*(\d{1,3})((?:\s*[^\W\d]+\.?)?)")
 # A footnote's mark or a row of dots after a label, and the line number before it in a US annual statement.
 _DECORATION = re.compile(r"(?<=\w)\s?(?:[*†‡¹²³]{1,3}|\.{3,99})$|^\d\d?\.\s+(?=\d{4}\W*$)")
+_ORDINAL = re.compile(r"(?<=\d)(st|nd|rd)(?= [^\W\d]+$|$)")
 _EARLIER = re.compile(
     r"\b(prior|earlier|before|older|previous|pre|ant[ée]rieur\w*|anteriores|vorjahre?|früher|tidligere)\b|"
     r"^[<≤]|^pre\d",
@@ -64,7 +65,7 @@ def words(heading: object) -> list[str]:
 
 def sides(heading: object) -> list[Side]:
     """Return the sides of a triangle of which a heading speaks, in order: both for "AY / Dev"."""
-    found = (side for word in words(heading) for side, names in _SIDES.items() if names.fullmatch(word))
+    found: list[Side] = [side for word in words(heading) for side in _SIDES if _SIDES[side].fullmatch(word)]
     return list(dict.fromkeys(found))
 
 
@@ -121,6 +122,11 @@ def are_dated(labels: Sequence[object]) -> bool:
     return bool(labels) and all(form(label) == "date" or (number(label) or 0) >= 1000 for label in labels)
 
 
+def is_financial(label: object) -> bool:
+    """Say whether a label, such as 2018/19, names a year but not the month in which it begins."""
+    return any(period.financial for period in readings(text_of(label)).values())
+
+
 def is_range(label: object) -> bool:
     """Say whether a label runs from one age to another, as "12-24" does."""
     return bool(_RANGE.fullmatch(text_of(label)))
@@ -157,7 +163,7 @@ def plain(labels: Sequence[Any]) -> list[Any]:
 
 
 def _tidied(label: str) -> str:
-    text = _DECORATION.sub("", " ".join(label.split()))
+    text = _ORDINAL.sub("th", _DECORATION.sub("", " ".join(label.split())))
     if (span := _RANGE.fullmatch(text)) and form(text) is None:
         return f"{span[1]}-{span[2]}{span[3]}"
     return text

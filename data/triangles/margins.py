@@ -47,10 +47,10 @@ def origin_positions(edge: Edge, numbers: NDArray[np.float64], has_text: NDArray
             "in another column, name it with origin=."
         )
     held = (np.nan_to_num(numbers) != 0).sum(axis=1)
-    has_numbers = ~np.isnan(numbers).all(axis=1)
+    has_numbers = (~np.isnan(numbers)).sum(axis=1) > 0
     earlier, others, doubtful = [], [], []
     for at in sorted(set(range(len(texts))) - set(origins)):
-        if not has_numbers[at]:
+        if not (has_numbers[at] or (aside[at] and has_text[at] and len(texts[at]) < 30)):
             others += [at] * bool(texts[at] or has_text[at])
         elif aside[at]:
             (earlier if labels.is_earlier(texts[at]) and not labels.is_summary(texts[at]) else others).append(
@@ -113,9 +113,9 @@ def check_other_columns(
         if labels.is_summary(text) or _SIZES.search(text):
             return False
         if at == ends[0] - 1:  # Without its first lag, the newest origin has no value.
-            bare = filled[:, at] & ~held[:, periods].any(axis=1)
+            bare = filled[:, at] & ~filled[:, periods].any(axis=1)
             stairs = depth[ends[0]] > depth[ends[1]] or len(periods) == 1
-            return bool(stairs and bare.sum() == 1 and (bare[0] or bare[-1]))
+            return bool(stairs and (bare[0] or bare[-1]))
         if at == ends[1] + 1:
             return bool(depth[at] < depth[ends[1]] and not (held[:, at] & ~filled[:, ends[1]]).any())
         return ends[0] < at < ends[1]

@@ -13,6 +13,7 @@ from ...core.errors import InputError, listing, suggestion, warn
 from ..tables import columns
 from ..tables.origin import file_row
 from ..tables.origin import origin as read_from
+from ..tables.period_text import part_number
 from ..understanding import say
 from . import labels
 from .axes import read_axis
@@ -54,6 +55,7 @@ def from_wide(
     header_given: bool,
 ) -> Cells:
     """Return the cells. `key` is the column that labels the rows, and `turned` says that these are lags."""
+    table = table if key is not None else _with_year_and_part_joined(table)
     raw = table.to_numpy() if all(kind.kind == "f" for kind in table.dtypes) else table.to_numpy(object)
     numbers = _rough_numbers(table)
     periods, beside = _choose_family(table, families, numbers, value)
@@ -68,6 +70,9 @@ def from_wide(
     across = [place for place, at in enumerate(kept) if at in periods]
     _refuse_data_as_header(table, top.take(across).labels)
 
+    if turned is None and np.isnan(numbers[0]).all() and len(named := labels.sides(side.labels[0])) == 1:
+        # pandas writes the name of the rows below that of the columns.
+        turned = named == ["development"] if labels.sides(key or "") not in ([], named) else None
     if turned is None and exposure is not None and not columns.has(table, exposure):
         turned = columns.folded(exposure) in map(columns.folded, side.labels) or None
     if turned is None and (core := labels.family(side.labels)):
@@ -86,6 +91,26 @@ def from_wide(
         columns.find(table, exposure)
     found = _cells(raw, numbers, side, top, across, exposure, table)
     return found._replace(heading=str(table.columns.name or ""))
+
+
+def _with_year_and_part_joined(table: pd.DataFrame) -> pd.DataFrame:
+    """Where a column of years is followed by their quarters or months, put the whole period in the first."""
+    for at, name in enumerate(table.columns[1:3]):
+        months = labels.months_in_unit(name)
+        if not months or labels.form(name) or "development" in labels.sides(name):
+            continue
+        parts = [part_number(labels.text_of(cell)[:20]) or 0 for cell in table[name]]
+        years = [labels.number(cell) or 0 for cell in table.iloc[:, at].ffill()]
+        # Beside years that never repeat, a column "Months" is each origin's age.
+        repeats = len(set(years)) < sum(map(bool, parts))
+        if repeats and np.median(years) >= 1000 and 0 < np.median(parts) <= max(parts) <= 12 // months:
+            joined = [
+                f"{year}{'Q' if months == 3 else 'M'}{part}" if part and year >= 1000 else cell
+                for year, part, cell in zip(years, parts, table.iloc[:, at], strict=True)
+            ]
+            say(f"Each row's period is made of columns {table.columns[at]!r} and {name!r}.")
+            return table.assign(**{table.columns[at]: joined, name: np.nan})
+    return table
 
 
 def _cells(

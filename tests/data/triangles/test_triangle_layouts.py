@@ -44,6 +44,10 @@ def turned(text):
         turned("Accident year,0,1,2,3\n" + TOTALS),
         turned(",At end of accident year,One year later,Two years later,Three years later\n" + TOTALS),
         "AY,AY+0,AY+1,AY+2,AY+3\n" + TOTALS,
+        "AY,1st year,2nd year,3rd year,4th year\n" + TOTALS,
+        "Year,Quarter,0,1,2,3\n2021,Q3,200,280,310,315\n,Q4,220,310,330\n2022,Q1,190,260\n,Q2,210\n",
+        "AY,2020-06-30,2021-06-30,2022-06-30,2023-06-30\n2019/20,200,280,310,315\n2020/21,,220,310,330\n"
+        "2021/22,,,190,260\n2022/23,,,,210\n",
         "Survenance,N,N + 1,N + 2,N + 3\n" + TOTALS,
         "Year,0,1,2,3\nN-3,200,280,310,315\nN-2,220,310,330\nN-1,190,260\nN,210\n",
         "Valued,2019,2020,2021,2022\n2019,200\n2020,280,220\n2021,310,310,190\n2022,315,330,260,210\n",
@@ -62,6 +66,7 @@ def test_layouts_that_need_no_word(read, text):
     [
         (HEADER + "2018 and prior,,,900,950\n" + TOTALS, "2018 and prior.*not part of the forecast"),
         (HEADER + TOTALS + "Average,1.39,1.09,1.02\nTail,,,,1.01\n", "'Average' .row 6.*'Tail'"),
+        ("dev,1,2,3,4\norigin\n1,200,280,310,315\n2,220,310,330\n3,190,260\n4,210\n", "'origin' .row 2"),
         (HEADER + TOTALS + "\nNotes\n(a) Net of salvage\n", r"Notes|notes"),
         (HEADER + TOTALS + "\nAY,12-24,24-36,36-48\n" + FACTORS, "second table, of factors, from row 8"),
         ("AY,12,24,36,48,12-24,24-36\n2019,200,280,310,315,1.4,1.107\n2020,220,310,330,,1.409,1.065\n"
