@@ -183,6 +183,30 @@ def glmm_case() -> Case:
     return SwappedData(model, glmm, [*priors, "group_effect"], time_effects="fitted")
 
 
+def glmm_recommended_case() -> Case:
+    """A period effect and a volatility for each group, with gaps, a covariate and unequal exposures."""
+    table = glmm.simulate(5, 6, 1, intercept=2.5, random_seed=0).table.drop([2, 8, 14, 20, 26, 29])
+    table["exposure"] = 2.0 ** (table.index // 6 - 2)
+    priors = {
+        "intercept": pm.Normal.dist(2.5, 0.3),
+        "beta": pm.Normal.dist(0, 1e-7),
+        "sigma_group": pm.HalfNormal.dist(0.5),
+        "sigma_time": pm.HalfNormal.dist(0.3),
+        "rho": pm.Uniform.dist(-0.9, 0.9),
+        "rho_period": pm.Uniform.dist(0, 0.9),
+    }
+    model = glmm.build(table, covariates="deductible", exposure="exposure", priors=priors, **glmm.RECOMMENDED)
+    added = [
+        "sigma_shock",
+        "sigma_period",
+        "volatility_slope",
+        "sigma_volatility",
+        "period_effect",
+        "volatility",
+    ]
+    return SwappedData(model, glmm, [*priors, *added], time_effects="fitted")
+
+
 def storms_case() -> Case:
     """Two phases on four locations, with both spatial covariances and storms that hit several."""
     graph = Graph.from_edges([("A", "B"), ("B", "C"), ("A", "C"), ("C", "D")])
@@ -206,5 +230,6 @@ CASES: dict[str, tuple[Callable[[], Case], int]] = {
     "hmm": (hmm_case, 400),
     "hmm_recommended": (hmm_recommended_case, 100),
     "glmm": (glmm_case, 400),
+    "glmm_recommended": (glmm_recommended_case, 100),
     "storms": (storms_case, 400),
 }
