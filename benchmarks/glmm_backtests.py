@@ -4,7 +4,7 @@
 
 FOLDER holds panels/lgpif.csv, panels/fremotor.csv, and panel.csv.gz in each of pnw_crop, nyc_nfip and
 chicago_basement, whose claims are summed to years. Skill is one less the ratio of the CRPS to climatology's,
-and its standard error is over the held-out years. It exits with status 1 if a recommended form misses a target.
+and its standard error is over the held-out years. The status is 1 if the recommended form misses a target.
 """
 
 import argparse

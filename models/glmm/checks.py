@@ -54,9 +54,16 @@ def discrepancies(idata: InferenceData, draws: int, rng: np.random.Generator) ->
         drift = cells.draw_drift(drift_scale(cells, drawn), drawn["rho"], rng)
         lasting = drawn["group_effect"] / np.maximum(drawn["sigma_group"], 1e-300)[:, None]
         new_lasting = rng.standard_normal(lasting.shape) * (lasting != 0)
+        rows, anew = (
+            (given_all, given_all.replicated(rng)),
+            (given_groups, given_groups.replicated(rng, drift)),
+        )
+        # Where a cell has one row, its fitted drift would explain a zero away.
+        zeros = rows if len(whole.cell) > 2 * len(cells) else anew
         pairs = [
-            [_of_rows(counts, curves) for counts in (given_all, given_all.replicated(rng))],
-            [_of_cells(counts, curves) for counts in (given_groups, given_groups.replicated(rng, drift))],
+            [_of_rows(counts, curves) for counts in rows],
+            [_of_cells(counts, curves) for counts in anew],
+            [{"zeros": np.mean(one.counts == panel.zero_truncated, axis=1)} for one in zeros],
             [_of_groups(values, panel, curves) for values in (lasting, new_lasting)],
         ]
         if form.period_effect:
@@ -94,7 +101,6 @@ def _of_cells(counts: Counts, curves: Array) -> dict[str, Array]:
     surprise /= np.maximum(surprise.std(axis=1, keepdims=True), 1e-300)
     lengths, excess = np.bincount(cells.group), surprise**2 - 1
     found = {
-        "zeros": np.mean(counts.counts == panel.zero_truncated, axis=1),
         "heavy tails": np.mean(surprise**4, axis=1),
         "memory": np.mean((surprise * np.roll(surprise, 1, axis=1))[:, cells.gap > 0], axis=1),
         "curves of cells": surprise @ (_means(panel.cell, len(cells)) @ curves),
@@ -104,7 +110,9 @@ def _of_cells(counts: Counts, curves: Array) -> dict[str, Array]:
     if len(lengths) > 1:
         by_period = surprise @ _means(rank, len(periods)).T
         found["moving together"] = by_period**2 @ np.bincount(rank) / len(periods)
-        found["volatility"] = np.mean(cells.group_sums(excess) ** 2 / (2 * lengths), axis=1)
+        # Bartlett's statistic, with one typical cell more so that a group without claims cannot swamp it.
+        own = 1 + cells.group_sums(excess) / (lengths + 1)
+        found["volatility"] = np.mean((lengths + 1) * (own - 1 - np.log(own)), axis=1)
         found["volatility by size"] = np.mean(excess * _standardised(size), axis=1)
     return found
 
@@ -121,8 +129,9 @@ def _of_periods(effects: Array, periods: Cells, seasons: Array | None) -> dict[s
     change /= np.maximum(np.sqrt(np.mean(change**2, axis=1, keepdims=True)), 1e-300)
     found = {"shared trend": np.mean(change, axis=1)}
     if seasons is not None:
-        codes = pd.factorize(seasons[1:])[0]
-        found["season"] = (change @ _means(codes, codes.max() + 1).T) ** 2 @ np.bincount(codes) / len(codes)
+        codes = pd.factorize(seasons)[0]
+        by_month = _standardised(effects) @ _means(codes, codes.max() + 1).T
+        found["season"] = by_month**2 @ np.bincount(codes) / len(codes)
     return found
 
 
@@ -237,7 +246,7 @@ def _described(form: Form, zero_truncated: bool) -> list[Discrepancy]:
             0,
         ),
         "season": (
-            "share of the period effect's changes that the month explains",
+            "share of the period effect's variance that the month explains",
             "The rate has a season that the forecast will not repeat.",
             "Add the month or quarter as a categorical covariate.",
             "above",

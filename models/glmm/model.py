@@ -1,7 +1,7 @@
 """The Poisson mixed model with a lasting and a drifting effect for each group."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Literal
 
 import pymc as pm
@@ -144,7 +144,11 @@ def build(
 
 
 def _plan(panel: Panel) -> Plan:
+    plan = Plan(draws=1000, tune=400, latent=("volatility_noise",))
     # Few cells leave sigma_group and rho on a curved ridge, which takes smaller steps and more of them.
     if len(panel.cells) < 1000 and len(panel.cell) < 10_000:
-        return Plan(draws=2000, tune=600, target_accept=0.9, latent=("volatility_noise",))
-    return Plan(draws=1000 if len(panel.cells) < 2500 else 500, tune=400, latent=("volatility_noise",))
+        return replace(plan, draws=2000, tune=600, target_accept=0.9)
+    # With many cells the draws are nearly independent, and their effects are nearly all of a fit's size.
+    if len(panel.cells) >= 2500:
+        return replace(plan, draws=500, rounded=("group_effect", "time_effect", "volatility"))
+    return plan

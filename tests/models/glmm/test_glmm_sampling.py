@@ -89,3 +89,12 @@ def test_the_command_recovers_a_panel_of_the_papers_shape_and_forecasts_it(comma
     np.testing.assert_array_equal(
         get_group(data.load(tmp_path / "forecast.nc"), "predictions")["claims"], again["claims"]
     )
+
+
+@pytest.mark.slow
+def test_a_default_fit_of_the_wisconsin_panel_is_small_on_disk_and_comes_back_whole(real_panel, tmp_path):
+    idata = samplers.sample(glmm.build(**real_panel("lgpif")[0]), random_seed=0, progressbar=False)
+    path = data.save(idata, tmp_path / "fit.nc")
+    assert path.stat().st_size < 50e6
+    assert get_group(data.load(path), "posterior").equals(get_group(idata, "posterior"))
+    assert get_group(idata, "posterior")["time_effect"].sizes["cell"] == 5639
