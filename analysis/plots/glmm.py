@@ -38,7 +38,10 @@ def plot_group_effects(idata: InferenceData, *, level: float = 0.9) -> Figure:
     """
     table = glmm.group_table(idata, level=level).sort_values("mean")
     named = len(table) <= _MOST_NAMES
-    figure, (ax,) = panels(size=(7.0, 1.4 + 0.22 * len(table) if named else 4.5))
+    names = _short(list(table.index), 36) if named else [""]
+    figure, (ax,) = panels(
+        size=(6.5 + 0.09 * max(map(len, names)), 1.4 + 0.22 * len(table) if named else 4.5)
+    )
     rank = np.unique(np.linspace(0, len(table) - 1, _MOST_BARS).round().astype(int))
     mean, lower, upper = np.exp(table[["mean", "lower", "upper"]].to_numpy()[rank].T)
     colours = np.select([lower > 1, upper < 1], [ORANGE, BLUE], GREY)
@@ -49,7 +52,7 @@ def plot_group_effects(idata: InferenceData, *, level: float = 0.9) -> Figure:
     _ratio_ticks(ax.xaxis, upper.max() / lower.min())
     ax.set_xlabel(f"Lasting claim rate relative to a typical group, with {level:.0%} interval")
     if named:
-        ax.set_yticks(rank + 1, _short(list(table.index), 36))
+        ax.set_yticks(rank + 1, names)
     else:
         ax.set_ylabel(f"Rank among {len(table):,} groups")
     return figure

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.special import expit
 
 from ...core.compat import InferenceData
 from ...core.verdict import Check
@@ -113,7 +114,11 @@ def _of_cells(counts: Counts, curves: Array) -> dict[str, Array]:
         # Bartlett's statistic, with one typical cell more so that a group without claims cannot swamp it.
         own = 1 + cells.group_sums(excess) / (lengths + 1)
         found["volatility"] = np.mean((lengths + 1) * (own - 1 - np.log(own)), axis=1)
-        found["volatility by size"] = np.mean(excess * _standardised(size), axis=1)
+        # The surprises of cells that expect few claims say little of the drift.
+        weight = expit(size - np.log(5))
+        size = size - np.average(size, axis=1, weights=weight)[:, None]
+        spread = np.sqrt(np.average(size**2, axis=1, weights=weight)) + 1e-9
+        found["volatility by size"] = np.average(excess * size, axis=1, weights=weight) / spread
     return found
 
 

@@ -11,6 +11,7 @@ from ...core.old_names import read_only_options, renamed
 from ...data.tables.reading import Table
 from ...data.understanding import reader
 from ...samplers.sampling import Plan
+from ..fixed_data import fix_data
 from ..priors import PriorsArgument
 from ..settings import record_settings
 from .approximations.spreads import PAPER_SPREADS
@@ -139,6 +140,7 @@ def build(
         if beta is not None:
             log_rate += pt.dot(data["design"], beta)
         observe("claims", log_rate, spreads.get("alpha"), zero_truncated, panel.counts)
+    fix_data(model)
     _plan(panel).attach(model)
     return model
 

@@ -32,7 +32,7 @@ def test_fits_of_the_right_form_pass(truth, options):
         ({"alpha": 4}, "dispersion", "negative_binomial"),
         (YEARLY | {"sigma_shock": 0.3}, "moving together", "period_effect=True"),
         (YEARLY | {"sigma_volatility": 3}, "volatility", "group_volatility=True"),
-        (YEARLY | {"volatility_slope": -3}, "volatility by size", "group_volatility=True"),
+        (YEARLY | {"groups": 80, "volatility_slope": -3}, "volatility by size", "group_volatility=True"),
     ],
 )
 def test_the_papers_form_fails_where_a_term_is_missing_and_names_it(truth, row, advice):
