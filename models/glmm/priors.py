@@ -10,7 +10,15 @@ import pytensor.tensor as pt
 from ...core.errors import InputError
 from ..priors import Priors, PriorsArgument
 from .approximations.covariance import Array
-from .approximations.spreads import PERIOD_SCALE, PERIOD_SHAPE, PERSISTENCE, SLOPE_SD, TYPICAL_SHOCK, Spreads
+from .approximations.spreads import (
+    DRIFT_LOG_SD,
+    DRIFT_MEDIAN,
+    PERSISTENCE,
+    SHOCK_LOG_SD,
+    SHOCK_MEDIAN,
+    SLOPE_SD,
+    Spreads,
+)
 from .form import Form, checked_rho
 from .panel import Panel, refuse_separation
 
@@ -49,9 +57,10 @@ def choose_priors(panel: Panel, given: PriorsArgument, rho: float | None, form: 
     }
     added = {
         "alpha": pm.InverseGamma.dist(1, 1),
-        "sigma_shock": pm.LogNormal.dist(np.log(TYPICAL_SHOCK), 1),
-        # A few calm periods do not show that a portfolio's rate cannot move, so this keeps away from zero.
-        "sigma_period": pm.InverseGamma.dist(PERIOD_SHAPE, PERIOD_SCALE),
+        "sigma_shock": pm.LogNormal.dist(np.log(SHOCK_MEDIAN), SHOCK_LOG_SD),
+        # Narrow at both ends. A few calm periods do not show that a portfolio's rate cannot move, and a
+        # catastrophe is a shock, not a lasting change.
+        "sigma_period": pm.LogNormal.dist(np.log(DRIFT_MEDIAN), DRIFT_LOG_SD),
         # What does not persist is the shock's.
         "rho_period": pm.Beta.dist(PERSISTENCE, 1),
         "volatility_slope": pm.Normal.dist(0, SLOPE_SD),

@@ -77,8 +77,7 @@ def _start(panel: Observations, fixed: Mapping[str, float], ridge: Array | float
     if marginal.periods:
         rank, weight = panel.cells.distinct_periods[1], 1 / (time**2 + 1 / rough.solution.working.weight)
         period_effect = np.bincount(rank, weight * rough.solution.effects()[1]) / np.bincount(rank, weight)
-        spread = max(period_effect.std() / 2, 0.03)
-        start = start._replace(sigma_shock=spread, sigma_period=spread)
+        start = start._replace(sigma_shock=max(period_effect.std(), 0.03))
     return marginal, marginal.vector(np.r_[rough.solution.fixed, period_effect], start)
 
 

@@ -10,8 +10,8 @@ from .pql import LARGEST_RHO
 
 LARGEST_ALPHA = 1e8
 # The constants of the default priors, which the model's priors.py explains.
-TYPICAL_SHOCK = 0.05
-PERIOD_SHAPE, PERIOD_SCALE = 4.0, 0.2
+SHOCK_MEDIAN, SHOCK_LOG_SD = 0.05, 1.0
+DRIFT_MEDIAN, DRIFT_LOG_SD = 0.07, 0.5
 PERSISTENCE = 5.0
 SLOPE_SD = 0.5
 
@@ -46,6 +46,10 @@ class Scale(NamedTuple):
     log_prior: Callable[[float], float] = lambda _: 0.0
 
 
+def _log_normal(median: float, log_sd: float) -> Scale:
+    return Scale(np.log, np.exp, lambda sigma: -((np.log(sigma / median) / log_sd) ** 2) / 2)
+
+
 # A parameter that may be estimated at a bound is mirrored there, so that the bound is a point like any other.
 # A few periods or groups say little about the last five, and the likelihood's maximum is then often at no
 # variation at all. So those take the default priors of `build`.
@@ -54,8 +58,8 @@ SCALES = {
     "sigma_time": Scale(np.abs, np.abs),
     "rho": Scale(lambda rho: np.arcsin(rho / LARGEST_RHO), lambda x: LARGEST_RHO * np.sin(x)),
     "alpha": Scale(lambda a: abs(1 / a - 1 / LARGEST_ALPHA) ** 0.5, lambda x: 1 / (x**2 + 1 / LARGEST_ALPHA)),
-    "sigma_shock": Scale(np.log, np.exp, lambda sigma: -(np.log(sigma / TYPICAL_SHOCK) ** 2) / 2),
-    "sigma_period": Scale(np.log, np.exp, lambda sigma: -PERIOD_SHAPE * np.log(sigma) - PERIOD_SCALE / sigma),
+    "sigma_shock": _log_normal(SHOCK_MEDIAN, SHOCK_LOG_SD),
+    "sigma_period": _log_normal(DRIFT_MEDIAN, DRIFT_LOG_SD),
     "rho_period": Scale(
         lambda rho: logit(rho / LARGEST_RHO),
         lambda x: LARGEST_RHO * expit(x),

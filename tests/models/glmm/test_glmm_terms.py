@@ -189,7 +189,7 @@ def test_the_posterior_under_the_default_priors_matches_importance_sampling():
     level = rng.normal(np.log(17 / 11), 2.5, size)
     beta, rho = rng.normal(0, 2.5 / TABLE["x"].std(ddof=0), size), rng.uniform(-1, 1, size)
     sigma_group, sigma_time, sigma_volatility = np.abs(rng.normal(size=(3, size)))
-    shock, sigma_period = rng.lognormal(np.log(0.05), 1, size), 0.2 / rng.gamma(4, size=size)
+    shock, sigma_period = rng.lognormal(np.log(0.05), 1, size), rng.lognormal(np.log(0.07), 0.5, size)
     rho_period, slope = rng.beta(5, 1, size), rng.normal(0, 0.5, size)
     v = rng.normal(0, sigma_group, (3, size))
     scale = volatility(slope[:, None], beta[:, None], v.T, rng.normal(0, sigma_volatility, (3, size)).T).T
