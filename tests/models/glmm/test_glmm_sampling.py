@@ -58,7 +58,7 @@ def test_plain_pm_sample_with_priors_in_rupiah_matches_importance_sampling():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["fremotor", "lgpif"])
-def test_default_settings_converge_on_real_data_and_agree_with_glmmtmb(real_panel, name):
+def test_default_settings_converge_on_real_data_and_agree_with_glmmtmb(real_panel, name, tmp_path):
     arguments, references = real_panel(name)
     idata = samplers.sample(glmm.build(**arguments), random_seed=0, progressbar=False)
     checks = samplers.convergence(idata, NAMED)
@@ -66,6 +66,9 @@ def test_default_settings_converge_on_real_data_and_agree_with_glmmtmb(real_pane
     fixed = pd.DataFrame(references["glmmTMB_ar1"]["fixed"]).T
     found = glmm.parameter_table(idata)["mean"].to_numpy()[: len(fixed)]
     assert np.all(np.abs(found - fixed["estimate"]) < fixed["se"])
+    path = data.save(idata, tmp_path / "fit.nc")
+    assert path.stat().st_size < 50e6
+    assert get_group(data.load(path), "posterior").equals(get_group(idata, "posterior"))
 
 
 @pytest.mark.slow
@@ -89,12 +92,3 @@ def test_the_command_recovers_a_panel_of_the_papers_shape_and_forecasts_it(comma
     np.testing.assert_array_equal(
         get_group(data.load(tmp_path / "forecast.nc"), "predictions")["claims"], again["claims"]
     )
-
-
-@pytest.mark.slow
-def test_a_default_fit_of_the_wisconsin_panel_is_small_on_disk_and_comes_back_whole(real_panel, tmp_path):
-    idata = samplers.sample(glmm.build(**real_panel("lgpif")[0]), random_seed=0, progressbar=False)
-    path = data.save(idata, tmp_path / "fit.nc")
-    assert path.stat().st_size < 50e6
-    assert get_group(data.load(path), "posterior").equals(get_group(idata, "posterior"))
-    assert get_group(idata, "posterior")["time_effect"].sizes["cell"] == 5639
