@@ -12,6 +12,7 @@ import pymc as pm
 import xarray as xr
 from calibration import Case
 from hurdle_calibration import hurdle_case
+from storms_calibration import recommended_case as storms_recommended_case
 
 from claimzoo.core.compat import from_groups, get_group, get_groups
 from claimzoo.data import Graph
@@ -232,4 +233,5 @@ CASES: dict[str, tuple[Callable[[], Case], int]] = {
     "glmm": (glmm_case, 400),
     "glmm_recommended": (glmm_recommended_case, 100),
     "storms": (storms_case, 400),
+    "storms_recommended": (functools.partial(storms_recommended_case, SwappedData), 100),
 }
