@@ -101,6 +101,7 @@ CASES = {
         fixed={name: prior.median for name, prior in UNIT_FREE.items()},
     ),
     "hmm": Case(hmm, functools.partial(hmm.simulate, 20), "shape_mu", "2"),
+    "hmm.recommended": Case(hmm, functools.partial(hmm.simulate, 20), "shape_mu", "2", dict(hmm.RECOMMENDED)),
     "glmm": Case(
         glmm,
         functools.partial(glmm.simulate, 4, 5, 2),
