@@ -57,18 +57,15 @@ def check(idata: InferenceData, *, draws: int = 1000, random_seed: RandomSeed = 
     """
     fitted_group(idata)
     draws = check_whole("draws", draws, least=_FEWEST_DRAWS)
-    own = getattr(MODELS[model_of(idata)], "checks", None)
+    own = MODELS[model_of(idata)].checks
     if is_estimate(idata):
         rows = own.search_checks(idata) if hasattr(own, "search_checks") else []
     else:
         rows = convergence_checks(idata)
-    if own is not None:
-        try:
-            rows += judge(own.discrepancies(idata, draws, np.random.default_rng(random_seed))) or [_UNCHECKED]
-        except InputError as error:  # such as a fit that was cut down, which may still forecast
-            rows.append(
-                _UNCHECKED._replace(meaning="The fit's data cannot be replicated.", advice=str(error))
-            )
+    try:
+        rows += judge(own.discrepancies(idata, draws, np.random.default_rng(random_seed))) or [_UNCHECKED]
+    except InputError as error:  # such as a fit that was cut down, which may still forecast
+        rows.append(_UNCHECKED._replace(meaning="The fit's data cannot be replicated.", advice=str(error)))
     table = pd.DataFrame(rows, columns=list(Check._fields)).set_index("name").rename_axis("check")
     return table[_COLUMNS].astype({"passed": bool} | dict.fromkeys(_COLUMNS[1:6], float))
 
