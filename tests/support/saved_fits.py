@@ -40,6 +40,9 @@ BUILDERS = {
     "hmm": lambda: hmm.build(hmm.simulate(20, random_seed=1).table),
     "hmm_recommended": lambda: hmm.build(hmm.simulate(20, random_seed=1).table, **hmm.RECOMMENDED),
     "glmm": lambda: glmm.build(glmm.simulate(4, 5, 2, random_seed=1).table),
+    "glmm_recommended": lambda: glmm.build(
+        glmm.simulate(4, 5, 2, random_seed=1).table, formula="cr(deductible, df=2)", **glmm.RECOMMENDED
+    ),
     "storms": _storms,
     "storms_recommended": lambda: _storms(exposure={"A": 1e13, "B": 2e13, "C": 4e13}, **storms.RECOMMENDED),
 }
