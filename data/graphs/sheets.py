@@ -15,7 +15,7 @@ from ...core.errors import InputError, listing, warn
 from ..tables.cells import Column, Sheet
 from ..tables.columns import folded
 from ..tables.conventions import typed_table
-from ..tables.number_text import is_number
+from ..tables.number_text import is_missing, is_number
 from ..tables.origin import record_origin
 from ..tables.read_options import ReadOptions
 from ..tables.reading import read_cells, table_from
@@ -83,7 +83,8 @@ def _find_header(sheet: Sheet, has_cells: ArrayLike, expected: Sequence[str]) ->
             recurs += [spellings[name_key(cell)] > 1 for cell in cells[:2]]
         if cells == ["0", "1"] and not above and not all(recurs[:2]):
             return at
-        if any(recurs) or all(map(is_number, cells[:2])):
+        is_island = cells[1] == "0" and all(map(is_missing, cells[2:]))  # with its count of neighbours
+        if any(recurs) or is_island or all(map(is_number, cells[:2])):
             break
         above.append(at)
     if not above:

@@ -19,7 +19,7 @@ def is_long(table: pd.DataFrame) -> bool:
     repeating = [
         named
         for name in table.columns
-        if (named := labels.sides(name)) and not labels.form(name)
+        if (named := labels.sides(name)) and not labels.form(labels.plain([name])[0])
         if 1 < table[name].nunique() < table[name].count()
     ]
     return ["origin"] in repeating and ["development"] in repeating

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError, listing, suggestion, warn
 from ..tables import columns
+from ..tables.number_text import is_number
 from ..tables.origin import file_row
 from ..tables.origin import origin as read_from
 from ..tables.period_text import part_number
@@ -248,7 +249,7 @@ def _run_evenly(periods: list[Any], table: pd.DataFrame) -> bool:
         gaps = np.diff(np.unique([labels.number(period) or 0 for period in periods]))
         steps = (1,) if labels.are_dated(periods) else (1, 3, 6, 12)
         return any((gaps == step).sum() >= max(len(gaps) / 2, 1) for step in steps)
-    if not labels.text_of(periods[0]).isdigit():
+    if not is_number(labels.text_of(periods[0])):
         return True
     try:
         axis = read_axis(periods, "period", table)

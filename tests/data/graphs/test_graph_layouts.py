@@ -105,6 +105,11 @@ def test_a_placeholder_is_no_region(read, placeholder):
     assert read(f"from,to\nA,B\nC,{placeholder}\n").regions == ("A", "B", "C")
 
 
+def test_an_island_in_the_first_row_is_no_header(read):
+    graph = read("D,0,NA,NA\nA,1,B,NA\nB,2,A,C\nC,1,B,NA\n")
+    assert (graph.regions, links(graph)) == ((*"ABCD",), CHAIN)
+
+
 def test_namibia_and_region_0_are_regions_unless_the_rest_shows_otherwise(read):
     assert links(read("from,to\nZA,NA\n")) == {"NA-ZA": 1}
     assert links(read("from,to\n1,2\n2,0\n")) == {"1-2": 1, "0-2": 1}
