@@ -158,7 +158,9 @@ def power_scaling(results: xr.Dataset, log_prior: xr.DataArray) -> np.ndarray:
 
 def plot_posteriors(posteriors: Mapping[str, xr.Dataset], *, forest: bool) -> Any:
     """Draw several posteriors' densities or 90% intervals in one of ArviZ's plots, and return the figure."""
-    fits = {name: from_groups({"posterior": posterior}) for name, posterior in posteriors.items()}
+    # ArviZ 1 joins them into one array, so they need the same states, regions and number of draws.
+    alike = xr.align(*posteriors.values(), join="outer") if PYMC_6 else posteriors.values()
+    fits = {name: from_groups({"posterior": one}) for name, one in zip(posteriors, alike, strict=True)}
     if PYMC_6:
         if forest:
             plot = az.plot_forest(fits, combined=True, ci_probs=(0.5, 0.9), backend="matplotlib")

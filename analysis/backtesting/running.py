@@ -102,8 +102,8 @@ def backtest(
         The period that the hurdle model's claims are summed to and scored by. By default the week,
         and never shorter than the data's own step.
     method : str
-        "mcmc" samples each fold. "exact" and "importance" (triangle), "em" and "direct" (hmm), and "pql"
-        (glmm) use the model's `estimate`.
+        "mcmc" samples each fold. "exact" and "importance" (triangle), "em" and "direct" (hmm), and "pql" and
+        "laplace" (glmm) use the model's `estimate`.
     draws : int
         Simulated outcomes in each forecast.
     sample_options, forecast_options : mapping, optional

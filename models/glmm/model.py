@@ -146,11 +146,11 @@ def build(
 
 
 def _plan(panel: Panel) -> Plan:
-    plan = Plan(draws=1000, tune=400, latent=("volatility_noise",))
+    plan = Plan(draws=1000, tune=400)
     # Few cells leave sigma_group and rho on a curved ridge, which takes smaller steps and more of them.
     if len(panel.cells) < 1000 and len(panel.cell) < 10_000:
         return replace(plan, draws=2000, tune=600, target_accept=0.9)
     # With many cells the draws are nearly independent, and their effects are nearly all of a fit's size.
     if len(panel.cells) >= 2500:
-        return replace(plan, draws=500, rounded=("group_effect", "time_effect", "volatility"))
+        return replace(plan, draws=500, rounded=("group_effect", "time_effect", "volatility", "volatility_noise"))
     return plan
