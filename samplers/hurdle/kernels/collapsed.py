@@ -25,8 +25,8 @@ class LogSpread(NamedTuple):
     """The log of the standard deviation of some normal numbers, given their sum of squares."""
 
     prior: Prior
-    element: int
-    count: int
+    element: int | np.int64
+    size: int
     squares: float
 
 
@@ -34,7 +34,7 @@ class LogSpread(NamedTuple):
 @routine
 def _log_spread(given: LogSpread, x: float) -> float:
     return (
-        log_scale_prior(given.prior, given.element, x) - given.count * x - given.squares * np.exp(-2 * x) / 2
+        log_scale_prior(given.prior, given.element, x) - given.size * x - given.squares * np.exp(-2 * x) / 2
     )
 
 

@@ -127,7 +127,7 @@ class _Conditional(NamedTuple):
 
     fields: Fields
     covariate: int
-    of_omega: bool
+    of_omega: np.bool_
     disagreement: float
     ones: int
     log_bias: np.ndarray
@@ -156,7 +156,7 @@ def log_field_prior(fields: Fields, omega: float, external: float, apart: float,
             coefficient = coefficient * across + fields.coefficients[piece, field_piece, power, field_power]
         normaliser = normaliser * along + coefficient
     against = fields.lattice.first.size - 1 - ones if external > 0 else ones
-    return -omega * apart - strength * against - normaliser
+    return float(-omega * apart - strength * against - normaliser)
 
 
 @log_density.register(_Conditional)
