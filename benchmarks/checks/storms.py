@@ -129,7 +129,8 @@ def short(recommended: bool, fault: Fault | None = None, **truth: Any) -> Callab
         size = given["path"].sum(axis=1)
         assert size[size > 1].sum() <= MOST_SPLITS
         run = {"draws": 150, "tune": 150, "chains": 1, "seed": seed + 1, "progress_bar": False}
-        posterior = get_group(nutpie.sample(compiled(recommended).with_data(**given), **run), "posterior")
+        used = {name: values for name, values in given.items() if recommended or name != "year_of"}
+        posterior = get_group(nutpie.sample(compiled(recommended).with_data(**used), **run), "posterior")
         # Shuffled copies of one chain pass the checks of convergence, so the predictive ones decide.
         order = xr.DataArray(
             np.random.default_rng(seed).integers(150, size=(2, 500)), dims=("chain", "index")
