@@ -152,5 +152,7 @@ def _plan(panel: Panel) -> Plan:
         return replace(plan, draws=2000, tune=600, target_accept=0.9)
     # With many cells the draws are nearly independent, and their effects are nearly all of a fit's size.
     if len(panel.cells) >= 2500:
-        return replace(plan, draws=500, rounded=("group_effect", "time_effect", "volatility", "volatility_noise"))
+        return replace(
+            plan, draws=500, rounded=("group_effect", "time_effect", "volatility", "volatility_noise")
+        )
     return plan
