@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -37,3 +38,11 @@ def command(capsys):
         return stopped.value.code, printed.out + printed.err
 
     return run
+
+
+@pytest.fixture
+def ctrl_c():
+    """A function that presses Ctrl-C. A process that was started in the background would ignore that."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: os.kill(os.getpid(), signal.SIGINT)
+    signal.signal(signal.SIGINT, previous)

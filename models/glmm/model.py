@@ -140,7 +140,8 @@ def build(
         if beta is not None:
             log_rate += pt.dot(data["design"], beta)
         observe("claims", log_rate, spreads.get("alpha"), zero_truncated, panel.counts)
-    fix_data(model)
+    # The sizes that a group's volatility follows are derived from these two.
+    fix_data(model, changeable=[] if group_volatility else ["exposure", "design"])
     _plan(panel).attach(model)
     return model
 

@@ -11,6 +11,7 @@ from ...data.seasons import Season
 from ...data.tables.reading import Table
 from ...data.understanding import reader
 from ...samplers.sampling import Plan
+from ..fixed_data import fix_data
 from ..priors import PriorsArgument
 from ..settings import record_settings
 from .fits import GRID, form_settings, state_coords
@@ -121,6 +122,7 @@ def build(
         start_near_the_best_fit(counts, states, order_by, form)
         if states > 1 and order_by is not None:
             keep_in_order(order_by)
+    fix_data(model, changeable=["exposure", "observed"])
     # A draw with the shared terms costs several times as much, and so many still pass the convergence checks.
     draws, tune = (2000, 1000) if form == PAPER else (1000, 500)
     Plan(draws, tune, target_accept=0.9).attach(model)

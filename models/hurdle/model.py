@@ -12,6 +12,7 @@ from ...data.understanding import reader
 from ...distributions import PositivePoisson
 from ...samplers.hurdle.parts import mark_parts
 from ...samplers.sampling import Plan
+from ..fixed_data import fix_data
 from ..priors import PriorsArgument
 from ..settings import record_settings
 from .inputs import read_panel
@@ -160,5 +161,6 @@ def build(
         counts = design, variables._replace(log_rate=log_rate, observed=claims)
 
         mark_parts({"occurrence": occurrence, "count": counts}, data)
+    fix_data(model, changeable=["row_weather", "row_exposure"])
     _PLAN.attach(model)
     return model

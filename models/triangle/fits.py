@@ -8,7 +8,6 @@ import pymc as pm
 import xarray as xr
 
 from ...core.compat import InferenceData, get_group, group_names
-from ...core.errors import InputError
 from ...data.triangles.triangle import Triangle
 from ..pointwise import flat_draws
 from ..settings import read_settings, record_settings, settings_dataset
@@ -51,15 +50,13 @@ def fitted_triangle(idata: InferenceData) -> Triangle:
     read_settings(idata, NAME)
     data = get_group(idata, "constant_data")
     status = data["cell_status"].values
-    if "observed_data" in group_names(idata) and "claims" in (observed := get_group(idata, "observed_data")):
-        fitted, recorded = observed["claims"].values, data["increments"].values[status == _OBSERVED]
-        if fitted.shape == recorded.shape and not np.allclose(fitted, recorded):
-            raise InputError(
-                "This fit's claims are not those of its triangle, as happens after pm.observe. "
-                "Call build with the new triangle."
-            )
+    increments = np.where(status == _OBSERVED, data["increments"].values, np.nan)
+    observed = get_group(idata, "observed_data") if "observed_data" in group_names(idata) else {}
+    # After `pm.observe`, the claims that were fitted are not those that were recorded.
+    if "claims" in observed and observed["claims"].shape == increments[status == _OBSERVED].shape:
+        increments[status == _OBSERVED] = observed["claims"].values
     return Triangle(
-        increments=np.where(status == _OBSERVED, data["increments"].values, np.nan),
+        increments=increments,
         exposure=data["exposure"].values,
         origin=tuple(data["origin"].values.tolist()),
         development=tuple(data["development"].values.tolist()),

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pymc as pm
 import pytest
 import xarray as xr
 from prior_fit import prior_as_fit
@@ -129,3 +130,10 @@ def test_the_hurdle_checks_hold_the_true_parameters_to_their_own_claims(fault):
         )
     found = failed(from_groups(groups)) - {"chains agree"}
     assert fault in found if fault else not found
+
+
+def test_the_claims_that_were_fitted_are_checked_and_not_those_recorded():
+    claims = triangle.simulate(5, random_seed=1).triangle
+    doubled = 2 * claims.increments[claims.observed].astype(int)
+    fit = prior_as_fit(pm.observe(triangle.build(claims), {"claims": doubled}))
+    np.testing.assert_array_equal(triangle.fitted_triangle(fit).increments, 2 * claims.increments)

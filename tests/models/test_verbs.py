@@ -20,11 +20,18 @@ pytestmark = [
 
 
 @functools.cache
-def default_fit(name):
+def default_fit(name, keep_latent=False):
     """As `samplers.sample` leaves it, without the variables that the model's plan calls latent."""
     case = CASES[name]
     with uncompiled():
-        return samplers.sample(case.model, 10, 15, 2, 1, cores=1, progressbar=False, **case.short_steps)
+        return samplers.sample(
+            case.model, 10, 15, 2, 1, cores=1, progressbar=False, keep_latent=keep_latent, **case.short_steps
+        )
+
+
+def whole_fit(name):
+    """Without the hurdle model's log-rates, its likelihood raises: see test_hurdle_verbs.py."""
+    return default_fit(name, True) if samplers.Plan.of(CASES[name].model).latent else default_fit(name)
 
 
 def copy_of(fit, draws=slice(None)):
@@ -37,7 +44,7 @@ def copy_of(fit, draws=slice(None)):
 
 @uncompiled()
 def test_the_log_likelihood_and_log_prior_add_up_to_the_models_density(name):
-    model, fit = CASES[name].model, copy_of(default_fit(name), slice(0, 1))
+    model, fit = CASES[name].model, copy_of(whole_fit(name), slice(0, 1))
     point = get_group(fit, "posterior").isel(chain=0, draw=0)
     found = 0.0
     for verb in (pm.compute_log_likelihood, pm.compute_log_prior):
@@ -74,7 +81,7 @@ def test_pymcs_replicates_agree_with_the_models_own(name):
 @uncompiled()
 def test_do_sets_a_parameter_and_a_fit_without_it_says_what_to_do(name):
     case = CASES[name]
-    groups = get_groups(default_fit(name))
+    groups = get_groups(whole_fit(name))
     point = groups["posterior"].isel(chain=0, draw=0)
     changed = remove_value_transforms(pm.do(case.model, {case.prior: np.full(point[case.prior].shape, 0.7)}))
     fixed = remove_value_transforms(case.build({case.prior: 0.7}))
@@ -88,7 +95,7 @@ def test_do_sets_a_parameter_and_a_fit_without_it_says_what_to_do(name):
 @uncompiled()
 def test_observe_moves_a_prior_into_the_likelihood(name):
     case = CASES[name]
-    point = get_group(default_fit(name), "posterior").isel(chain=0, draw=0)
+    point = get_group(whole_fit(name), "posterior").isel(chain=0, draw=0)
     plain = remove_value_transforms(case.model)
     values = {one.name: point[one.name].values for one in plain.free_RVs}
     observed = pm.observe(plain, {case.prior: values[case.prior]})

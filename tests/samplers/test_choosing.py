@@ -1,8 +1,5 @@
 """Every argument of `sample` has its effect or is refused, and Ctrl-C never yields a part of a fit."""
 
-import os
-import signal
-
 import nutpie
 import pymc as pm
 import pytest
@@ -82,13 +79,6 @@ def test_the_warm_up_and_the_log_likelihood_are_kept_when_asked_for():
 def test_what_cannot_be_honoured_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         run(**options)
-
-
-@pytest.fixture
-def ctrl_c():
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield lambda: os.kill(os.getpid(), signal.SIGINT)
-    signal.signal(signal.SIGINT, previous)
 
 
 def test_ctrl_c_reaches_the_caller_from_nutpie(ctrl_c, monkeypatch):

@@ -1,4 +1,3 @@
-import signal
 import threading
 
 import numpy as np
@@ -199,11 +198,11 @@ def test_bad_arguments(options, message):
 @pytest.mark.parametrize(
     "options", [{}, {"method": "direct"}, hmm.RECOMMENDED], ids=["em", "direct", "recommended"]
 )
-def test_an_interrupt_reaches_the_caller_from_the_compiled_search(options):
+def test_an_interrupt_reaches_the_caller_from_the_compiled_search(options, ctrl_c):
     table = hmm.simulate(2000, random_seed=1).table
     hmm.estimate(table.head(60), starts=5, **options)
     for delay in (0.2, 0.25, 0.3):
-        timer = threading.Timer(delay, signal.raise_signal, [signal.SIGINT])
+        timer = threading.Timer(delay, ctrl_c)
         with pytest.raises(KeyboardInterrupt):
             timer.start()
             hmm.estimate(table, states=4, starts=300, **options)
