@@ -9,7 +9,6 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
-from pytensor.compile.mode import Mode
 from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors
 
@@ -17,6 +16,7 @@ from ..core.compat import InferenceData, get_group, power_scaling
 from ..core.errors import InputError
 from ..models.draws import require_variables
 from ..models.tables import element_labels
+from ..samplers.templates import UNCOMPILED
 from .tables import MODELS, chosen_variables, model_of
 
 LEANS_FROM = 0.05
@@ -75,7 +75,7 @@ def prior_sensitivity(
 def _require_same_data(idata: InferenceData, model: pm.Model) -> None:
     observed = get_group(idata, "observed_data")
     for variable in model.observed_RVs:
-        (values,) = pytensor.function([], [model.rvs_to_values[variable]], mode=Mode("py", None))()
+        (values,) = pytensor.function([], [model.rvs_to_values[variable]], mode=UNCOMPILED)()
         fitted = observed[variable.name].values if variable.name in observed else np.empty(0)
         if fitted.size != values.size or not np.allclose(fitted.ravel(), values.ravel()):
             raise InputError(f"The fit is not of this model: their observed {variable.name} differ.")
@@ -86,7 +86,7 @@ def _log_density(prior: Any, draws: xr.DataArray) -> xr.DataArray:
     value, flat = prior.type(), draws.values.reshape(-1, *draws.shape[2:]).astype(prior.dtype)
     at_draws = vectorize_graph(pt.sum(pm.logp(prior, value)), {value: pt.constant(flat)})
     with np.errstate(all="ignore"):
-        found = np.broadcast_to(pytensor.function([], at_draws, mode=Mode("py", None))(), len(flat))
+        found = np.broadcast_to(pytensor.function([], at_draws, mode=UNCOMPILED)(), len(flat))
     if not np.isfinite(found).all():
         raise InputError(f"The fit is not of this model: some draws of {prior.name} lie outside its prior.")
     return xr.DataArray(found.reshape(draws.shape[:2]), {dim: draws[dim] for dim in draws.dims[:2]})

@@ -15,13 +15,14 @@ from pymc.logprob.utils import replace_rvs_by_values
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.graph.traversal import toposort
+from pytensor.tensor.elemwise import DimShuffle
 
 
 class Adjustable(Op):
     """Returns its input. Each use is an operation of its own, which is neither folded nor merged."""
 
-    def make_node(self, value: Any) -> Apply:
-        return Apply(self, [value], [value.type()])
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, inputs, [inputs[0].type()])
 
     def perform(self, node: Any, inputs: Sequence[Any], output_storage: list[Any]) -> None:
         output_storage[0][0] = np.array(inputs[0])
@@ -61,7 +62,7 @@ def _marked(variable: Any) -> Any:
     """Mark a number or an array of numbers, but not a shape, a generator or an infinite bound."""
     if not isinstance(variable.type, pt.TensorType):
         return variable
-    if variable.owner is not None and isinstance(variable.owner.op, pt.elemwise.DimShuffle):
+    if variable.owner is not None and isinstance(variable.owner.op, DimShuffle):
         return variable.owner.op(_marked(variable.owner.inputs[0]))
     if variable.ndim and not variable.dtype.startswith("float"):
         return variable

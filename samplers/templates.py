@@ -24,7 +24,7 @@ from pytensor.tensor.random.type import RandomType
 
 from .adjustable import Adjustable, marked_outputs
 
-UNCOMPILED = Mode(linker="py", optimizer=None)
+UNCOMPILED = Mode(linker="py", optimizer="None")
 _SCALARS = "scalars"
 _LONGEST_SHAPE = 5
 
@@ -50,7 +50,7 @@ def make_template(model: pm.Model, kept: Sequence[Any]) -> Template:
         raise NotImplementedError("Only tensors can be put in a template.")
     if any(isinstance(one.type, RandomType) for one in ancestors(outputs)):
         raise NotImplementedError("A template cannot draw random numbers.")
-    nodes = list(toposort(outputs))
+    nodes: list[Any] = list(toposort(outputs))
     varying = set(model.value_vars)
     for node in nodes:
         if varying.intersection(node.inputs):
@@ -62,7 +62,7 @@ def make_template(model: pm.Model, kept: Sequence[Any]) -> Template:
     slots = _Slots(nodes, list(fixed), data)
     made: dict[Any, Any] = {}
     for node in moving:
-        elementwise = isinstance(node.op, Elemwise) and node.outputs[0].dtype in ("float64", "bool")
+        elementwise = isinstance(node.op, Elemwise) and node.outputs[0].type.dtype in ("float64", "bool")
         inputs = [made[one] if one in made else slots.stand_in(one, elementwise) for one in node.inputs]
         made.update(zip(node.outputs, node.clone_with_new_inputs(inputs, strict=False).outputs, strict=True))
     outputs = [made[one] if one in made else slots.stand_in(one, True) for one in outputs]
@@ -151,7 +151,7 @@ def _form(inputs: Iterable[Variable], outputs: Sequence[Variable], slots: Contai
     def place(variable: Any) -> Hashable:
         if isinstance(variable, Constant):
             return _constant_form(variable)
-        if isinstance(variable, SharedVariable) and variable.name in slots:
+        if isinstance(variable, SharedVariable) and str(variable.name) in slots:
             return variable.name, variable.type
         return places.get(variable, variable)
 

@@ -99,7 +99,7 @@ def plot_states(idata: InferenceData) -> Figure:
         floor = top
     if fitted_form(idata).trend:
         draws = parameter_draws(idata, 200)
-        exposure = np.where(whole[:, None], counts.at_risk, np.nan) * draws.growth(counts.elapsed)
+        exposure = np.where(np.expand_dims(whole, 1), counts.at_risk, np.nan) * draws.growth(counts.elapsed)
         means = (exposure @ draws.period_means().swapaxes(1, 2)).mean(axis=0)
         for mean, colour in zip(means.T, _colours(means.shape[1]), strict=True):
             above.plot(counts.years, mean, "--", color=colour, linewidth=1)

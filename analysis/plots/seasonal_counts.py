@@ -122,7 +122,7 @@ def name_periods(ax: Any, names: list[str], offset: float) -> None:
     ax.set_xticks(shown + offset, [literal(names[index]) for index in shown])
 
 
-def _bars(ax: Any, edges: Floats, heights: Floats, index: int, beside: int) -> None:
+def _bars(ax: Any, edges: np.ndarray, heights: Floats, index: int, beside: int) -> None:
     width = 0.85 * (edges[1] - edges[0]) / beside
     centres = (edges[:-1] + edges[1:]) / 2 + (index - (beside - 1) / 2) * width
     ax.bar(centres, heights, width, color=_COLOURS[index])

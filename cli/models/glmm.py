@@ -96,7 +96,7 @@ def fit(out: Path, **flags: Any) -> None:
     seed = take(flags, [RANDOM_SEED])
     asked = request(flags, out)
     if asked.method != "mcmc":
-        idata = glmm.estimate(*asked.data, method=asked.method, **asked.options)
+        idata = glmm.estimate(*asked.data, **{"method": asked.method, **asked.options})
     else:
         idata = asked.sample(glmm.build(*asked.data, **asked.options), **seed)
     output.write_fit(idata, out, **seed)

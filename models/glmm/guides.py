@@ -124,7 +124,7 @@ class GuidedPeriods(_Guided):
         kept, spread, _, evidence = condition_chain(link, variance, 1 / noise, value)
         path = carry_forward(kept, spread * evidence)
         squares = (value - path) ** 2 / noise + (path - link * previous(path)) ** 2 / variance
-        return -0.5 * pt.sum(squares + pt.log(2 * np.pi * noise * variance / spread))
+        return pt.sum(-0.5 * (squares + pt.log(2 * np.pi * noise * variance / spread)))
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         inverse, mean, sd = inputs[5:8]

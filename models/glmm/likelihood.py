@@ -94,7 +94,7 @@ def observe(name: str, log_rate: Any, alpha: Any, zero_truncated: bool, counts: 
     return pm.NegativeBinomial(name, mu=pt.exp(log_rate), alpha=alpha, **data)
 
 
-def mean_count(rate: Array, alpha: Array | None, zero_truncated: bool) -> Array:
+def mean_count(rate: Array, alpha: Array | float | None, zero_truncated: bool) -> Array:
     """Return the expected count; a row of no exposure has none."""
     if not zero_truncated:
         return rate

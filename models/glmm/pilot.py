@@ -119,7 +119,7 @@ class Pilot:
         found = marginal.quadrature
         # The counts speak of sigma_time times the volatility, so the noise makes up for the first.
         leverage = 1 / np.maximum(1 - self.volatility / 2, 0.25)
-        moved = pt.log(sigma_time / max(marginal.spreads.sigma_time, 1e-3))
+        moved: Any = pt.log(sigma_time / max(marginal.spreads.sigma_time, 1e-3))
         variance = 1 / (sigma_volatility**-2 + found.precision)
         return variance * (found.evidence - found.precision * leverage * moved), pt.sqrt(variance)
 

@@ -275,7 +275,7 @@ def hidden_markov_extended(
 
 def _draw_extended(*inputs: Any, rng: np.random.Generator, size: Any) -> Any:
     *parameters, shared, exposure, elapsed = (np.array(value, dtype=float) for value in inputs)
-    at = terms.Point(*parameters, recursions.stationary(parameters[-1]), shared)
+    at = terms.Point(*parameters, initial=recursions.stationary(parameters[-1]), terms=shared)
     return replicate(at.take(np.newaxis), exposure, elapsed, rng)[0]
 
 

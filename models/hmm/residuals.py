@@ -49,7 +49,7 @@ def _deviance_residuals(claims: Floats, means: Floats, variance: Floats) -> Floa
 
 
 def _of_cells(
-    claims: Floats, means: Floats, variance: Floats, of_state: Floats, seen: Floats
+    claims: Floats, means: Floats, variance: Floats, of_state: Floats, seen: np.ndarray
 ) -> dict[str, Floats]:
     residuals = _deviance_residuals(claims, means, variance)
     variance = variance + _LEAST_VARIANCE

@@ -115,7 +115,7 @@ def replicate(draws: Point, exposure: Floats, elapsed: Floats, rng: np.random.Ge
         paths = np.array([walk(*chain, rng.random(len(exposure))) for chain in chains])
         means = np.take_along_axis(some.period_means(), paths[..., None], axis=1)
         variances = (variance[:, None] for variance in some.variances)
-        claims[batch] = draw_counts(means * exposure * some.growth(elapsed), *variances, rng)
+        claims[batch] = draw_counts(means * exposure * some.growth(elapsed), *variances, rng=rng)
     return claims
 
 

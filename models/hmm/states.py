@@ -196,4 +196,9 @@ def _merged(at: Point, pair: list[int], form: Form) -> Point:
     transition, terms = weights @ at.transition @ members.T, at.terms.copy()
     if form.overdispersion:
         terms[YEAR_VARIANCE] += weights[pair[0]] @ (at.rate / (weights[pair[0]] @ at.rate) - 1) ** 2
-    return Point(*(weights @ values for values in at[:3]), transition, stationary(transition), terms)
+    return Point(
+        *(weights @ values for values in at[:3]),
+        transition=transition,
+        initial=stationary(transition),
+        terms=terms,
+    )

@@ -202,5 +202,7 @@ def _of_totals(totals: np.ndarray, days: np.ndarray, days_each: float, several: 
     return found
 
 
-def _paired(name: str, measure: str, values: np.ndarray, *texts: str, **options: Any) -> Discrepancy:
-    return Discrepancy(name, measure, values[0], values[1:], *texts, **options)
+def _paired(
+    name: str, measure: str, values: np.ndarray, meaning: str, advice: str, **options: Any
+) -> Discrepancy:
+    return Discrepancy(name, measure, values[0], values[1:], meaning, advice, **options)

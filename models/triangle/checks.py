@@ -149,7 +149,8 @@ def _of_evolving(
     follows = (np.diff(design.claims.row) == 0) & (np.diff(design.claims.column) == 1)
     if not follows.any():
         return []
-    runs = (scores[..., 1:] * scores[..., :-1])[..., follows].mean(axis=-1) / (scores**2).mean(axis=-1)
+    variance = (scores**2).mean(axis=-1)
+    runs = (scores[..., 1:] * scores[..., :-1])[..., follows].mean(axis=-1) / variance
     # The effects follow each cell by a share equal to its score's variance over the draws. Undo that.
     left_out = scores[0].mean(axis=0) / np.sqrt(np.maximum(1 - scores[0].var(axis=0), 0.1))
     # A zero where next to nothing was expected has no bearing on the reserve.
@@ -160,7 +161,8 @@ def _of_evolving(
         Discrepancy(
             "dispersion",
             "variance of the claims over the model's",
-            *(scores**2).mean(axis=-1),
+            variance[0],
+            variance[1],
             "The claims vary more than this fit allows, so its intervals are too narrow.",
             "Widen the priors of noise and sigma_cell.",
             negligible=_NEGLIGIBLE_VARIANCE,
@@ -177,7 +179,8 @@ def _of_evolving(
         Discrepancy(
             "runs",
             "correlation of each residual with the origin's next",
-            *runs,
+            runs[0],
+            runs[1],
             "Within an origin, one period's surprise foretells the next, which the forecast ignores.",
             "Look for payments that were booked a period late, or for a change in how claims are settled.",
             side="either",
@@ -201,21 +204,25 @@ def _of_effects(design: Design, values: Values, rng: np.random.Generator) -> lis
         if periods_a_year > 1 and len(modes) > 2 * periods_a_year:
             yearly = (surprise[..., periods_a_year:] * surprise[..., :-periods_a_year]).mean(axis=-1)
             seasons.append(yearly / (surprise**2).mean(axis=-1))
+    largest = np.max(jumps, axis=0)
     found = [
         Discrepancy(
             "whole periods",
             "largest jump of an origin or a calendar period, in standard deviations",
-            *np.max(jumps, axis=0),
+            largest[0],
+            largest[1],
             "One origin or calendar period stands apart from its neighbours, and widens every interval.",
             "Find it in parameter_table, and check its exposure, or leave out what is known to be one-off.",
         )
     ]
     if seasons:
+        strongest = np.max(seasons, axis=0)
         found.append(
             Discrepancy(
                 "seasons",
                 "correlation of a period's effect with that of a year before",
-                *np.max(seasons, axis=0),
+                strongest[0],
+                strongest[1],
                 "The claims have seasons, which the model lacks, so forecasts of single periods will miss.",
                 "Sum the triangle to years, or put the origins' seasons in the exposure.",
             )

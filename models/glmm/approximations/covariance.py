@@ -4,7 +4,7 @@ The inverse of the paper's Gamma is tridiagonal, also across gaps, and the group
 to each group's block. Arrays hold cells on their last axis.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from ....core.jit import kernel
 from .cells import Cells
 
-Array: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = NDArray[Any]
 
 
 class Components(NamedTuple):

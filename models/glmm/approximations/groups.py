@@ -26,6 +26,7 @@ class GroupModes:
         self, panel: Observations, offset: Array, prior: Prior, alpha: float | None, start: Array
     ) -> None:
         self.panel, self.offset, self.prior, self.alpha, self.effect = panel, offset, prior, alpha, start
+        score = np.zeros_like(start)
         for steps_left in range(_MOST_STEPS, -1, -1):
             self.rows = self._slopes(alpha)
             self.weight, score = panel.cell_sums(self.rows.weight), panel.cell_sums(self.rows.score)

@@ -17,7 +17,7 @@ the counts are independent negative binomials. Every count keeps its mean.
 import numpy as np
 
 from ....core.jit import kernel
-from .recursions import Floats
+from .recursions import Floats, Integers
 
 # Below this variance a count is Poisson.
 _NO_VARIANCE = 1e-100
@@ -127,13 +127,13 @@ def draw_counts(
     period_variance: Floats,
     rng: np.random.Generator,
     seen: tuple[Floats, Floats] | None = None,
-) -> Floats:
+) -> Integers:
     """Draw whole numbers around `means`, whose last axis is the period. The variances lack that axis.
 
     `seen` holds the means and the counts of the same years' observed periods, and zero in the others.
     """
     if not (np.any(year_variance) or np.any(period_variance)):
-        return rng.poisson(np.minimum(means, MOST_MEAN))
+        return np.asarray(rng.poisson(np.minimum(means, MOST_MEAN)))
     experience, expected = np.ones((2, *means.shape[:-1]))
     if seen is not None:
         weights = 1 / (1 + np.expand_dims(period_variance, -1) * seen[0])

@@ -82,7 +82,16 @@ class _Coordinates:
             by_state = np.outer([rate, shape, shape], np.ones(self.states))
             trend = sign * _RATE_RANGE / counts.years.size
             terms = np.array([trend, *variance, *[sign * _MOST_EFFECT] * periods])
-            ends.append(self.pack(Point(*by_state, np.full(self.states**2, weight), start.initial, terms)))
+            ends.append(
+                self.pack(
+                    Point(
+                        *by_state,
+                        transition=np.full(self.states**2, weight),
+                        initial=start.initial,
+                        terms=terms,
+                    )
+                )
+            )
         self.bounds = Bounds(*ends)
 
     def pack(self, at: Point) -> Floats:
@@ -158,7 +167,12 @@ def standard_errors(best: Point, counts: Counts, form: Form, free_start: bool) -
         by_state, weights, terms = np.split(values, [3 * states, first_term])
         transition = weights.reshape(states, states) / weights.reshape(states, states).sum(axis=1)[:, None]
         law = stationary(transition)
-        at = Point(*by_state.reshape(3, states), transition, best.initial if free_start else law, terms)
+        at = Point(
+            *by_state.reshape(3, states),
+            transition=transition,
+            initial=best.initial if free_start else law,
+            terms=terms,
+        )
         found = score(at, counts, form, free_start)
         slopes = [found.by_log, (found.by_weight * transition).ravel(), found.by_terms * units[first_term:]]
         reported = np.concatenate([by_state, transition.ravel(), terms, law])
@@ -187,7 +201,7 @@ def standard_errors(best: Point, counts: Counts, form: Form, free_start: bool) -
     }
 
 
-def _inside(best: Point, counts: Counts, form: Form) -> Floats:
+def _inside(best: Point, counts: Counts, form: Form) -> np.ndarray:
     """Mark the rates, shapes, moves and terms that are on no bound."""
     run, periods = run_filter(best, counts), len(counts.periods)
     by_transition = backward(

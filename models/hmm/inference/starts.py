@@ -14,7 +14,7 @@ def in_order(at: Point, order_by: str | None) -> Point:
     if order_by is None:
         return at
     order = np.argsort(getattr(at, order_by), kind="stable")
-    return Point(*(values[np.ix_(*[order] * values.ndim)] for values in at.parameters), at.terms)
+    return Point(*(values[np.ix_(*[order] * values.ndim)] for values in at.parameters), terms=at.terms)
 
 
 def random_starts(

@@ -89,7 +89,7 @@ class Point(NamedTuple):
         log_share = log_share.reshape(*self.rate.shape, periods) + self.season_effect[..., None, :]
         return self.rate[..., None] * softmax(log_share, axis=-1)
 
-    def growth(self, elapsed: Floats) -> Floats:
+    def growth(self, elapsed: np.ndarray) -> Floats:
         """Return the trend's factors (year, 1) for years that lie `elapsed` after the base year."""
         return np.exp(self.trend[..., None, None] * elapsed[:, None])
 
