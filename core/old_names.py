@@ -39,6 +39,7 @@ MOVED = {
     "data.storm_regions": "data.examples.storm_states",
     "data.triangle": "data.triangles.triangle",
     "data.triangle_readers": "data.triangles.reading",
+    "distributions.jit": "core.jit",
     "models.glmm.pql": "models.glmm.approximations.pql",
     "models.hurdle.weather": "models.hurdle.simulation",
     "models.triangle.distribution": "models.triangle.outstanding.distribution",
