@@ -55,9 +55,11 @@ def test_a_real_city_converges_and_a_new_process_forecasts_it(
     assert "general step" not in printed.lower()
 
     posterior = get_group(data.load(out / "fit.nc"), "posterior")
-    assert len(posterior) == 9
+    assert len(posterior) == 11
     assert max(float(r_hat.max()) for r_hat in az.rhat(posterior).values()) <= 1.05
-    assert "The fit passed its checks" in (out / "report.html").read_text(encoding="utf-8")
+    # The paper's form converges, but its response to extreme rain does not level off as a city's does.
+    passed = pd.read_csv(out / "checks.csv", index_col="check")["passed"]
+    assert passed[["chains agree", "effective draws", "worst weather"]].tolist() == [True, True, False]
     assert len(list(out.glob("*_occurrence.png"))) == len(list(out.glob("*_count.png"))) == 3
 
     forecast = ["forecast", out / "fit.nc", tmp_path / "future.csv", "--freq", "Y", "--random-seed", "1"]
