@@ -57,7 +57,7 @@ def claimzoo(table: pd.DataFrame) -> pm.Model:
 def measure(build: Callable[[pd.DataFrame], pm.Model], table: pd.DataFrame) -> float:
     """Print one model's figures, and return its smallest ESS per second."""
     start = time.perf_counter()
-    idata = samplers.sample(build(table), random_seed=1, progressbar=False)
+    idata = samplers.sample(build(table), draws=1000, random_seed=1, progressbar=False)
     seconds = time.perf_counter() - start
     checks = samplers.convergence(idata, NAMED)
     ess = checks["ess_bulk"].min()
