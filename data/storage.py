@@ -47,7 +47,7 @@ def save(idata: InferenceData, path: FilePath) -> Path:
     with held_back():
         tree.to_netcdf(image, engine="h5netcdf")  # pyright: ignore[reportCallIssue, reportArgumentType]
     with replacing(path) as temporary:
-        temporary.write_bytes(image.getbuffer())
+        temporary.write_bytes(image.getvalue())
     return Path(path).expanduser()
 
 

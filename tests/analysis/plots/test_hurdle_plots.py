@@ -30,7 +30,7 @@ def test_a_legend_names_a_single_rare_category_and_counts_several(kinds, last):
     assert analysis.plot_map(names, outlines).legends[0].get_texts()[-1].get_text() == last
 
 
-def test_the_report_opens_with_each_direction_of_effect_and_then_the_verdict(tmp_path):
+def test_the_report_opens_with_the_verdict_and_then_each_direction_of_effect(tmp_path):
     groups = get_groups(data.load(FOLDER / "hurdle-format1.nc"))
     beta = xr.zeros_like(groups["posterior"]["beta_occurrence"])
     beta.loc[{"covariate": "precip_mm"}] = np.log([1.25, 1.25, 0.5])
@@ -40,10 +40,10 @@ def test_the_report_opens_with_each_direction_of_effect_and_then_the_verdict(tmp
     )
     in_order = [
         "Made up.",
+        "Do not rely on this fit yet",
         "In 2 of 3 regions, precip_mm probably raises the odds of a day with claims, typically by 25%",
         "In 1 of 3 regions, precip_mm probably lowers the odds of a day with claims, typically by 50%",
         "No region shows a likely effect of",
-        "Do not rely on this fit yet",
         "<img",
         "<table",
     ]
