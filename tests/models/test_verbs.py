@@ -25,7 +25,7 @@ def default_fit(name, keep_latent=False):
     case = CASES[name]
     with uncompiled():
         return samplers.sample(
-            case.model, 10, 15, 2, 1, cores=1, progressbar=False, keep_latent=keep_latent, **case.short_steps
+            case.model, 30, 15, 2, 1, cores=1, progressbar=False, keep_latent=keep_latent, **case.short_steps
         )
 
 
@@ -106,8 +106,10 @@ def test_observe_moves_a_prior_into_the_likelihood(name):
 @uncompiled()
 def test_set_data_reaches_the_density_or_is_refused(name):
     for model in (CASES[name].build(), CASES[name].build().copy()):
-        point, density = model.initial_point(), model.compile_logp()
-        before = density(point)
+        # Away from the start, where every coefficient is zero and no covariate matters.
+        point = {k: v + (0.1 if v.dtype.kind == "f" else 1 - v) for k, v in model.initial_point().items()}
+        before = model.compile_logp()(point)
+        assert np.isfinite(before)
         for variable in model.data_vars:
             old = variable.get_value()
             try:
